@@ -1,0 +1,1 @@
+"""The estimators, in the subset of Python that every runtime accepts. Private."""

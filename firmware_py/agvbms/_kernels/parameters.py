@@ -1,0 +1,13 @@
+"""Everything that kernels read from a profile. Each field is a section of its JSON."""
+
+from agvbms._kernels.language import State, nested
+from agvbms._kernels.model import Model
+from agvbms._kernels.pack import Pack, Sensors
+
+
+class Parameters(State):
+    """A profile's numbers. Kernels never change them."""
+
+    pack: Pack = nested(Pack)
+    sensors: Sensors = nested(Sensors)
+    model: Model = nested(Model)

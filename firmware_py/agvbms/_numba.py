@@ -1,0 +1,70 @@
+"""Binds kernels and states to Numba. Optional: board bundles leave this module out."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+from numpy.typing import NDArray
+
+from agvbms._kernels.language import KERNELS, NestedField, State, VectorField, field_names
+
+# IEEE results in place of exceptions, as in C: nothing in a step can raise or allocate.
+COMPILE_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+_SCALAR_TYPES = {float: np.float64, int: np.int64, bool: np.bool_}
+_registered: set[object] = set()
+
+
+def register_kernels() -> None:
+    """Let compiled code call every kernel imported so far."""
+    for function in KERNELS:
+        if function not in _registered:
+            register_jitable(**COMPILE_OPTIONS)(function)
+            _registered.add(function)
+
+
+@cache
+def source_digest() -> str:
+    """A digest of all kernel sources.
+
+    Numba's cache notices edits to the compiled function's own file only. A compiled function
+    that closes over this digest is also rebuilt when a kernel that it calls has changed.
+    """
+    digest = hashlib.sha256()
+    for path in sorted((Path(__file__).parent / "_kernels").rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@cache
+def state_dtype(state_class: type[State]) -> np.dtype[np.void]:
+    """The record type that stands for a state class."""
+    fields: list[Any] = []
+    for name in field_names(state_class):
+        default = getattr(state_class, name)
+        if isinstance(default, VectorField):
+            fields.append((name, np.float64, (default.length,)))
+        elif isinstance(default, NestedField):
+            fields.append((name, state_dtype(default.state_class)))
+        else:
+            fields.append((name, _SCALAR_TYPES[state_class.__annotations__[name]]))
+    return np.dtype(fields, align=True)
+
+
+def to_record(state: State) -> NDArray[np.void]:
+    """A copy of `state` as an array of one record, which compiled code changes in place."""
+    record = np.zeros(1, state_dtype(type(state)))
+    _copy_fields(state, record)
+    return record
+
+
+def _copy_fields(state: State, record: NDArray[np.void]) -> None:
+    for name in field_names(type(state)):
+        value = getattr(state, name)
+        if isinstance(value, State):
+            _copy_fields(value, record[name])
+        else:
+            record[name] = value

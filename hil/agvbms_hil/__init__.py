@@ -1,0 +1,1 @@
+"""The bench: instrument drivers, their emulators and the runner."""

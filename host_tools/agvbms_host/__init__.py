@@ -1,0 +1,1 @@
+"""Fit, replay and report at a desk or on a server."""
