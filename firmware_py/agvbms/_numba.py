@@ -1,10 +1,14 @@
 """Binds kernels and states to Numba. Optional: board bundles leave this module out."""
 
 import hashlib
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
+import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
@@ -36,6 +40,41 @@ def source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted((Path(__file__).parent / "_kernels").rglob("*.py")):
         digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def compile_cached(function: Callable[..., Any]) -> Any:
+    """Compile a function that calls kernels, without the GIL and with a cache on disk.
+
+    Numba's cache notices edits to the function's own file only, so the cache is named after
+    all the code that the function reaches. Numba keeps it beside the source, or in the user's
+    cache directory if that is read-only; where both are, each process compiles afresh.
+    """
+    register_kernels()
+    named = FunctionType(function.__code__, function.__globals__, function.__name__)
+    named.__qualname__ = f"{function.__name__}_{code_digest(function)[:16]}"
+    compiled = numba.njit(nogil=True, **COMPILE_OPTIONS)(named)
+    with suppress(RuntimeError):  # no writable place
+        compiled.enable_caching()
+    return compiled
+
+
+def code_digest(function: Callable[..., Any]) -> str:
+    """A digest of a function and of the kernels and constants that it reaches.
+
+    It reads the loaded code, since the files may have changed after they were imported.
+    """
+    digest = hashlib.sha256(repr(COMPILE_OPTIONS).encode())
+    reached = [function]
+    for caller in reached:
+        code = caller.__code__
+        digest.update(repr((code.co_code, code.co_consts, code.co_names)).encode())
+        for name in code.co_names:
+            value = caller.__globals__.get(name)
+            if isinstance(value, int | float):
+                digest.update(repr(value).encode())
+            elif isinstance(value, FunctionType) and value not in reached:
+                reached.append(value)
     return digest.hexdigest()
 
 

@@ -1,0 +1,63 @@
+"""What the four runtimes have in common."""
+
+from abc import ABC, abstractmethod
+from copy import deepcopy
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agvbms._kernels.estimate import Estimate
+from agvbms._kernels.gauge import GaugeState, Options
+from agvbms._kernels.language import field_names
+from agvbms_host._logs.log import Floats
+
+ESTIMATE_DTYPE = np.dtype(
+    [(name, Estimate.__annotations__[name]) for name in field_names(Estimate)], align=True
+)
+
+
+def fresh_state(options: Options) -> GaugeState:
+    """A state that is ready for `gauge_start`."""
+    state = GaugeState()
+    state.options = deepcopy(options)
+    return state
+
+
+class Runner(ABC):
+    """One gauge, which keeps its state from one call of `run` to the next."""
+
+    def run(
+        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+    ) -> dict[str, NDArray[Any]]:
+        """Take one step for each entry, and give one array for each field of `Estimate`.
+
+        Where `skip_s` is not 0, that time is skipped before the step.
+        """
+        readings = [
+            np.ascontiguousarray(column, np.float64)
+            for column in (skip_s, current_a, voltage_v, temperature_c)
+        ]
+        # Compiled loops do not check their indices.
+        if any(column.shape != (len(readings[0]),) for column in readings):
+            raise ValueError("the readings must be one-dimensional and of one length")
+        estimates = self._run(*readings)
+        return {
+            name: np.ascontiguousarray(estimates[name], ESTIMATE_DTYPE[name])
+            for name in field_names(Estimate)
+        }
+
+    @abstractmethod
+    def _run(
+        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+    ) -> NDArray[np.void]:
+        """One record for each step, with the fields of `Estimate` in any precision."""
+
+    def close(self) -> None:  # noqa: B027 - most runtimes hold nothing
+        """Release what the runtime holds."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
