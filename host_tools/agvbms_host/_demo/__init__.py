@@ -1,0 +1,1 @@
+"""A first result from bundled, simulated logs."""

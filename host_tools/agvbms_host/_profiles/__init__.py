@@ -1,0 +1,1 @@
+"""Finding, writing and scaling profiles, and the built-in ones."""

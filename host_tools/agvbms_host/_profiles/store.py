@@ -1,0 +1,80 @@
+"""Profiles on disk: the user's files and the built-in ones."""
+
+import difflib
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from agvbms import Profile, ProfileError, load_profile
+from agvbms_host._errors import InputError
+from agvbms_host._files import write_text
+
+Document = dict[str, Any]
+
+BUILTIN_DIRECTORY = Path(__file__).parent / "builtin"
+
+
+def builtin_names() -> list[str]:
+    """The names of the built-in profiles, sorted."""
+    return sorted(path.stem for path in BUILTIN_DIRECTORY.glob("*.json"))
+
+
+def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
+    """The file that a user means. A file of that name wins over a built-in profile."""
+    given = os.fspath(name_or_path)
+    if os.path.isfile(given):
+        return Path(given)
+    names = builtin_names()
+    if given in names:
+        return BUILTIN_DIRECTORY / f"{given}.json"
+    if os.path.isdir(given):
+        raise InputError(f"{given} is a directory; give a profile's JSON file or a built-in name")
+    close = [name for name in names if given and given.lower() in name]
+    close = close or difflib.get_close_matches(given, names, n=1)
+    hint = f"did you mean {' or '.join(close)}?" if close else "`agvbms profiles` lists those"
+    raise InputError(f"{given}: no such file, and not a built-in profile; {hint}")
+
+
+def resolve_profile(name_or_path: str | os.PathLike[str]) -> Profile:
+    """Load a file or a built-in profile, checked as a vehicle would check it."""
+    try:
+        return load_profile(str(profile_path(name_or_path)))
+    except ProfileError as error:
+        raise InputError(str(error)) from error
+
+
+def read_document(name_or_path: str | os.PathLike[str]) -> Document:
+    """The parsed JSON of a profile that loads."""
+    resolve_profile(name_or_path)
+    document: Document = json.loads(profile_path(name_or_path).read_text(encoding="utf-8-sig"))
+    return document
+
+
+def write_document(path: str | os.PathLike[str], document: Mapping[str, Any]) -> None:
+    """Write a profile whole."""
+    write_text(Path(path), format_document(document))
+
+
+def format_document(document: Mapping[str, Any]) -> str:
+    """ASCII JSON with one key, or one row of a table, on each line. Unknown numbers are null."""
+    return _format(document, "") + "\n"
+
+
+def _format(value: Any, indent: str) -> str:
+    if hasattr(value, "tolist"):  # NumPy's arrays and scalars
+        value = value.tolist()
+    inner = indent + " "
+    if isinstance(value, Mapping) and value:
+        lines = [f"{inner}{json.dumps(key)}: {_format(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple):
+        items = [_format(item, inner) for item in value]
+        if any(item[0] in '[{"' for item in items):
+            return "[\n" + ",\n".join(inner + item for item in items) + f"\n{indent}]"
+        return "[" + ",".join(items) + "]"
+    if isinstance(value, float) and not math.isfinite(value):
+        return "null"
+    return json.dumps(value)
