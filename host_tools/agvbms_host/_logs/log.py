@@ -22,3 +22,4 @@ class Log:
     temperature_c: Floats
     ah_discharged: Floats | None = None  # a tester's counter, 0 at full; for fitting only
     notes: tuple[str, ...] = ()  # what the reader dropped or assumed, in words for the user
+    reference: Floats | None = None  # a column asked for by name, to score an estimate against

@@ -1,0 +1,1 @@
+"""The command line: finding subcommands, and talking to the user."""

@@ -1,0 +1,169 @@
+"""The one way in for logs: whole, in chunks, or from arrays."""
+
+import gzip
+import os
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agvbms_host._errors import InputError
+from agvbms_host._files import PathLike
+from agvbms_host._logs import parquet_format
+from agvbms_host._logs.cleaning import Cleaner, Columns
+from agvbms_host._logs.csv_format import csv_blocks
+from agvbms_host._logs.log import Floats, Log
+from agvbms_host._logs.table import (
+    COUNTER,
+    CURRENT,
+    REQUIRED,
+    TEMPERATURE,
+    TIME,
+    VOLTAGE,
+    Block,
+    Wanted,
+    plain_name,
+)
+
+MAX_ROWS_IN_MEMORY = 50_000_000
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_EXTENSIONS = (".gz", ".csv", ".tsv", ".txt", ".log", ".dat", ".parquet", ".pq")
+
+
+class LogStream:
+    """A log of any length, as chunks of rows. Iterate over it once.
+
+    InputError may come at any chunk, or after the last: some defects show only in the whole.
+    """
+
+    def __init__(self, path: PathLike, reference: str | None = None, counter: bool = False) -> None:
+        self.name = log_name(path)
+        self.share_read = 0.0
+        self.notes: tuple[str, ...] = ()  # set after the last chunk
+        self._path = path
+        self._reference = None if reference is None else plain_name(reference)
+        self._wanted = Wanted(
+            REQUIRED if self._reference is None else (*REQUIRED, self._reference),
+            (TEMPERATURE, COUNTER) if counter else (TEMPERATURE,),
+        )
+
+    def __iter__(self) -> Iterator[Log]:
+        for columns in self._columns():
+            if len(columns[TIME]):
+                yield _as_log(self.name, columns, (), self._reference)
+
+    def _columns(self) -> Iterator[Columns]:
+        cleaner = Cleaner(str(self._path))
+        for block in _blocks(self._path, self._wanted):
+            self.share_read = block.share_read
+            yield cleaner.clean(block)
+        yield cleaner.finish()
+        self.notes = cleaner.notes()
+
+
+def read_log(path: PathLike) -> Log:
+    """Read a whole log: CSV, gzipped CSV or Parquet. Raises InputError if it is unusable."""
+    stream = LogStream(path, counter=True)
+    chunks, rows = [], 0
+    for columns in stream._columns():
+        chunks.append(columns)
+        rows += len(columns[TIME])
+        if rows > MAX_ROWS_IN_MEMORY:
+            raise InputError(
+                f"{path}: has over {MAX_ROWS_IN_MEMORY:,} rows, too many to hold in memory. "
+                "Use a part of it; only `agvbms replay` takes any length."
+            )
+    whole = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
+    return _as_log(stream.name, whole, stream.notes)
+
+
+def log_from_arrays(
+    name: str,
+    time_s: ArrayLike,
+    current_a: ArrayLike,
+    voltage_v: ArrayLike,
+    temperature_c: ArrayLike | None = None,
+    ah_discharged: ArrayLike | None = None,
+) -> Log:
+    """A log from arrays, cleaned as a file's rows are. One temperature may serve all rows."""
+    given = {TIME: time_s, CURRENT: current_a, VOLTAGE: voltage_v}
+    for column, values in ((TEMPERATURE, temperature_c), (COUNTER, ah_discharged)):
+        if values is not None:
+            given[column] = values
+    columns = {column: _as_floats(name, column, values) for column, values in given.items()}
+    rows = columns[TIME].size
+    if TEMPERATURE in columns and columns[TEMPERATURE].ndim == 0:
+        columns[TEMPERATURE] = np.full(rows, columns[TEMPERATURE])
+    for column, values in columns.items():
+        if values.shape != (rows,):
+            raise InputError(
+                f"{name}: {column} has shape {values.shape}. "
+                f"Give one value for each of the {rows} times, in one dimension."
+            )
+    cleaner = Cleaner(name)
+    most, last = cleaner.clean(Block(columns, np.arange(rows), "index")), cleaner.finish()
+    whole = {column: np.concatenate((most[column], last[column])) for column in columns}
+    return _as_log(name, whole, cleaner.notes())
+
+
+def log_name(path: PathLike) -> str:
+    """A file's name without its extensions: `agv7.2026-03-01.csv.gz` gives `agv7.2026-03-01`."""
+    name = Path(path)
+    while name.suffix.lower() in _EXTENSIONS:
+        name = Path(name.stem)
+    return name.name
+
+
+def _blocks(path: PathLike, wanted: Wanted) -> Iterator[Block]:
+    """Recognise a file's format by its content, and read it."""
+    origin = str(path)
+    try:
+        with Path(path).open("rb") as file:
+            start, size = file.peek(4), os.fstat(file.fileno()).st_size
+            if start.startswith(parquet_format.MAGIC):
+                yield from parquet_format.parquet_blocks(file, origin, wanted)
+                return
+            text = gzip.GzipFile(fileobj=file) if start.startswith(_GZIP_MAGIC) else file
+            for block in csv_blocks(text, origin, wanted):
+                block.share_read = min(1.0, file.tell() / size) if size and file.seekable() else 0.0
+                yield block
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(
+            f"{origin}: is a damaged or incomplete gzip file. Copy or compress it again."
+        ) from error
+    except IsADirectoryError as error:
+        raise InputError(f"{origin}: is a folder. Name the logs in it.") from error
+    except OSError as error:
+        raise InputError(
+            f"{origin}: cannot be read ({error.strerror or error}). Check the path."
+        ) from error
+
+
+def _as_floats(origin: str, column: str, values: ArrayLike) -> Floats:
+    try:
+        array = np.asanyarray(values)
+        # NumPy would turn dates into nanoseconds, and complex numbers into real ones, unasked.
+        if array.dtype.kind in "fiuO":
+            return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{origin}: {column} must be plain numbers, with NaN for unknown.")
+
+
+def _as_log(
+    name: str, columns: Columns, notes: tuple[str, ...], reference: str | None = None
+) -> Log:
+    unknown = np.full(0 if TEMPERATURE in columns else len(columns[TIME]), np.nan)
+    return Log(
+        name,
+        columns[TIME],
+        columns[CURRENT],
+        columns[VOLTAGE],
+        columns.get(TEMPERATURE, unknown),
+        columns.get(COUNTER),
+        notes,
+        None if reference is None else columns[reference],
+    )
