@@ -1,20 +1,139 @@
 """The gauge as a Python object."""
 
-from agvbms._kernels.gauge import ESTIMATOR_NAMES, GaugeState, gauge_start, gauge_step
-from agvbms._kernels.language import NAN
+import math
+
+from agvbms._kernels.alerts import alert_names
+from agvbms._kernels.estimate import Estimate
+from agvbms._kernels.faults import fault_names
+from agvbms._kernels.gauge import (
+    ESTIMATOR_NAMES,
+    GaugeState,
+    Options,
+    gauge_skip,
+    gauge_start,
+    gauge_step,
+)
+from agvbms._kernels.language import NAN, field_names
 from agvbms._profile import Profile
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_OPTION_RANGES = {
+    "soc0": (0.0, 1.0),
+    "cycle_time_s": (0.001, 1e9),
+    "reserve": (0.0, 1.0),
+    "low_charge_soc": (0.0, 1.0),
+    "low_temperature_c": (-100.0, 200.0),
+    "high_temperature_c": (-100.0, 200.0),
+}
+
+
+def make_options(
+    estimator: str = "default", soc0: "float | None" = None, **choices: "float | None"
+) -> Options:
+    """Check a user's choices. None or NaN leaves an option at its default."""
+    if estimator not in ESTIMATOR_NAMES:
+        raise ValueError(
+            f"estimator must be one of {', '.join(ESTIMATOR_NAMES)}, not {estimator!r}"
+        )
+    options = Options()
+    options.estimator = ESTIMATOR_NAMES.index(estimator)
+    choices["soc0"] = soc0
+    for name, choice in choices.items():
+        if name not in _OPTION_RANGES:
+            raise TypeError(f"no option {name}; there are {', '.join(sorted(_OPTION_RANGES))}")
+        value = _reading(choice, name)
+        if not math.isnan(value):
+            lowest, highest = _OPTION_RANGES[name]
+            if not lowest <= value <= highest:
+                raise ValueError(f"{name} must be from {lowest:g} to {highest:g}, not {choice}")
+            setattr(options, name, value)
+    if options.low_temperature_c >= options.high_temperature_c:
+        raise ValueError("low_temperature_c must be below high_temperature_c")
+    return options
+
+
+def _reading(value: "Any", name: str) -> float:
+    if value is None:
+        return NAN
+    if not isinstance(value, (str, bytes, bool)):
+        try:
+            return float(value)
+        except TypeError:
+            pass
+    raise TypeError(f"{name} must be a number or None, not {value!r}")
 
 
 class Gauge:
-    """One pack's gauge."""
+    """One pack's gauge. Each output is a read-only attribute, and is NaN while unknown."""
 
-    def __init__(self, profile: Profile, estimator: str = "default", soc0: "float | None" = None) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        estimator: str = "default",
+        soc0: "float | None" = None,
+        **options: "float | None",
+    ) -> None:
+        """Start from the first readings, or from `soc0`, a hint that may be wrong.
+
+        The options are `cycle_time_s` and `reserve`, for `cycles_remaining`, and the alert
+        levels `low_charge_soc`, `low_temperature_c` and `high_temperature_c`.
+        """
+        if not isinstance(profile, Profile):
+            raise TypeError("profile must be a Profile: call load_profile(path) first")
         self._parameters = profile._parameters
         self._state = GaugeState()
-        self._state.options.estimator = ESTIMATOR_NAMES.index(estimator)
-        self._state.options.soc0 = NAN if soc0 is None else soc0
+        self._state.options = make_options(estimator, soc0, **options)
         gauge_start(self._state, self._parameters)
 
-    def step(self, current_a: float, voltage_v: float, temperature_c: float = NAN) -> None:
-        """Advance by the profile's fixed step."""
-        gauge_step(self._state, self._parameters, current_a, voltage_v, temperature_c)
+    def step(
+        self,
+        current_a: "float | None",
+        voltage_v: "float | None",
+        temperature_c: "float | None" = None,
+    ) -> None:
+        """Advance by the profile's fixed step, given the mean readings over it.
+
+        Current is positive on discharge. A reading that is missing is None or NaN.
+        """
+        gauge_step(
+            self._state,
+            self._parameters,
+            _reading(current_a, "current_a"),
+            _reading(voltage_v, "voltage_v"),
+            _reading(temperature_c, "temperature_c"),
+        )
+
+    def skip(self, seconds: "float | None") -> None:
+        """Pass over a time without readings; None or NaN if its length is unknown."""
+        gap_s = _reading(seconds, "seconds")
+        if gap_s < 0.0:
+            raise ValueError(f"seconds must not be negative, but is {seconds}")
+        if gap_s != 0.0:
+            gauge_skip(self._state, self._parameters, gap_s if math.isfinite(gap_s) else NAN)
+
+    @property
+    def faults(self) -> "tuple[str, ...]":
+        """The names of the active faults."""
+        return fault_names(self._state.estimate.faults)
+
+    @property
+    def alerts(self) -> "tuple[str, ...]":
+        """The names of the active alerts."""
+        return alert_names(self._state.estimate.alerts)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> float:
+            """Stands for the properties that are added below."""
+
+
+def _output(name: str) -> property:
+    return property(lambda gauge: getattr(gauge._state.estimate, name))
+
+
+for _name in field_names(Estimate):
+    if not hasattr(Gauge, _name):
+        setattr(Gauge, _name, _output(_name))

@@ -1,43 +1,145 @@
-"""Loading a profile."""
+"""Loading a profile, and refusing one that a gauge could not trust."""
 
-import json
+import sys
+from array import array
 
+from agvbms._json_stream import read_json
 from agvbms._kernels.language import State, Vector, field_names
 from agvbms._kernels.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from os import PathLike
     from typing import Any
 
+FORMAT = "agvbms-profile"
 FORMAT_VERSION = 1
+MAX_PROFILE_BYTES = 256 * 1024
+
+_FLOAT32_MAX = 3e38
+_INT32_MAX = 2**31 - 1
+_MAKE_ONE = "Give a file that `agvbms fit` or `agvbms profiles` wrote."
+_RESTORE = "Restore the file from a copy, or run `agvbms fit` again."
 
 
 class ProfileError(ValueError):
     """A profile is missing, damaged or from a newer release."""
 
 
+class _DamageError(Exception):
+    """What is wrong with one key."""
+
+
 class Profile:
-    """A pack's fitted model. Get one from `load_profile`."""
+    """A pack's fitted model. Get one from `load_profile`; any number of gauges can share it."""
 
     def __init__(self, document: "dict[str, Any]", origin: str = "profile") -> None:
+        """Check a parsed document. `origin` names it in messages."""
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise ProfileError(f"{origin}: not a profile: format is not '{FORMAT}'. {_MAKE_ONE}")
+        try:
+            self._read(document, origin)
+            return
+        except _DamageError as damage:
+            message = f"{origin}: {damage}. {_RESTORE}"
+        raise ProfileError(message)
+
+    def _read(self, document: "dict[str, Any]", origin: str) -> None:
+        version = _scalar(document, "", "format_version", int)
+        if version > FORMAT_VERSION:
+            raise ProfileError(
+                f"{origin}: format_version is {version}, newer than the {FORMAT_VERSION} that "
+                "this release reads. Upgrade agvbms, or fit the profile again with this release."
+            )
+        if version < 1:
+            raise _DamageError("format_version must be at least 1")
+        self.name: str = _scalar(document, "", "name", str)
+        self.chemistry: str = _scalar(document, "", "chemistry", str)
+        self.credit: str = _scalar(document, "", "credit", str)
+        self.illustrative: bool = _scalar(document, "", "illustrative", bool)
         self._parameters = Parameters()
-        _fill(self._parameters, document)
+        _fill(self._parameters, document, "")
+        for name in field_names(Parameters):
+            section = getattr(self._parameters, name)
+            problem = getattr(sys.modules[type(section).__module__], name + "_problem")(section)
+            if problem:
+                raise _DamageError(f"in section {name}, {problem}")
+        pack = self._parameters.pack
+        self.step_s = pack.step_s
+        self.capacity_ah = pack.capacity_ah
+        self.min_v = pack.min_v
+        self.max_v = pack.max_v
 
 
-def load_profile(path: str) -> Profile:
-    """Read a profile that `agvbms fit` or `agvbms profiles` wrote."""
-    with open(path) as file:
-        return Profile(json.load(file), path)
+def load_profile(path: "str | PathLike[str]") -> Profile:
+    """Read a profile that `agvbms fit` or `agvbms profiles` wrote, or raise ProfileError."""
+    origin = str(path)
+    return Profile(_read_document(origin), origin)
 
 
-def _fill(state: State, section: "dict[str, Any]") -> None:
-    for name in field_names(type(state)):
-        field, value = getattr(state, name), section[name]
+def _read_document(path: str) -> "Any":
+    try:
+        with open(path, "rb") as file:
+            if file.seek(0, 2) > MAX_PROFILE_BYTES:
+                problem = f"larger than a profile can be ({MAX_PROFILE_BYTES} bytes). {_MAKE_ONE}"
+            else:
+                file.seek(0)
+                return read_json(file, "fit")
+    except OSError as error:
+        problem = f"cannot be read ({getattr(error, 'strerror', None) or error}). {_MAKE_ONE}"
+    except ValueError as error:
+        problem = f"not valid JSON: {error}. {_RESTORE}"
+    raise ProfileError(f"{path}: {problem}")
+
+
+def _fill(state: State, section: "dict[str, Any]", prefix: str) -> None:
+    names = field_names(type(state))
+    counts = [_scalar(section, prefix, name, int) for name in names if name.endswith("_count")]
+    for name in names:
+        field = getattr(state, name)
         if isinstance(field, State):
-            _fill(field, value)
-        elif isinstance(field, Vector):  # type: ignore[misc]
-            rows = value if isinstance(value[0], list) else [value]
-            for index, number in enumerate(number for row in rows for number in row):
-                field[index] = number
+            _fill(field, _scalar(section, prefix, name, dict), prefix + name + ".")
+        elif isinstance(field, array):
+            _fill_vector(field, _member(section, prefix, name), prefix + name, counts)
         else:
-            setattr(state, name, type(field)(value))
+            setattr(state, name, _scalar(section, prefix, name, type(field)))
+
+
+def _member(section: "dict[str, Any]", prefix: str, name: str) -> "Any":
+    if name not in section:
+        raise _DamageError(f"{prefix}{name} is missing")
+    return section[name]
+
+
+def _scalar(section: "dict[str, Any]", prefix: str, name: str, kind: type) -> "Any":
+    value = _member(section, prefix, name)
+    if kind is float:
+        return _number(value, prefix + name)
+    if type(value) is not kind or (kind is int and abs(value) > _INT32_MAX):  # type: ignore[arg-type]
+        wanted = {int: "a whole number", bool: "true or false", str: "text", dict: "an object"}
+        raise _DamageError(f"{prefix}{name} must be {wanted[kind]}")
+    return value
+
+
+def _number(value: "Any", key: str) -> float:
+    if isinstance(value, bool) or not (
+        isinstance(value, (int, float)) and abs(value) < _FLOAT32_MAX
+    ):
+        raise _DamageError(f"{key} must be a finite number")
+    return float(value)
+
+
+def _fill_vector(field: Vector, value: "Any", key: str, counts: "list[int]") -> None:
+    """Copy a list, or a list of rows, which may be short only as one of `counts` explains."""
+    if not isinstance(value, (list, array)) or not len(value):
+        raise _DamageError(f"{key} must be a list of numbers")
+    rows: Any = value if isinstance(value[0], (list, array)) else [value]
+    if any(not isinstance(row, (list, array)) or len(row) != len(rows[0]) for row in rows):
+        raise _DamageError(f"{key} must have rows of one length")
+    width = len(rows[0])
+    size = len(rows) * width
+    explained = size < len(field) and width > 0 and (len(value) in counts or width in counts)
+    if size != len(field) and not explained:
+        raise _DamageError(f"{key} has {size} numbers, which is not the size of that table")
+    for index in range(size):
+        field[index] = _number(rows[index // width][index % width], f"{key}[{index}]")

@@ -1,8 +1,10 @@
 """Everything that kernels read from a profile. Each field is a section of its JSON."""
 
+from agvbms._kernels.ekf import EkfModel
 from agvbms._kernels.language import State, nested
 from agvbms._kernels.model import Model
 from agvbms._kernels.pack import Pack, Sensors
+from agvbms._kernels.qb import QbModel
 
 
 class Parameters(State):
@@ -11,3 +13,5 @@ class Parameters(State):
     pack: Pack = nested(Pack)
     sensors: Sensors = nested(Sensors)
     model: Model = nested(Model)
+    qb: QbModel = nested(QbModel)
+    ekf: EkfModel = nested(EkfModel)

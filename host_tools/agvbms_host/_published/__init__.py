@@ -1,0 +1,1 @@
+"""Fitting and designing the two published estimators, `qb` and `ekf`."""
