@@ -1,0 +1,67 @@
+"""The gauge compiled by Numba, for vehicles that run CPython. Needs `pip install numba`."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+import numpy as np
+
+from agvbms._gauge import Gauge, _reading
+from agvbms._kernels.gauge import gauge_skip, gauge_step
+from agvbms._numba import compile_cached, to_record
+from agvbms._profile import Profile
+
+__all__ = ["JitGauge"]
+
+
+def _step_record(
+    states: Any, profiles: Any, current_a: float, voltage_v: float, temperature_c: float
+) -> None:
+    gauge_step(states[0], profiles[0], current_a, voltage_v, temperature_c)
+
+
+def _skip_record(states: Any, profiles: Any, seconds: float) -> None:
+    gauge_skip(states[0], profiles[0], seconds)
+
+
+_compiled_step = compile_cached(_step_record)
+_compiled_skip = compile_cached(_skip_record)
+
+
+class JitGauge(Gauge):
+    """A `Gauge` whose steps run as machine code. It compiles, or loads its cache, when made."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        estimator: str = "default",
+        soc0: float | None = None,
+        **options: float | None,
+    ) -> None:
+        super().__init__(profile, estimator, soc0, **options)
+        self._states, self._profiles = to_record(self._state), to_record(self._parameters)
+        records = numba.typeof(self._states), numba.typeof(self._profiles)
+        # Entry points skip the dispatcher, which takes longer to type a record than a step takes.
+        self._step_entry = _compiled_step.compile((*records, *[numba.float64] * 3))
+        self._skip_entry = _compiled_skip.compile((*records, numba.float64))
+        # A view through ctypes gives Python's own numbers, and sooner than NumPy gives its own.
+        kind, offset = self._states.dtype.fields["estimate"][:2]  # type: ignore[index]
+        estimate = np.ctypeslib.as_ctypes_type(kind).from_buffer(self._states.data, offset)
+        self._state = SimpleNamespace(estimate=estimate)  # type: ignore[assignment]
+
+    def step(
+        self, current_a: float | None, voltage_v: float | None, temperature_c: float | None = None
+    ) -> None:
+        """Advance by the profile's fixed step, given the mean readings over it."""
+        self._step_entry(
+            self._states,
+            self._profiles,
+            current_a if type(current_a) is float else _reading(current_a, "current_a"),
+            voltage_v if type(voltage_v) is float else _reading(voltage_v, "voltage_v"),
+            temperature_c
+            if type(temperature_c) is float
+            else _reading(temperature_c, "temperature_c"),
+        )
+
+    def _skip(self, gap_s: float) -> None:
+        self._skip_entry(self._states, self._profiles, gap_s)

@@ -1,0 +1,1 @@
+"""Bundling the gauge and one profile for a vehicle."""

@@ -1,0 +1,1 @@
+"""Generating C99 from the kernels' syntax trees."""
