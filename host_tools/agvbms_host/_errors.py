@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ToolError(RuntimeError):
     """An outside program, device or service is missing or has failed."""
+
+
+class LogWarning(UserWarning):
+    """Rows of a log were dropped or blanked, or its readings look wrong."""

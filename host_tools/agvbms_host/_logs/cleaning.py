@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agvbms_host._errors import InputError
 from agvbms_host._logs.clock import LOOK_AHEAD_ROWS, latest_before, leaps_ahead
@@ -131,7 +132,8 @@ class Cleaner:
             kept, behind = believed_s > latest_s, believed_s < latest_s
             self._repeated.add_all(places[~leaps & ~kept & ~behind])
             self._out_of_order.add_all(places[leaps | behind])
-            self._refuse_restarted_clock(places[behind], np.cumsum(kept)[behind], int(kept.sum()))
+            kept_so_far = np.cumsum(kept.astype(np.int64))
+            self._refuse_restarted_clock(places[behind], kept_so_far[behind], kept_so_far[-1])
             columns, places = _select(columns, kept), places[kept]
         if len(places):
             self._latest_s = float(columns[TIME][-1])
@@ -196,5 +198,5 @@ class Cleaner:
         return InputError(f"{self._origin}: {reason}")
 
 
-def _select(columns: Columns, rows: "slice | np.typing.NDArray[np.bool_]") -> Columns:
+def _select(columns: Columns, rows: slice | NDArray[np.bool_]) -> Columns:
     return {name: values[rows] for name, values in columns.items()}

@@ -10,7 +10,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._logs.table import Block, Wanted, block_from_cells, header_notes
 
 MAGIC = b"PAR1"
-BLOCK_ROWS = 1 << 19
+BLOCK_ROWS = 1 << 18
 
 
 def parquet_blocks(file: BinaryIO, origin: str, wanted: Wanted) -> Iterator[Block]:

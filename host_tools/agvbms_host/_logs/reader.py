@@ -3,8 +3,9 @@
 import gzip
 import os
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +31,8 @@ from agvbms_host._logs.table import (
 MAX_ROWS_IN_MEMORY = 50_000_000
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_EXTENSIONS = (".gz", ".csv", ".tsv", ".txt", ".log", ".dat", ".parquet", ".pq")
+_SCRAP_ROWS = 100
+_CHUNK_ROWS = 1 << 18
 
 
 class LogStream:
@@ -45,15 +47,20 @@ class LogStream:
         self.notes: tuple[str, ...] = ()  # set after the last chunk
         self._path = path
         self._reference = None if reference is None else plain_name(reference)
-        self._wanted = Wanted(
-            REQUIRED if self._reference is None else (*REQUIRED, self._reference),
-            (TEMPERATURE, COUNTER) if counter else (TEMPERATURE,),
-        )
+        self._wanted = _wanted(self._reference, counter)
 
     def __iter__(self) -> Iterator[Log]:
+        # Scraps join the chunk before them, so that a short log is judged before it is used.
+        waiting: Columns = {}
         for columns in self._columns():
-            if len(columns[TIME]):
-                yield _as_log(self.name, columns, (), self._reference)
+            if not waiting or not len(waiting[TIME]):
+                waiting = columns
+            elif len(columns[TIME]) < _SCRAP_ROWS and len(waiting[TIME]) < _CHUNK_ROWS:
+                waiting = _joined([waiting, columns])
+            elif len(columns[TIME]):
+                yield _as_log(self.name, waiting, (), self._reference)
+                waiting = columns
+        yield _as_log(self.name, waiting, (), self._reference)
 
     def _columns(self) -> Iterator[Columns]:
         cleaner = Cleaner(str(self._path))
@@ -76,8 +83,7 @@ def read_log(path: PathLike) -> Log:
                 f"{path}: has over {MAX_ROWS_IN_MEMORY:,} rows, too many to hold in memory. "
                 "Use a part of it; only `agvbms replay` takes any length."
             )
-    whole = {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-    return _as_log(stream.name, whole, stream.notes)
+    return _as_log(stream.name, _joined(chunks), stream.notes)
 
 
 def log_from_arrays(
@@ -93,7 +99,22 @@ def log_from_arrays(
     for column, values in ((TEMPERATURE, temperature_c), (COUNTER, ah_discharged)):
         if values is not None:
             given[column] = values
-    columns = {column: _as_floats(name, column, values) for column, values in given.items()}
+    return log_from_columns(name, given)
+
+
+def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log:
+    """A log from a dict of arrays, a data frame or a structured array."""
+    header = getattr(getattr(table, "dtype", None), "names", None) or getattr(
+        table, "columns", table
+    )
+    if not isinstance(header, Iterable) or not all(isinstance(key, str) for key in header):
+        raise InputError(f"{name}: must be a path, or a table of named columns such as a dict.")
+    header = list(header)
+    reference = None if reference is None else plain_name(reference)
+    columns = {
+        column: _as_floats(name, column, table[header[position]])
+        for column, position in _wanted(reference, counter=True).locate(header, name).items()
+    }
     rows = columns[TIME].size
     if TEMPERATURE in columns and columns[TEMPERATURE].ndim == 0:
         columns[TEMPERATURE] = np.full(rows, columns[TEMPERATURE])
@@ -105,16 +126,26 @@ def log_from_arrays(
             )
     cleaner = Cleaner(name)
     most, last = cleaner.clean(Block(columns, np.arange(rows), "index")), cleaner.finish()
-    whole = {column: np.concatenate((most[column], last[column])) for column in columns}
-    return _as_log(name, whole, cleaner.notes())
+    return _as_log(name, _joined([most, last]), cleaner.notes(), reference)
 
 
 def log_name(path: PathLike) -> str:
     """A file's name without its extensions: `agv7.2026-03-01.csv.gz` gives `agv7.2026-03-01`."""
     name = Path(path)
-    while name.suffix.lower() in _EXTENSIONS:
+    if name.suffix.lower() == ".gz":
         name = Path(name.stem)
-    return name.name
+    return name.stem if name.suffix[1:].isalpha() else name.name
+
+
+def _wanted(reference: str | None, counter: bool) -> Wanted:
+    return Wanted(
+        REQUIRED if reference is None else (*REQUIRED, reference),
+        (TEMPERATURE, COUNTER) if counter else (TEMPERATURE,),
+    )
+
+
+def _joined(chunks: list[Columns]) -> Columns:
+    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
 def _blocks(path: PathLike, wanted: Wanted) -> Iterator[Block]:

@@ -1,0 +1,157 @@
+"""What the command line does, for Python users with NumPy arrays.
+
+A log is a path, or a table with the native columns: a dict of arrays, a data frame or a
+structured array.
+"""
+
+import os
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, TypeGuard
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agvbms import Profile
+from agvbms_host._errors import LogWarning
+from agvbms_host._files import PathLike, refuse_overwriting
+from agvbms_host._logs import reader
+from agvbms_host._logs.log import Floats, Log
+from agvbms_host._profiles import store
+from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S, ReplaySettings
+
+
+class SavableProfile(Profile):
+    """A profile that keeps its JSON `document`, which a vehicle has no memory for."""
+
+    def __init__(self, document: dict[str, Any], origin: str = "profile") -> None:
+        super().__init__(document, origin)
+        self.document = document
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The columns of `agvbms replay -o`, unrounded, and a log's entry in `--json`."""
+
+    columns: dict[str, NDArray[Any]]
+    summary: dict[str, Any]
+
+
+def read_log(path: PathLike) -> dict[str, Floats]:
+    """A log's native columns. `ah_discharged` is among them only if the file has it."""
+    log = reader.read_log(path)
+    _warn(str(path), log.notes)
+    names = ("time_s", "current_a", "voltage_v", "temperature_c", "ah_discharged")
+    return {name: getattr(log, name) for name in names if getattr(log, name) is not None}
+
+
+def load_profile(name_or_path: PathLike) -> SavableProfile:
+    """A built-in profile or a file, for `replay`, `save_profile` or `agvbms.Gauge`."""
+    return SavableProfile(store.read_document(name_or_path), os.fspath(name_or_path))
+
+
+def save_profile(profile: SavableProfile, path: PathLike) -> None:
+    """Write a profile that `fit` or this package's `load_profile` gave."""
+    if not isinstance(profile, SavableProfile):
+        raise TypeError("profile must come from agvbms_host.fit or agvbms_host.load_profile")
+    store.write_document(path, profile.document)
+
+
+def fit(
+    logs: Sequence[Any],
+    chemistry: str,
+    *,
+    capacity_ah: float | None = None,
+    min_v: float | None = None,
+    max_v: float | None = None,
+    cells_series: int | None = None,
+    name: str = "pack",
+) -> SavableProfile:
+    """Fit a profile to a list of logs. What the fit found is in its `document["fit"]`."""
+    from agvbms_host._fit.fitting import FitSettings, fit_profile
+
+    if not isinstance(logs, list | tuple):
+        raise TypeError("logs must be a list, even of one log")
+    whole = []
+    for index, log in enumerate(logs):
+        whole.append(
+            reader.read_log(log) if _is_path(log) else reader.log_from_columns(f"log {index}", log)
+        )
+        _warn(whole[-1].name, whole[-1].notes)
+    settings = FitSettings(
+        chemistry,
+        capacity_ah=capacity_ah,
+        min_v=min_v,
+        max_v=max_v,
+        cells_series=cells_series,
+        name=name,
+    )
+    return SavableProfile(fit_profile(whole, settings), name)
+
+
+def replay(
+    log: Any,
+    profile: Profile | PathLike,
+    *,
+    estimator: str = "default",
+    runtime: str = "numba",
+    soc0: float | None = None,
+    cycle_time_s: float | None = None,
+    reserve: float = 0.0,
+    max_gap_s: float = DEFAULT_MAX_GAP_S,
+    reference: str | None = None,
+    report: PathLike | None = None,
+) -> Replay:
+    """Run one log through a gauge. The options are those of `agvbms replay`."""
+    from agvbms_host._replay.engine import Replayer
+    from agvbms_host._replay.output import flag_texts
+    from agvbms_host._replay.page import finish_trace, new_trace, write_page
+    from agvbms_host._replay.summary import FLAG_NAMES
+    from agvbms_host._runtimes import open_runner
+
+    settings = ReplaySettings(
+        profile if isinstance(profile, Profile) else store.resolve_profile(profile),
+        estimator=estimator,
+        runtime=runtime,
+        soc0=soc0,
+        cycle_time_s=cycle_time_s,
+        reserve=reserve,
+        max_gap_s=max_gap_s,
+        reference=reference,
+    )
+    if report is not None:
+        refuse_overwriting([report], filter(_is_path, (log, profile)))
+    source: Log | reader.LogStream
+    if _is_path(log):
+        origin, source = str(log), reader.LogStream(log, reference)
+    else:
+        origin, source = "log", reader.log_from_columns("log", log, reference)
+    with open_runner(runtime, settings.profile, settings.options()) as runner:
+        replayer = Replayer(origin, source.name, settings, runner)
+        chunks = [source] if isinstance(source, Log) else source
+        batches = [rows for chunk in chunks for rows in replayer.feed(chunk) if len(rows.time_s)]
+        summary = replayer.finish(source.notes)
+    _warn(origin, summary.warnings)
+
+    if report is not None:
+        trace = new_trace(source.name, settings)
+        for rows in batches:
+            trace.add(rows.everything())
+        finish_trace(trace, summary)
+        write_page(Path(report), [trace], settings)
+    outputs = [rows.outputs() for rows in batches]
+    columns = {name: np.concatenate([part[name] for part in outputs]) for name in outputs[0]}
+    for name, names in FLAG_NAMES.items():
+        columns[name] = flag_texts(columns[name], names).fill_null("").to_numpy()
+    return Replay(columns, asdict(summary))
+
+
+def _is_path(log: Any) -> TypeGuard[PathLike]:
+    return isinstance(log, str | os.PathLike)
+
+
+def _warn(origin: str, notes: Iterable[str]) -> None:
+    for note in notes:
+        warnings.warn(f"{origin}: {note}", LogWarning, stacklevel=3)

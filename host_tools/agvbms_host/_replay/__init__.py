@@ -1,0 +1,1 @@
+"""Replaying logs through a gauge."""
