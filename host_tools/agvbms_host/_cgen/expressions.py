@@ -150,9 +150,9 @@ class Expressions:
         except RecursionError:
             raise self._source.refusal(node, "kernels cannot be recursive") from None
 
-    def is_builtin(self, node: ast.expr, builtin: object) -> bool:
-        """Whether the node names the builtin."""
-        return self._global(node) is builtin
+    def names(self, node: ast.expr, thing: object) -> bool:
+        """Whether the node is a global or builtin name for `thing`."""
+        return self._global(node) is thing
 
     def _global(self, node: ast.expr) -> Any:
         if not isinstance(node, ast.Name) or node.id in self._local_names:

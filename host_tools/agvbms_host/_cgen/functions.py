@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -205,10 +206,21 @@ class Function:
             raise self.source.refusal(
                 node, f"{callee.name} changes state: call it in a statement of its own"
             )
-        ordered = isinstance(node, ast.BoolOp | ast.UnaryOp | ast.IfExp)
-        for child in ast.iter_child_nodes(node):
-            if isinstance(child, ast.expr):
-                self._check_order(child, alone and ordered)
+        parts = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr)]
+        ordered = isinstance(node, ast.BoolOp | ast.IfExp)
+        repeated = isinstance(node, ast.Compare) and len(node.ops) > 1
+        for part in parts:
+            harmless = not any(self._reads_state(other) for other in parts if other is not part)
+            self._check_order(part, alone and not repeated and (ordered or harmless))
+
+    def _reads_state(self, node: ast.expr) -> bool:
+        """Whether a kernel could change the value, as it cannot that of a local or a constant."""
+        return any(
+            isinstance(part, ast.Subscript)
+            or (isinstance(part, ast.Attribute) and not self._expressions.names(part.value, math))
+            or (isinstance(part, ast.Call) and self._expressions.callee(part))
+            for part in ast.walk(node)
+        )
 
     def _branches(self, node: ast.If, indent: str, undeclared: list[str]) -> list[str]:
         lines: list[str] = []
@@ -231,7 +243,7 @@ class Function:
                 target=ast.Name(id=counter),
                 iter=ast.Call(func=function, args=arguments, keywords=[]),
                 orelse=[],
-            ) if self._expressions.is_builtin(function, range) and 1 <= len(arguments) <= 3:
+            ) if self._expressions.names(function, range) and 1 <= len(arguments) <= 3:
                 self._check_order(node.iter)
             case _:
                 raise self.source.refusal(node, "a loop is `for name in range(...)`, without else")
@@ -252,10 +264,8 @@ class Function:
         if not step.known:
             raise self.source.refusal(node, "the step of a range is a constant other than 0")
         # Python reads the end of a range once.
-        steady = not any(
-            isinstance(part, ast.Attribute | ast.Subscript | ast.Call)
-            for part in ast.walk(bounds[1])
-        ) and not set(flow.mentions([bounds[1]])) & set(flow.mentions(node.body, ast.Store))
+        moved = set(flow.mentions([bounds[1]])) & set(flow.mentions(node.body, ast.Store))
+        steady = not moved and not self._reads_state(bounds[1])
         end = stop.within(Binding.SUM)
         if steady:
             yield f"int32_t {counter} = {start.code}"

@@ -18,7 +18,7 @@ class CRunner(Runner):
     def __init__(self, profile: Profile, options: Options) -> None:
         self._c = CGauge(profile, options)
 
-    def _run(
+    def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
         estimates = np.empty(len(skip_s), struct_dtype(Estimate))

@@ -50,14 +50,13 @@ def _serve() -> None:
             setattr(state, name, type(field)(next(numbers)))
     gauge_start(gauge, profile)
     while True:
-        readings, outputs = _receive(), array("d")
+        readings = _receive()
         for row in range(0, len(readings), 4):
             if readings[row] != 0.0:
                 gauge_skip(gauge, profile, readings[row])
             gauge_step(gauge, profile, readings[row + 1], readings[row + 2], readings[row + 3])
-            for name in OUTPUT_NAMES:
-                outputs.append(getattr(gauge.estimate, name))
-        sys.stdout.buffer.write(outputs)
+            outputs = [getattr(gauge.estimate, name) for name in OUTPUT_NAMES]
+            sys.stdout.buffer.write(array("d", outputs))
 
 
 if __name__ == "__main__":

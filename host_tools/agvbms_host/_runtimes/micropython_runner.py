@@ -21,7 +21,6 @@ from agvbms_host._runtimes.runner import Runner
 
 INSTALL_MICROPYTHON = "Install it with `micromamba install -c conda-forge micropython`."
 
-_BATCH_STEPS = 256  # small beside the interpreter's heap
 _OUTPUT_DTYPE = np.dtype([(name, np.float64) for name in micropython_loop.OUTPUT_NAMES])
 
 
@@ -51,16 +50,13 @@ class MicroPythonRunner(Runner):
             self._exchange(np.hstack([getattr(*field) for field in fields], dtype=np.float64), 0)
             self._held = held.pop_all()
 
-    def _run(
+    def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
         rows = np.column_stack((skip_s, current_a, voltage_v, temperature_c))
-        estimates = np.empty(len(rows), _OUTPUT_DTYPE)
-        for start in range(0, len(rows), _BATCH_STEPS):
-            batch = slice(start, start + _BATCH_STEPS)
-            answer = self._exchange(rows[batch], estimates[batch].nbytes)
-            estimates[batch] = np.frombuffer(answer, _OUTPUT_DTYPE)
-        return estimates
+        return np.frombuffer(
+            self._exchange(rows, len(rows) * _OUTPUT_DTYPE.itemsize), _OUTPUT_DTYPE
+        )
 
     def _exchange(self, numbers: Floats, answer_bytes: int) -> bytes:
         assert self._process.stdin is not None

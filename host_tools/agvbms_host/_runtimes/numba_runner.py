@@ -44,7 +44,7 @@ class NumbaRunner(Runner):
         self._states = to_record(state)
         self._profiles = to_record(profile._parameters)
 
-    def _run(
+    def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
         estimates = np.empty(len(skip_s), state_dtype(Estimate))

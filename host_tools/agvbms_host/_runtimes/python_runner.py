@@ -23,7 +23,7 @@ class PythonRunner(Runner):
         self._state = fresh_state(options)
         gauge_start(self._state, self._parameters)
 
-    def _run(
+    def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
         estimates = np.empty(len(skip_s), ESTIMATE_DTYPE)

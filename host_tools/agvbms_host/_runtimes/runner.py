@@ -12,6 +12,7 @@ from agvbms._kernels.gauge import GaugeState, Options
 from agvbms._kernels.language import field_names
 from agvbms_host._logs.log import Floats
 
+BATCH_STEPS = 2048  # few enough to be still in the processor's cache when they become columns
 ESTIMATE_DTYPE = np.dtype(
     [(name, Estimate.__annotations__[name]) for name in field_names(Estimate)], align=True
 )
@@ -41,17 +42,24 @@ class Runner(ABC):
         # Compiled loops do not check their indices.
         if any(column.shape != (len(readings[0]),) for column in readings):
             raise ValueError("the readings must be one-dimensional and of one length")
-        estimates = self._run(*readings)
-        return {
-            name: np.ascontiguousarray(estimates[name], ESTIMATE_DTYPE[name])
-            for name in field_names(Estimate)
+        columns = {
+            name: np.empty(len(skip_s), ESTIMATE_DTYPE[name]) for name in field_names(Estimate)
         }
+        for start in range(0, len(skip_s), BATCH_STEPS):
+            batch = slice(start, start + BATCH_STEPS)
+            estimates = self.run_batch(*(reading[batch] for reading in readings))
+            for name, column in columns.items():
+                column[batch] = estimates[name]
+        return columns
 
     @abstractmethod
-    def _run(
+    def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
-        """One record for each step, with the fields of `Estimate` in any precision."""
+        """One record for each step, with the fields of `Estimate` in any precision.
+
+        The readings are contiguous, of one length and no longer than BATCH_STEPS.
+        """
 
     def close(self) -> None:  # noqa: B027 - most runtimes hold nothing
         """Release what the runtime holds."""
