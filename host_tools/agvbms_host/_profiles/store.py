@@ -14,27 +14,32 @@ from agvbms_host._files import write_text
 
 Document = dict[str, Any]
 
-BUILTIN_DIRECTORY = Path(__file__).parent / "builtin"
+_BUILTIN_DIRECTORY = Path(__file__).parent / "builtin"
 
 
 def builtin_names() -> list[str]:
     """The names of the built-in profiles, sorted."""
-    return sorted(path.stem for path in BUILTIN_DIRECTORY.glob("*.json"))
+    return sorted(path.stem for path in _BUILTIN_DIRECTORY.glob("*.json"))
+
+
+def builtin_path(name: str) -> Path:
+    """Where a built-in profile is kept."""
+    return _BUILTIN_DIRECTORY / f"{name}.json"
 
 
 def profile_path(name_or_path: str | os.PathLike[str]) -> Path:
     """The file that a user means. A file of that name wins over a built-in profile."""
     given = os.fspath(name_or_path)
-    if os.path.isfile(given):
+    if os.path.isfile(given):  # noqa: PTH113 (Path raises on a name that is too long)
         return Path(given)
     names = builtin_names()
     if given in names:
-        return BUILTIN_DIRECTORY / f"{given}.json"
-    if os.path.isdir(given):
-        raise InputError(f"{given} is a directory; give a profile's JSON file or a built-in name")
+        return builtin_path(given)
+    if os.path.isdir(given):  # noqa: PTH112
+        raise InputError(f"{given}: is a folder. Give a profile's file or a built-in name.")
     close = [name for name in names if given and given.lower() in name]
     close = close or difflib.get_close_matches(given, names, n=1)
-    hint = f"did you mean {' or '.join(close)}?" if close else "`agvbms profiles` lists those"
+    hint = f"did you mean {' or '.join(close)}?" if close else "`agvbms profiles` lists those."
     raise InputError(f"{given}: no such file, and not a built-in profile; {hint}")
 
 

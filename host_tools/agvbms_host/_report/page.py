@@ -11,11 +11,10 @@ import jinja2
 import agvbms
 from agvbms_host._files import write_text
 from agvbms_host._report.payload import pack
-from agvbms_host._report.trace import MOST_SLICES, Trace
+from agvbms_host._report.trace import Trace
 
 _ASSETS = Path(__file__).parent / "assets"
 _SCRIPTS = ("payload.js", "axes.js", "panels.js", "chart.js", "view.js", "main.js")
-_FEWEST_SLICES = 250
 
 
 class ReportBuilder:
@@ -38,7 +37,7 @@ class ReportBuilder:
         """Take a log that was traced elsewhere, as in another process."""
         self._traces.append(trace)
         for each in self._traces:
-            each.envelope.restrict(max(_FEWEST_SLICES, MOST_SLICES // len(self._traces)))
+            each.share_page(len(self._traces))
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the page whole."""

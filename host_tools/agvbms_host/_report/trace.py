@@ -12,8 +12,9 @@ from agvbms_host._logs.log import Floats
 from agvbms_host._report.envelope import Envelope
 from agvbms_host._report.episodes import Episodes
 
-# A shift at 1 Hz keeps every row, a week has slices of 16 s and a month of 64 s.
-MOST_SLICES = 48_000
+# A day at 1 Hz keeps every row, a week has slices of 8 s and a month of 32 s.
+_PAGE_SLICES = 90_000
+_FEWEST_SLICES = 500
 
 # Each channel is a column, or one column less another.
 CHANNELS: dict[str, tuple[str, str | None]] = {
@@ -42,12 +43,13 @@ Columns = Mapping[str, NDArray[Any]]
 class Trace:
     """One log's curves, events and summary, in bounded memory. It can be pickled."""
 
-    def __init__(self, name: str, max_gap_s: float = 600.0) -> None:
+    def __init__(self, name: str, max_gap_s: float = 600.0, logs_in_page: int = 1) -> None:
         self.name = name
         self.max_gap_s = max_gap_s
         self.rows = 0
         self.summary: dict[str, str] = {}
-        self.envelope = Envelope(len(CHANNELS), MOST_SLICES)
+        self.envelope = Envelope(len(CHANNELS), _PAGE_SLICES)
+        self.share_page(logs_in_page)
         # Keyed by kind and name, in the order in which the page lists them.
         self.events = {
             **{("fault", name): Episodes() for name in FAULT_NAMES},
@@ -56,6 +58,10 @@ class Trace:
             ("charging", "charging"): Episodes(_SHORTEST_CHARGE_S),
             ("gap", "gap in the log"): Episodes(),
         }
+
+    def share_page(self, logs_in_page: int) -> None:
+        """Keep only this log's part of the detail that one page holds."""
+        self.envelope.restrict(max(_FEWEST_SLICES, _PAGE_SLICES // logs_in_page))
 
     def add(self, columns: Columns) -> None:
         """Take the next rows. Any column but `time_s` may be absent."""
