@@ -112,7 +112,11 @@ class Gauge:
         if gap_s < 0.0:
             raise ValueError(f"seconds must not be negative, but is {seconds}")
         if gap_s != 0.0:
-            gauge_skip(self._state, self._parameters, gap_s if math.isfinite(gap_s) else NAN)
+            self._skip(gap_s if math.isfinite(gap_s) else NAN)
+
+    def _skip(self, gap_s: float) -> None:
+        """Compiled gauges override this, and `step`."""
+        gauge_skip(self._state, self._parameters, gap_s)
 
     @property
     def faults(self) -> "tuple[str, ...]":

@@ -94,13 +94,14 @@ def _read_document(path: str) -> "Any":
 
 def _fill(state: State, section: "dict[str, Any]", prefix: str) -> None:
     names = field_names(type(state))
-    counts = [_scalar(section, prefix, name, int) for name in names if name.endswith("_count")]
+    # For each count, the most rows that its tables can have, once one of them has shown that.
+    room = {_scalar(section, prefix, name, int): 0 for name in names if name.endswith("_count")}
     for name in names:
         field = getattr(state, name)
         if isinstance(field, State):
             _fill(field, _scalar(section, prefix, name, dict), prefix + name + ".")
         elif isinstance(field, array):
-            _fill_vector(field, _member(section, prefix, name), prefix + name, counts)
+            _fill_vector(field, _member(section, prefix, name), prefix + name, room)
         else:
             setattr(state, name, _scalar(section, prefix, name, type(field)))
 
@@ -129,8 +130,8 @@ def _number(value: "Any", key: str) -> float:
     return float(value)
 
 
-def _fill_vector(field: Vector, value: "Any", key: str, counts: "list[int]") -> None:
-    """Copy a list, or a list of rows, which may be short only as one of `counts` explains."""
+def _fill_vector(field: Vector, value: "Any", key: str, room: "dict[int, int]") -> None:
+    """Copy a list, or a list of rows, which may be short only as a `*_count` field explains."""
     if not isinstance(value, (list, array)) or not len(value):
         raise _DamageError(f"{key} must be a list of numbers")
     rows: Any = value if isinstance(value[0], (list, array)) else [value]
@@ -138,8 +139,12 @@ def _fill_vector(field: Vector, value: "Any", key: str, counts: "list[int]") -> 
         raise _DamageError(f"{key} must have rows of one length")
     width = len(rows[0])
     size = len(rows) * width
-    explained = size < len(field) and width > 0 and (len(value) in counts or width in counts)
+    explained = 0 < size < len(field) and len(value) in room
+    if explained:
+        most_rows, left_over = divmod(len(field), size // len(value))
+        room[len(value)] = room[len(value)] or most_rows
+        explained = left_over == 0 and room[len(value)] == most_rows
     if size != len(field) and not explained:
-        raise _DamageError(f"{key} has {size} numbers, which is not the size of that table")
+        raise _DamageError(f"{key} has {size} numbers, which does not fit the other tables")
     for index in range(size):
         field[index] = _number(rows[index // width][index % width], f"{key}[{index}]")

@@ -1,18 +1,36 @@
 """The whole gauge: the three entry points that every runtime calls."""
 
+import math
+
+from agvbms._kernels.alerts import (
+    Alerts,
+    alerts_skip,
+    alerts_watch_charge,
+    alerts_watch_temperature,
+    alerts_watch_voltage,
+)
 from agvbms._kernels.block import BLOCK_S, Block, block_add, block_begin
 from agvbms._kernels.default import Default, default_skip, default_start, default_step
+from agvbms._kernels.duty import DUTY_PARKED_S, Duty, duty_add, duty_forget, duty_on_charger
 from agvbms._kernels.ekf import Ekf, ekf_follow_temperature, ekf_skip, ekf_start, ekf_step
 from agvbms._kernels.estimate import Estimate
 from agvbms._kernels.language import NAN, State, kernel, nested
+from agvbms._kernels.outlook import (
+    OUTLOOK_HURRIED_TURNS,
+    Outlook,
+    outlook_publish,
+    outlook_take_turn,
+)
 from agvbms._kernels.parameters import Parameters
 from agvbms._kernels.qb import Qb, qb_follow_temperature, qb_review, qb_skip, qb_start, qb_step
-from agvbms._kernels.trend import TREND_SETTLE_S, Trend, trend_cycles, trend_follow
+from agvbms._kernels.screen import Screen, screen_skip, screen_step
+from agvbms._kernels.trend import TREND_SETTLE_S, Trend, trend_cycles, trend_follow, trend_restart
 
 DEFAULT = 0
 QB = 1
 EKF = 2
 ESTIMATOR_NAMES = ("default", "qb", "ekf")
+NEW_PEAK = 1.2  # a peak this many times the last makes the outlook hurry
 
 
 class Options(State):
@@ -37,12 +55,17 @@ class GaugeState(State):
     ekf: Ekf = nested(Ekf)
     block: Block = nested(Block)
     trend: Trend = nested(Trend)
+    screen: Screen = nested(Screen)
+    duty: Duty = nested(Duty)
+    outlook: Outlook = nested(Outlook)
+    alerts: Alerts = nested(Alerts)
 
 
 @kernel
 def gauge_start(gauge: GaugeState, profile: Parameters) -> None:
     """Prepare a fresh state whose options are set."""
     soc0 = gauge.options.soc0
+    gauge.outlook.temperature_c = profile.model.usual_temperature_c
     if gauge.options.estimator == QB:
         qb_start(gauge.qb, profile.qb, soc0)
         gauge.estimate.capacity_ah = profile.pack.capacity_ah
@@ -54,20 +77,52 @@ def gauge_start(gauge: GaugeState, profile: Parameters) -> None:
 
 
 @kernel
+def gauge_follow_trend(gauge: GaugeState, elapsed_s: float) -> None:
+    """Fit the line to whichever estimator is running, and count the cycles that it leaves."""
+    estimate = gauge.estimate
+    if duty_on_charger(gauge.duty):
+        trend_restart(gauge.trend, NAN)
+    else:
+        trend_follow(gauge.trend, estimate.soc, elapsed_s)
+    estimate.soc_trend_per_s = NAN
+    estimate.cycles_remaining = NAN
+    if gauge.trend.span_s >= TREND_SETTLE_S:
+        options = gauge.options
+        estimate.soc_trend_per_s = gauge.trend.slope_per_s
+        estimate.cycles_remaining = trend_cycles(
+            gauge.trend, estimate.soc - estimate.soc_low, options.reserve, options.cycle_time_s
+        )
+
+
+@kernel
 def gauge_end_block(gauge: GaugeState, profile: Parameters) -> None:
     """The slow work."""
     estimate = gauge.estimate
-    elapsed_s = gauge.block.steps * profile.pack.step_s
-    trend_follow(gauge.trend, estimate.soc, elapsed_s)
-    if gauge.trend.span_s >= TREND_SETTLE_S:
-        estimate.soc_trend_per_s = gauge.trend.slope_per_s
-        estimate.cycles_remaining = trend_cycles(
-            gauge.trend,
-            estimate.soc - estimate.soc_low,
-            gauge.options.reserve,
-            gauge.options.cycle_time_s,
-        )
-    block_begin(gauge.block, int(BLOCK_S / profile.pack.step_s + 0.25))
+    options = gauge.options
+    outlook = gauge.outlook
+    block = gauge.block
+    pack = profile.pack
+    temperature_c = gauge.screen.temperature_c
+    if not math.isnan(temperature_c):
+        outlook.temperature_c = temperature_c
+    if options.estimator == DEFAULT:
+        outlook.resistance_scale = gauge.default_filter.resistance_scale
+    if block.known_steps > 0:
+        current_a = block.current_sum_a / block.known_steps
+        if not math.isnan(estimate.current_offset_a):
+            current_a -= estimate.current_offset_a
+        old_peak_a = gauge.duty.peak_a
+        duty_add(gauge.duty, pack, block, current_a, estimate.voltage_model_v)
+        if gauge.duty.peak_a > NEW_PEAK * old_peak_a:
+            outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
+    gauge_follow_trend(gauge, block.steps * pack.step_s)
+    outlook_publish(outlook, estimate, pack, gauge.duty)
+    if block.length > 1 or pack.step_s > 0.5 * BLOCK_S:  # not on the very first reading
+        alerts_watch_charge(gauge.alerts, estimate, options.low_charge_soc, outlook.cutoff_soc)
+    alerts_watch_temperature(
+        estimate, temperature_c, options.low_temperature_c, options.high_temperature_c
+    )
+    block_begin(block, int(BLOCK_S / pack.step_s + 0.25))
 
 
 @kernel
@@ -75,6 +130,23 @@ def gauge_step(
     gauge: GaugeState, profile: Parameters, current_a: float, voltage_v: float, temperature_c: float
 ) -> None:
     """Advance by one fixed step. Any reading may be NaN."""
+    screen = gauge.screen
+    screen_step(screen, gauge.estimate, profile, current_a, voltage_v, temperature_c)
+    block_ends = gauge_estimate(
+        gauge, profile, screen.current.value, screen.voltage.value, screen.temperature_c
+    )
+    alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, screen.voltage.value)
+    if block_ends or gauge.outlook.hurried_turns > 0:
+        outlook_take_turn(gauge.outlook, gauge.estimate, profile, gauge.duty)
+    if block_ends:
+        gauge_end_block(gauge, profile)
+
+
+@kernel
+def gauge_estimate(
+    gauge: GaugeState, profile: Parameters, current_a: float, voltage_v: float, temperature_c: float
+) -> bool:
+    """Step the chosen estimator on screened readings, and say whether a block has ended."""
     estimate = gauge.estimate
     pack = profile.pack
     block_starts = gauge.block.steps == 0
@@ -100,8 +172,7 @@ def gauge_step(
             voltage_v,
             temperature_c,
         )
-    if block_ends:
-        gauge_end_block(gauge, profile)
+    return block_ends
 
 
 @kernel
@@ -116,4 +187,15 @@ def gauge_skip(gauge: GaugeState, profile: Parameters, seconds: float) -> None:
         default_skip(
             gauge.default_filter, estimate, profile.pack, profile.sensors, profile.model, seconds
         )
+    screen_skip(gauge.screen)
+    alerts_skip(gauge.alerts)
+    if not seconds < DUTY_PARKED_S:
+        duty_forget(gauge.duty)
+    gauge.duty.recent_a = 0.0
+    gauge.duty.charging_s = 0.0
+    gauge.outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
+    outlook_publish(gauge.outlook, estimate, profile.pack, gauge.duty)
+    trend_restart(gauge.trend, NAN)
+    estimate.soc_trend_per_s = NAN
+    estimate.cycles_remaining = NAN
     block_begin(gauge.block, 1)

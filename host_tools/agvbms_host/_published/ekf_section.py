@@ -11,7 +11,7 @@ from agvbms_host._logs.log import Floats
 from agvbms_host._published.circuit import FACTOR_KNOTS_C, KNOT_SOC, Circuit, Rows
 
 _FIT_ROWS = 50_000
-_STEP_VARIANCE_PER_S = 2e-7
+_STEP_VARIANCE_PER_S = 2e-9  # low, because the count is far better than this model
 _UNIFORM_VARIANCE = 1.0 / 12.0
 _OCV_ROWS_SHARE = 0.02  # enough to settle the curve where the logs never went
 _SOC_GRID = np.linspace(EKF_MIN_SOC, EKF_MAX_SOC, 99)

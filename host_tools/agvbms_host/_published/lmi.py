@@ -9,6 +9,8 @@ A design proves, for every slope between two extremes, that
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +45,7 @@ class ObserverDesign:
 
 def design_observers(system: ErrorSystem, alphas: Iterable[float]) -> list[ObserverDesign]:
     """The narrowest design for each alpha that has one which passes `is_proved`."""
-    import cvxpy as cp
+    cp: Any = import_module("cvxpy")  # slow, and not needed for a flat curve
 
     scale = system.state_scale
     transition = system.transition * scale / scale[:, None]

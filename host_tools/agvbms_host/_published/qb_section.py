@@ -9,7 +9,7 @@ from agvbms._kernels.pack import Pack, Sensors
 from agvbms._kernels.qb import QB_BANDS, QB_SEGMENTS
 from agvbms_host._fit.run import Run
 from agvbms_host._logs.log import Floats
-from agvbms_host._published.circuit import FAST_S, SLOW_S, Circuit, Rows
+from agvbms_host._published.circuit import FAST_S, KNOT_SOC, SLOW_S, Circuit, Rows
 from agvbms_host._published.lmi import (
     ErrorSystem,
     ObserverDesign,
@@ -20,7 +20,7 @@ from agvbms_host._published.lmi import (
 _ALPHAS_PER_S = (3e-5, 1e-4, 3e-4, 6e-4, 1e-3, 2e-3, 4e-3)
 _CAPACITY_ERROR = 0.02
 _CURRENT_HEADROOM = 1.25
-_FLAT_SLOPE = 0.03  # of the pack's voltage, for a whole swing of SOC
+_FLAT_RISE = 0.05  # of the pack's voltage, from 20 % to 80 %: LFP has 0.03 and NMC 0.12
 _USELESS_RADIUS = 0.2
 _COUNTING_S = 3600.0  # without a design, voltage pulls on the count about this slowly
 _ROUNDING_ALLOWANCE = 1.01  # for storing and running the design in float32
@@ -63,7 +63,8 @@ def qb_section(
         sensors.current_gain + section["charge_error"]
     )
     system = _error_system(section, pack, usual_error_a, usual_error_v)
-    flat = system.slopes_v[0] < _FLAT_SLOPE * circuit.ocv_v.mean()
+    low_v, high_v = np.interp([0.2, 0.8], KNOT_SOC, circuit.ocv_v)
+    flat = high_v - low_v < _FLAT_RISE * high_v
     designs = [] if flat else design_observers(system, (a * pack.step_s for a in _ALPHAS_PER_S))
     if not designs:
         reason = (
