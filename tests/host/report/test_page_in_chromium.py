@@ -61,7 +61,7 @@ def browser(require_tool):
 
 @pytest.fixture
 def show(browser, tmp_path):
-    """Opens a report of some logs. The test fails if the page complains or fetches anything."""
+    """Opens report.html, built from `logs` if given. A complaint or a fetch fails the test."""
     path = tmp_path / "report.html"
     page = browser.new_page(viewport={"width": 1200, "height": 1800}, device_scale_factor=2)
     trouble = []
@@ -69,13 +69,14 @@ def show(browser, tmp_path):
     page.on("pageerror", lambda error: trouble.append(str(error)))
     page.on("request", lambda sent: sent.url == path.as_uri() or trouble.append(sent.url))
 
-    def open_report(logs, text="text"):
-        builder = ReportBuilder(text, text, "default")
-        for name, columns in logs.items():
-            trace = builder.add_log(name)
-            trace.add(columns)
-            trace.finish({text: text})
-        builder.write(path)
+    def open_report(logs=None, text="text"):
+        if logs:
+            builder = ReportBuilder(text, text, "default")
+            for name, columns in logs.items():
+                trace = builder.add_log(name)
+                trace.add(columns)
+                trace.finish({text: text})
+            builder.write(path)
         page.goto(path.as_uri())
         expect(page.locator(".range:visible")).to_contain_text(" to ")
         return page
@@ -131,6 +132,15 @@ def test_every_curve_is_drawn_across_its_chart(show):
     x, y = painted(page, "State of charge", "estimate")
     assert np.corrcoef(x, y)[0, 1] > 0.99  # it falls
     assert painted(page, "Events", "fault")[0].mean() == pytest.approx(0.2, abs=0.02)
+
+
+def test_the_demos_report_shows_its_shift(cli, show, tmp_path):
+    assert cli("demo", "-o", tmp_path).exit_code == 0
+    page = show()
+    assert view_s(page) == [1, 8 * 3600]
+    assert np.ptp(painted(page, "State of charge", "estimate")[0]) > 0.9
+    assert np.ptp(painted(page, "Reference minus estimate", "interval")[0]) > 0.9
+    expect(page.get_by_role("row").filter(has_text="gap in the log")).to_contain_text("25 min")
 
 
 def test_hovering_reads_out_every_chart(show):

@@ -89,6 +89,8 @@ class EventChart extends Chart {
     pen.textAlign = "left";
     this.log.events.forEach((event, lane) => {
       const top = MARGIN.top + lane * LANE_HEIGHT;
+      pen.fillStyle = colourOf("rule");
+      pen.fillRect(MARGIN.left, top + 15, this.width, 1);
       this.paintEpisodes(pen, event, top + 12, 7, 2);
       pen.fillStyle = colourOf("text");
       pen.fillText(event.name, MARGIN.left + 2, top + 6);
