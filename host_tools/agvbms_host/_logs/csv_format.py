@@ -41,6 +41,7 @@ def csv_blocks(stream: BufferedIOBase, origin: str, wanted: Wanted) -> Iterator[
     """The rows of a CSV file, a few megabytes at a time."""
     texts = _whole_lines(stream, origin)
     *top, rest = _split_top(next(texts, b""))
+    _refuse_long_line(max(top, key=len), origin)
     header_index, separator, header = _find_header(top, origin)
     layout = _Layout(separator, len(header), wanted.locate(header, origin))
     notes = header_notes(header)
@@ -71,14 +72,17 @@ def _whole_lines(stream: BufferedIOBase, origin: str) -> Iterator[bytes]:
             yield unfinished + memoryview(text)[:end]
             unfinished = b""
         unfinished += text[end:]
-        if len(unfinished) > MAX_LINE_BYTES:
-            raise InputError(
-                f"{origin}: has a line of over {MAX_LINE_BYTES:,} bytes. "
-                "A log has one row on each line."
-            )
+        _refuse_long_line(unfinished, origin)
         text = stream.read(BLOCK_BYTES)
     if unfinished:
         yield unfinished
+
+
+def _refuse_long_line(line: bytes, origin: str) -> None:
+    if len(line) > MAX_LINE_BYTES:
+        raise InputError(
+            f"{origin}: has a line of over {MAX_LINE_BYTES:,} bytes. Put one row on each line."
+        )
 
 
 def _refuse_other_than_text(start: bytes, origin: str) -> None:

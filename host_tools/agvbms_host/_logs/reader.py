@@ -188,13 +188,14 @@ def _as_log(
     name: str, columns: Columns, notes: tuple[str, ...], reference: str | None = None
 ) -> Log:
     unknown = np.full(0 if TEMPERATURE in columns else len(columns[TIME]), np.nan)
+    counter = columns.get(COUNTER)
     return Log(
         name,
         columns[TIME],
         columns[CURRENT],
         columns[VOLTAGE],
         columns.get(TEMPERATURE, unknown),
-        columns.get(COUNTER),
+        None if counter is None or np.isnan(counter).all() else counter,
         notes,
         None if reference is None else columns[reference],
     )

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 from agvbms_host._errors import InputError, ToolError
@@ -11,6 +11,7 @@ from agvbms_host._replay.job import Advance, Job, Outcome, attempt
 
 CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 300  # an adaptive cluster starts workers only once it has work
+_POLL_S = 0.2
 
 
 def run_here(jobs: Sequence[Job], advance: Advance, threads: int | None = None) -> list[Outcome]:
@@ -30,7 +31,11 @@ def run_here(jobs: Sequence[Job], advance: Advance, threads: int | None = None) 
 
     pool = ThreadPoolExecutor(threads)
     try:
-        return list(pool.map(lambda job: attempt(job, advance_or_stop), jobs))
+        futures = [pool.submit(attempt, job, advance_or_stop) for job in jobs]
+        # Polars' own handler for Ctrl-C restarts a wait that has no timeout.
+        while wait(futures, timeout=_POLL_S).not_done:
+            pass
+        return [future.result() for future in futures]
     finally:
         # After Ctrl-C, each running job unwinds at its next batch and removes its partial file.
         stopping.set()

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from agvbms import Profile
-from agvbms._gauge import make_options
-from agvbms._kernels.gauge import GaugeState, gauge_start, gauge_step
+from agvbms._kernels.model import Circuit, circuit_resistance_ohm, model_read
 from agvbms_host._errors import InputError
 from agvbms_host._logs.log import Floats, Log
 
@@ -24,9 +23,9 @@ _MIN_STEPS = 8
 _ENOUGH_STEPS = 5000
 _AGREEING_SHARE = 0.9
 _WRONG_SCALE = 5.0
-# Cold and slow rows each raise the apparent resistance several times, and neither is an error.
-_WRONG_SCALE_IF_COLD_OR_SLOW = 30.0
-_WARM_C = 15.0
+# On sound measured logs, unreported cold raised the apparent resistance 6 times and slow rows 9.
+_WRONG_SCALE_IF_MAYBE_COLD = 20.0
+_WRONG_SCALE_IF_SLOW = 100.0
 _FAST_S = 5.0
 _NOT_CELSIUS = 150.0
 
@@ -108,12 +107,11 @@ class CurrentCheck:
             )
         known_c = temperatures_c[~np.isnan(temperatures_c)]
         temperature_c = float(np.median(known_c)) if len(known_c) else math.nan
-        if temperature_c > _NOT_CELSIUS:
-            temperature_c = math.nan
         found_ohm = float(np.median(np.abs(resistance_ohm)))
-        expected_ohm = profile_resistance_ohm(self._profile, temperature_c)
-        comparable = temperature_c >= _WARM_C and np.median(durations_s) <= _FAST_S
-        highest = _WRONG_SCALE if comparable else _WRONG_SCALE_IF_COLD_OR_SLOW
+        expected_ohm = _resistance_ohm(self._profile, temperature_c)
+        highest = _WRONG_SCALE if abs(temperature_c) < _NOT_CELSIUS else _WRONG_SCALE_IF_MAYBE_COLD
+        if np.median(durations_s) > _FAST_S:
+            highest = _WRONG_SCALE_IF_SLOW
         if expected_ohm > 0.0 and not 1.0 / _WRONG_SCALE <= found_ohm / expected_ohm <= highest:
             size = "small" if found_ohm > expected_ohm else "large"
             factor = max(found_ohm / expected_ohm, expected_ohm / found_ohm)
@@ -126,17 +124,12 @@ class CurrentCheck:
         return warnings
 
 
-def profile_resistance_ohm(profile: Profile, temperature_c: float) -> float:
-    """How the profile's model answers a 1C step at half charge, whatever tables it keeps."""
-    voltages_v = []
-    for current_a in (0.0, profile.capacity_ah):
-        state = GaugeState()
-        state.options = make_options(soc0=0.5)
-        gauge_start(state, profile._parameters)
-        for step_current_a in (0.0, current_a, current_a):
-            gauge_step(state, profile._parameters, step_current_a, math.nan, temperature_c)
-        voltages_v.append(state.estimate.voltage_model_v)
-    return (voltages_v[0] - voltages_v[1]) / profile.capacity_ah
+def _resistance_ohm(profile: Profile, temperature_c: float) -> float:
+    """What the profile expects of a step to a working load, at half charge."""
+    model, circuit = profile._parameters.model, Circuit()
+    possible = abs(temperature_c) < _NOT_CELSIUS
+    model_read(circuit, model, 0.5, temperature_c if possible else model.usual_temperature_c)
+    return circuit_resistance_ohm(circuit, model, model.working_a)
 
 
 def _change(values: Floats) -> Floats:

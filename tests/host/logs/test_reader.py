@@ -117,6 +117,7 @@ REFUSED = {
     "UTF-16": (TEXT.encode("utf-16"), "UTF-16"),
     "workbook": (b"PK\x03\x04rest", "workbook"),
     "endless line": (b"7" * 3_000_000, "a line of over"),
+    "endless header": (TEXT.replace(HEADER, HEADER + "," * 200_000), "a line of over"),
     "cut gzip": (gzip.compress(TEXT.encode())[:-20], "incomplete gzip"),
     "cut parquet": (as_parquet(FRAME)[:-20], "damaged Parquet"),
     "empty parquet": (as_parquet(FRAME.clear()), "has no rows"),
@@ -210,6 +211,11 @@ def test_the_counter_is_read_for_fitting_but_not_for_replay(save):
     path = save(TEXT.replace("temperature_c", "ah_discharged"))
     assert_array_equal(read_log(path).ah_discharged, TEMPERATURE_C)
     assert [chunk.ah_discharged for chunk in LogStream(path)] == [None]
+
+
+def test_an_empty_counter_is_no_counter(save):
+    log = read_log(save(with_column(3, lambda k: "").replace("temperature_c", "ah_discharged")))
+    assert (log.ah_discharged, log.notes) == (None, ())
 
 
 GLITCHES = ["1e9,1,4,25", "0,1,4,25", "x", "", '5,"', "1,2,3,4,5,6", HEADER]
