@@ -45,7 +45,8 @@ def main(arguments: Sequence[str]) -> int:
     except BrokenPipeError:
         return PIPE_CLOSED
     except typer.TyperException as error:
-        console.error(f"{error.format_message().rstrip('.')}. See `agvbms {arguments[0]} --help`.")
+        reason = error.format_message().replace(": Value error, ", ": ").rstrip(".")
+        console.error(f"{reason}. See `agvbms {arguments[0]} --help`.")
         return BAD_INPUT
     except (InputError, ProfileError) as error:
         console.error(str(error))

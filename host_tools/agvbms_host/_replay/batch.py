@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,7 @@ def replay_all(
     """Do the jobs, showing progress, and write one report of those that succeed."""
     if report:
         _check_report(report, jobs)
+        jobs = [replace(job, logs_in_page=len(jobs)) for job in jobs]
     what = log_name(jobs[0].log) if len(jobs) == 1 else f"{len(jobs)} logs"
     outcomes: list[Outcome] = []
     # The report is opened first, so that a bad place for it is known before the work.

@@ -31,7 +31,7 @@ def command(
     logs: Annotated[
         list[Path],
         Argument(
-            metavar="LOG...",
+            metavar="LOG",
             help="CSV, gzipped CSV or Parquet with time_s, current_a (positive on discharge), "
             "voltage_v and optionally temperature_c.",
         ),

@@ -29,6 +29,7 @@ class Job:
     output: Path | None
     settings: ReplaySettings
     traced: bool = False  # for a report
+    logs_in_page: int = 1  # the more there are, the coarser each trace
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def replay_file(job: Job, advance: Advance = lambda _share: None) -> Replayed:
     """Do a job. `advance` is told each further share of the log that is done."""
     settings = job.settings
     stream = LogStream(job.log, settings.reference)
-    trace = new_trace(stream.name, settings) if job.traced else None
+    trace = new_trace(stream.name, settings, job.logs_in_page) if job.traced else None
     with ExitStack() as stack:
         write = stack.enter_context(open_output(job.output)) if job.output else None
         runner = stack.enter_context(

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from agvbms_host._report.trace import Trace
 
 
-def new_trace(name: str, settings: ReplaySettings) -> "Trace":
+def new_trace(name: str, settings: ReplaySettings, logs_in_page: int = 1) -> "Trace":
     """An empty trace of one log."""
     from agvbms_host._report.trace import Trace
 
-    return Trace(name, settings.max_gap_s)
+    return Trace(name, settings.max_gap_s, logs_in_page=logs_in_page)
 
 
 def finish_trace(trace: "Trace", summary: Summary) -> None:
