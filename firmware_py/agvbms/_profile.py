@@ -1,5 +1,6 @@
 """Loading a profile, and refusing one that a gauge could not trust."""
 
+import gc
 import sys
 from array import array
 
@@ -33,8 +34,15 @@ class _DamageError(Exception):
 class Profile:
     """A pack's fitted model. Get one from `load_profile`; any number of gauges can share it."""
 
-    def __init__(self, document: "dict[str, Any]", origin: str = "profile") -> None:
+    def __init__(
+        self,
+        document: "dict[str, Any]",
+        origin: str = "profile",
+        *,
+        _blank: "Parameters | None" = None,
+    ) -> None:
         """Check a parsed document. `origin` names it in messages."""
+        self._parameters = Parameters() if _blank is None else _blank
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise ProfileError(f"{origin}: not a profile: format is not '{FORMAT}'. {_MAKE_ONE}")
         try:
@@ -57,7 +65,6 @@ class Profile:
         self.chemistry: str = _scalar(document, "", "chemistry", str)
         self.credit: str = _scalar(document, "", "credit", str)
         self.illustrative: bool = _scalar(document, "", "illustrative", bool)
-        self._parameters = Parameters()
         _fill(self._parameters, document, "")
         for name in field_names(Parameters):
             section = getattr(self._parameters, name)
@@ -74,7 +81,11 @@ class Profile:
 def load_profile(path: "str | PathLike[str]") -> Profile:
     """Read a profile that `agvbms fit` or `agvbms profiles` wrote, or raise ProfileError."""
     origin = str(path)
-    return Profile(_read_document(origin), origin)
+    blank = Parameters()  # allocated before parsing can fragment a small heap
+    profile = Profile(_read_document(origin), origin, _blank=blank)
+    if sys.implementation.name == "micropython":
+        gc.collect()
+    return profile
 
 
 def _read_document(path: str) -> "Any":

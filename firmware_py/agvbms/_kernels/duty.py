@@ -4,10 +4,11 @@ import math
 
 from agvbms._kernels.block import Block
 from agvbms._kernels.language import State, kernel
-from agvbms._kernels.pack import Pack
+from agvbms._kernels.pack import Pack, Sensors
 
 DUTY_MEMORY_S = 1800.0  # a few rounds of a typical route
 DUTY_PEAK_WINDOW_S = 900.0  # a peak is remembered for one to two of these
+DUTY_BRIEF_PEAK = 0.5  # how much of a step's rise above its block counts as a ten-second peak
 DUTY_RECENT_S = 100.0
 DUTY_SETTLE_S = 60.0
 DUTY_CHARGER_S = 60.0  # braking never lasts this long
@@ -67,14 +68,16 @@ def duty_is_draining(duty: Duty, pack: Pack) -> bool:
 
 
 @kernel
-def duty_add(duty: Duty, pack: Pack, block: Block, current_a: float, voltage_v: float) -> None:
+def duty_add(
+    duty: Duty, pack: Pack, sensors: Sensors, block: Block, current_a: float, voltage_v: float
+) -> None:
     """Take in a block whose mean current is known."""
     elapsed_s = block.steps * pack.step_s
     idle_a = DUTY_IDLE_C_RATE * pack.capacity_ah
     duty.recent_a += elapsed_s / DUTY_RECENT_S * (current_a - duty.recent_a)
     if abs(duty.recent_a) < 1e-6 * idle_a:
         duty.recent_a = 0.0  # or a long rest would make it subnormal, which can be very slow
-    if current_a < -idle_a:
+    if current_a < -max(idle_a, sensors.current_offset_a):
         duty.charging_s = min(DUTY_CHARGER_S, duty.charging_s + elapsed_s)
         share = 1.0 if duty_on_charger(duty) else elapsed_s / duty.charging_s
         duty.charging_a += share * (current_a - duty.charging_a)
@@ -93,5 +96,6 @@ def duty_add(duty: Duty, pack: Pack, block: Block, current_a: float, voltage_v: 
         duty.peak_a = duty.window_peak_a
         duty.window_peak_a = 0.0
         duty.window_s = 0.0
-    duty.window_peak_a = max(duty.window_peak_a, block.peak_a)
-    duty.peak_a = max(duty.peak_a, block.peak_a)
+    peak_a = current_a + DUTY_BRIEF_PEAK * (block.peak_a - current_a)
+    duty.window_peak_a = max(duty.window_peak_a, peak_a)
+    duty.peak_a = max(duty.peak_a, peak_a)

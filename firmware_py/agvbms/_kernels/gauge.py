@@ -20,10 +20,18 @@ from agvbms._kernels.outlook import (
     Outlook,
     outlook_publish,
     outlook_take_turn,
+    outlook_withdraw,
 )
 from agvbms._kernels.parameters import Parameters
 from agvbms._kernels.qb import Qb, qb_follow_temperature, qb_review, qb_skip, qb_start, qb_step
-from agvbms._kernels.screen import Screen, screen_skip, screen_step
+from agvbms._kernels.screen import (
+    SCREEN_CURRENT_PASSED,
+    SCREEN_TEMPERATURE_PASSED,
+    SCREEN_VOLTAGE_PASSED,
+    Screen,
+    screen_skip,
+    screen_step,
+)
 from agvbms._kernels.trend import TREND_SETTLE_S, Trend, trend_cycles, trend_follow, trend_restart
 
 DEFAULT = 0
@@ -95,14 +103,13 @@ def gauge_follow_trend(gauge: GaugeState, elapsed_s: float) -> None:
 
 
 @kernel
-def gauge_end_block(gauge: GaugeState, profile: Parameters) -> None:
+def gauge_end_block(gauge: GaugeState, profile: Parameters, temperature_c: float) -> None:
     """The slow work."""
     estimate = gauge.estimate
     options = gauge.options
     outlook = gauge.outlook
     block = gauge.block
     pack = profile.pack
-    temperature_c = gauge.screen.temperature_c
     if not math.isnan(temperature_c):
         outlook.temperature_c = temperature_c
     if options.estimator == DEFAULT:
@@ -112,34 +119,18 @@ def gauge_end_block(gauge: GaugeState, profile: Parameters) -> None:
         if not math.isnan(estimate.current_offset_a):
             current_a -= estimate.current_offset_a
         old_peak_a = gauge.duty.peak_a
-        duty_add(gauge.duty, pack, block, current_a, estimate.voltage_model_v)
+        duty_add(gauge.duty, pack, profile.sensors, block, current_a, estimate.voltage_model_v)
         if gauge.duty.peak_a > NEW_PEAK * old_peak_a:
             outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
-    gauge_follow_trend(gauge, block.steps * pack.step_s)
-    outlook_publish(outlook, estimate, pack, gauge.duty)
+    elapsed_s = block.steps * pack.step_s
+    gauge_follow_trend(gauge, elapsed_s)
+    outlook_publish(outlook, estimate, pack, gauge.duty, gauge.screen.voltage.last, elapsed_s)
     if block.length > 1 or pack.step_s > 0.5 * BLOCK_S:  # not on the very first reading
-        alerts_watch_charge(gauge.alerts, estimate, options.low_charge_soc, outlook.cutoff_soc)
+        alerts_watch_charge(gauge.alerts, estimate, options.low_charge_soc, outlook.expected.soc)
     alerts_watch_temperature(
         estimate, temperature_c, options.low_temperature_c, options.high_temperature_c
     )
     block_begin(block, int(BLOCK_S / pack.step_s + 0.25))
-
-
-@kernel
-def gauge_step(
-    gauge: GaugeState, profile: Parameters, current_a: float, voltage_v: float, temperature_c: float
-) -> None:
-    """Advance by one fixed step. Any reading may be NaN."""
-    screen = gauge.screen
-    screen_step(screen, gauge.estimate, profile, current_a, voltage_v, temperature_c)
-    block_ends = gauge_estimate(
-        gauge, profile, screen.current.value, screen.voltage.value, screen.temperature_c
-    )
-    alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, screen.voltage.value)
-    if block_ends or gauge.outlook.hurried_turns > 0:
-        outlook_take_turn(gauge.outlook, gauge.estimate, profile, gauge.duty)
-    if block_ends:
-        gauge_end_block(gauge, profile)
 
 
 @kernel
@@ -176,6 +167,23 @@ def gauge_estimate(
 
 
 @kernel
+def gauge_step(
+    gauge: GaugeState, profile: Parameters, current_a: float, voltage_v: float, temperature_c: float
+) -> None:
+    """Advance by one fixed step. Any reading may be NaN."""
+    passed = screen_step(gauge.screen, gauge.estimate, profile, current_a, voltage_v, temperature_c)
+    good_a = current_a if (passed & SCREEN_CURRENT_PASSED) != 0 else NAN
+    good_v = voltage_v if (passed & SCREEN_VOLTAGE_PASSED) != 0 else NAN
+    good_c = temperature_c if (passed & SCREEN_TEMPERATURE_PASSED) != 0 else NAN
+    block_ends = gauge_estimate(gauge, profile, good_a, good_v, good_c)
+    alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, good_v)
+    if block_ends or gauge.outlook.hurried_turns > 0:
+        outlook_take_turn(gauge.outlook, gauge.estimate, profile, gauge.duty)
+    if block_ends:
+        gauge_end_block(gauge, profile, good_c)
+
+
+@kernel
 def gauge_skip(gauge: GaugeState, profile: Parameters, seconds: float) -> None:
     """Pass over a time without readings; NaN if its length is unknown."""
     estimate = gauge.estimate
@@ -194,7 +202,7 @@ def gauge_skip(gauge: GaugeState, profile: Parameters, seconds: float) -> None:
     gauge.duty.recent_a = 0.0
     gauge.duty.charging_s = 0.0
     gauge.outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
-    outlook_publish(gauge.outlook, estimate, profile.pack, gauge.duty)
+    outlook_withdraw(estimate)
     trend_restart(gauge.trend, NAN)
     estimate.soc_trend_per_s = NAN
     estimate.cycles_remaining = NAN

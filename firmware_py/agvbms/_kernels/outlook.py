@@ -12,17 +12,29 @@ from agvbms._kernels.language import NAN, State, kernel, nested
 from agvbms._kernels.model import Circuit, model_loaded_voltage
 from agvbms._kernels.pack import Pack
 from agvbms._kernels.parameters import Parameters
+from agvbms._kernels.qb import qb_ocv
 
-OUTLOOK_TURNS = 6
-OUTLOOK_HURRIED_TURNS = 36  # taken at every step, not every block, when conditions are new
-OUTLOOK_SECANT_SOC = 0.02
+OUTLOOK_TURNS = 9
+OUTLOOK_HURRIED_TURNS = 27  # taken at every step, not every block, when conditions are new
+OUTLOOK_POINTS = 40  # a sweep reads the model at multiples of one over this
+OUTLOOK_SWEEP_POINTS = 5  # and begins this many above the last cut-off
 OUTLOOK_LONGEST_MOVE_SOC = 0.15
 OUTLOOK_MAX_C_RATE = 20.0
 OUTLOOK_END_C_RATE = 0.03  # where a charger is taken to stop
-OUTLOOK_PEAK = 1.0
-OUTLOOK_CAUTIOUS_PEAK = 1.25  # for peaks that a step's mean hides, and for model error
+OUTLOOK_CAUTIOUS_SAG = 0.2  # extra, for peaks that a step's mean hides and for model error
 OUTLOOK_CAUTIOUS_MEAN = 1.1
-OUTLOOK_POWER_SHARE = 0.5
+OUTLOOK_POWER_SHARE = 0.85  # 0 for a load of constant current, 1 for constant power
+OUTLOOK_MOST_GROWTH = 0.3
+OUTLOOK_HELD_SHARE = 0.995  # of max_v: the charger is holding its voltage
+OUTLOOK_SMOOTHING = 0.15  # of the time that the duty's mean covers
+
+
+class Cutoff(State):
+    """The SOC at which a loaded voltage reaches min_v, found by sweeping down towards it."""
+
+    soc: float = 0.0
+    found_soc: float = 0.0  # by the sweep in progress
+    room_v: float = NAN  # above min_v, at that sweep's last point
 
 
 class Outlook(State):
@@ -30,11 +42,12 @@ class Outlook(State):
 
     turn: int = 0
     hurried_turns: int = OUTLOOK_HURRIED_TURNS
-    temperature_c: float = 25.0  # the last that was known
+    temperature_c: float = 0.0  # the last that was known
     resistance_scale: float = 1.0  # as learned
     circuit: Circuit = nested(Circuit)  # the model's working space
-    cutoff_soc: float = 0.0
-    cautious_cutoff_soc: float = 0.0
+    point: int = OUTLOOK_SWEEP_POINTS
+    expected: Cutoff = nested(Cutoff)
+    cautious: Cutoff = nested(Cutoff)
     taper_soc: float = 1.0  # where the present charging current reaches max_v
     remaining_v: float = NAN  # the mean voltage between now and cut-off
 
@@ -57,16 +70,71 @@ def outlook_voltage(
 
 
 @kernel
-def outlook_seek_soc(
-    outlook: Outlook, profile: Parameters, soc: float, target_v: float, mean_a: float, peak_a: float
-) -> float:
-    """One secant step from `soc` towards the SOC at which this load gives `target_v`."""
-    lower = min(soc, 1.0 - OUTLOOK_SECANT_SOC)
-    lower_v = outlook_voltage(outlook, profile, lower, mean_a, peak_a)
-    upper_v = outlook_voltage(outlook, profile, lower + OUTLOOK_SECANT_SOC, mean_a, peak_a)
-    move = OUTLOOK_SECANT_SOC * (target_v - lower_v) / max(upper_v - lower_v, 1e-3 * target_v)
+def outlook_growth(duty: Duty, voltage_v: float) -> float:
+    """How many times the duty's current a drive draws at a lower voltage, to hold its power.
+
+    A current that has stayed level while the voltage fell is not holding its power.
+    """
+    if not (duty.mean_v > voltage_v > 0.0 and duty.peak_a > duty.mean_a > 0.0):
+        return 1.0
+    rise = min(duty.mean_v / voltage_v - 1.0, 3.0 * (duty.peak_a / duty.mean_a - 1.0))
+    return 1.0 + min(OUTLOOK_MOST_GROWTH, OUTLOOK_POWER_SHARE * rise)
+
+
+@kernel
+def cutoff_visit(cutoff: Cutoff, soc: float, room_v: float) -> None:
+    """Take in the next point down.
+
+    A real curve only steepens towards empty, so each segment's line gives a lower limit on the
+    cut-off. Keeping the highest ignores tables that recover below the last SOC seen under load.
+    """
+    if math.isnan(cutoff.room_v):
+        cutoff.found_soc = soc if room_v <= 0.0 else 0.0
+    elif cutoff.room_v > max(0.0, room_v):
+        crossing = soc - room_v / ((cutoff.room_v - room_v) * OUTLOOK_POINTS)
+        cutoff.found_soc = max(cutoff.found_soc, crossing)
+    cutoff.room_v = room_v
+
+
+@kernel
+def cutoff_finish(cutoff: Cutoff) -> None:
+    """End a sweep."""
+    cutoff.soc = cutoff.found_soc
+    cutoff.room_v = NAN
+
+
+@kernel
+def outlook_sweep(outlook: Outlook, profile: Parameters, duty: Duty) -> None:
+    """Read one more point of the voltage under the duty's peak, for both cut-offs."""
+    soc = float(outlook.point) / OUTLOOK_POINTS
+    ocv_v = qb_ocv(profile.qb, soc)
+    growth = outlook_growth(duty, 0.5 * (ocv_v + profile.pack.min_v))
+    loaded_v = outlook_voltage(
+        outlook, profile, soc, growth * max(0.0, duty.mean_a), growth * duty.peak_a
+    )
+    room_v = loaded_v - profile.pack.min_v
+    sag_v = max(0.0, ocv_v - loaded_v)
+    cutoff_visit(outlook.expected, soc, room_v)
+    cutoff_visit(outlook.cautious, soc, room_v - OUTLOOK_CAUTIOUS_SAG * sag_v)
+    outlook.point -= 1
+    if outlook.point < 0 or soc <= outlook.expected.found_soc:
+        cutoff_finish(outlook.expected)
+        cutoff_finish(outlook.cautious)
+        highest = max(outlook.expected.soc, outlook.cautious.soc)
+        outlook.point = min(OUTLOOK_POINTS, int(highest * OUTLOOK_POINTS) + OUTLOOK_SWEEP_POINTS)
+
+
+@kernel
+def outlook_seek_taper(outlook: Outlook, profile: Parameters, current_a: float) -> None:
+    """One secant step towards the SOC at which a charging current gives max_v."""
+    width = 1.0 / OUTLOOK_POINTS
+    max_v = profile.pack.max_v
+    lower = min(outlook.taper_soc, 1.0 - width)
+    lower_v = outlook_voltage(outlook, profile, lower, current_a, current_a)
+    upper_v = outlook_voltage(outlook, profile, lower + width, current_a, current_a)
+    move = width * (max_v - lower_v) / max(upper_v - lower_v, 0.1 * width * max_v)
     move = min(OUTLOOK_LONGEST_MOVE_SOC, max(-OUTLOOK_LONGEST_MOVE_SOC, move))
-    return min(1.0, max(0.0, lower + move))
+    outlook.taper_soc = min(1.0, max(0.0, lower + move))
 
 
 @kernel
@@ -106,65 +174,76 @@ def outlook_take_turn(
     """Advance the next search."""
     if math.isnan(estimate.soc):
         return
-    pack = profile.pack
     turn = outlook.turn
     outlook.turn = turn + 1 if turn + 1 < OUTLOOK_TURNS else 0
     outlook.hurried_turns = max(0, outlook.hurried_turns - 1)
-    mean_a = max(0.0, duty.mean_a)
     if turn == 0:
         outlook_limits(outlook, estimate, profile, duty.recent_a)
     elif turn == 1:
-        middle = 0.5 * (estimate.soc + min(estimate.soc, outlook.cutoff_soc))
+        mean_a = max(0.0, duty.mean_a)
+        middle = 0.5 * (estimate.soc + min(estimate.soc, outlook.expected.soc))
         outlook.remaining_v = outlook_voltage(outlook, profile, middle, mean_a, mean_a)
-    elif turn == 2:
-        outlook.cutoff_soc = outlook_seek_soc(
-            outlook, profile, outlook.cutoff_soc, pack.min_v, mean_a, OUTLOOK_PEAK * duty.peak_a
-        )
-    elif turn == 4:
-        outlook.cautious_cutoff_soc = outlook_seek_soc(
-            outlook,
-            profile,
-            outlook.cautious_cutoff_soc,
-            pack.min_v,
-            OUTLOOK_CAUTIOUS_MEAN * mean_a,
-            OUTLOOK_CAUTIOUS_PEAK * duty.peak_a,
-        )
-    elif duty.charging_s > 0.0:
-        outlook.taper_soc = outlook_seek_soc(
-            outlook, profile, outlook.taper_soc, pack.max_v, duty.charging_a, duty.charging_a
-        )
+    elif turn % 3 == 2 and duty_on_charger(duty):
+        outlook_seek_taper(outlook, profile, duty.charging_a)
+    elif turn % 3 == 0 or outlook.hurried_turns > 0:
+        outlook_sweep(outlook, profile, duty)
 
 
 @kernel
-def outlook_time_to_full(outlook: Outlook, estimate: Estimate, charging_a: float) -> float:
+def outlook_time_to_full(
+    outlook: Outlook, estimate: Estimate, charging_a: float, tapering: bool
+) -> float:
     """Constant current up to max_v, then a current that decays exponentially."""
     taper_soc = max(estimate.soc, outlook.taper_soc)
     end_a = OUTLOOK_END_C_RATE * estimate.capacity_ah
     taper_a = charging_a
     if charging_a > 1.01 * end_a:
         taper_a = (charging_a - end_a) / math.log(charging_a / end_a)
-    hours_per_ah = (taper_soc - estimate.soc) / charging_a + (1.0 - taper_soc) / taper_a
-    return 3600.0 * estimate.capacity_ah * hours_per_ah
+    # Once the current tapers it says more than the SOC about how much is missing.
+    steady_soc = 0.0 if tapering else taper_soc - estimate.soc
+    return 3600.0 * estimate.capacity_ah * (steady_soc / charging_a + (1.0 - taper_soc) / taper_a)
 
 
 @kernel
-def outlook_publish(outlook: Outlook, estimate: Estimate, pack: Pack, duty: Duty) -> None:
-    """Work out the figures from the present SOC and wherever the searches stand."""
+def outlook_times_to_empty(
+    outlook: Outlook, estimate: Estimate, duty: Duty, counted_down_s: float, elapsed_s: float
+) -> None:
+    """Both figures. `counted_down_s` is the last one less the time since, or NaN."""
+    expected_a = duty.mean_a * outlook_growth(duty, outlook.remaining_v)
+    cutoff_soc = max(outlook.expected.soc, outlook.cautious.soc)
+    cautious_ah = max(0.0, estimate.soc_low - cutoff_soc) * estimate.capacity_ah
+    cautious_s = 3600.0 * cautious_ah / (expected_a * OUTLOOK_CAUTIOUS_MEAN)
+    expected_s = 3600.0 * estimate.usable_ah / expected_a
+    if not math.isnan(counted_down_s):  # smooth the time of the end, which sways with the route
+        smoothing_s = min(OUTLOOK_SMOOTHING * duty.span_s, 0.5 * expected_s)
+        expected_s += (counted_down_s - expected_s) * smoothing_s / (smoothing_s + elapsed_s)
+    estimate.time_to_empty_s = max(cautious_s, expected_s)
+    estimate.time_to_empty_low_s = cautious_s
+
+
+@kernel
+def outlook_withdraw(estimate: Estimate) -> None:
+    """Make the times unknown."""
     estimate.time_to_empty_s = NAN
     estimate.time_to_empty_low_s = NAN
     estimate.time_to_full_s = NAN
-    if not (outlook.remaining_v > 0.0 and estimate.capacity_ah > 0.0):
+
+
+@kernel
+def outlook_publish(
+    outlook: Outlook, estimate: Estimate, pack: Pack, duty: Duty, voltage_v: float, elapsed_s: float
+) -> None:
+    """Work out the figures from the present SOC and wherever the searches stand."""
+    counted_down_s = estimate.time_to_empty_s - elapsed_s
+    outlook_withdraw(estimate)
+    if not (outlook.remaining_v > 0.0 and estimate.capacity_ah > 0.0 and estimate.soc >= 0.0):
         return
-    estimate.usable_ah = max(0.0, estimate.soc - outlook.cutoff_soc) * estimate.capacity_ah
+    estimate.usable_ah = max(0.0, estimate.soc - outlook.expected.soc) * estimate.capacity_ah
     estimate.usable_wh = estimate.usable_ah * outlook.remaining_v
     if duty_on_charger(duty):
-        estimate.time_to_full_s = outlook_time_to_full(outlook, estimate, -duty.charging_a)
+        tapering = voltage_v >= OUTLOOK_HELD_SHARE * pack.max_v
+        estimate.time_to_full_s = outlook_time_to_full(
+            outlook, estimate, -duty.charging_a, tapering
+        )
     elif duty_is_draining(duty, pack):
-        # A drive that holds its power draws more current as the voltage falls.
-        growth = min(1.5, max(1.0, duty.mean_v / outlook.remaining_v))
-        expected_a = duty.mean_a * (1.0 + OUTLOOK_POWER_SHARE * (growth - 1.0))
-        estimate.time_to_empty_s = 3600.0 * estimate.usable_ah / expected_a
-        cutoff_soc = max(outlook.cutoff_soc, outlook.cautious_cutoff_soc)
-        cautious_ah = max(0.0, estimate.soc_low - cutoff_soc) * estimate.capacity_ah
-        cautious_a = duty.mean_a * growth * OUTLOOK_CAUTIOUS_MEAN
-        estimate.time_to_empty_low_s = 3600.0 * cautious_ah / cautious_a
+        outlook_times_to_empty(outlook, estimate, duty, counted_down_s, elapsed_s)

@@ -37,27 +37,31 @@ SCREEN_STUCK_SOC = 0.4  # even LFP's voltage moves over this much discharge
 SCREEN_EVIDENCE_LIFE_S = 3600.0
 SCREEN_MAX_COUNT = 1000000000  # within a 32-bit int, and MicroPython's small ones
 
+# The bits of what `screen_step` returns.
+SCREEN_CURRENT_PASSED = 1
+SCREEN_VOLTAGE_PASSED = 2
+SCREEN_TEMPERATURE_PASSED = 4
+
 
 class Channel(State):
     """What is remembered of the current or the voltage."""
 
-    value: float = NAN  # this step's reading as the estimators get it
     last: float = NAN  # the last reading that was in range and no spike
-    spiked: bool = False  # a second reading far from `last` is a real change
     trouble_steps: float = 0.0
     frozen_s: float = 0.0
     evidence: float = 0.0  # that the reading should have moved while it was frozen
 
 
 class Screen(State):
-    """The screened readings, and what screening remembers."""
+    """What screening remembers."""
 
     current: Channel = nested(Channel)
     voltage: Channel = nested(Channel)
-    voltage_jumped_up: bool = False
-    temperature_c: float = NAN
     last_c: float = NAN
     temperature_trouble_steps: float = 0.0
+    current_spiked: bool = False  # a second reading far from the last is a real change
+    voltage_spiked: bool = False
+    voltage_jumped_up: bool = False
 
 
 @kernel
@@ -91,10 +95,8 @@ def screen_judge(
     """Pass or reject one reading."""
     fault = 0
     if plausible:
-        channel.value = reading
         channel.last = reading
     else:
-        channel.value = NAN
         fault = missing_fault
         if not math.isnan(reading):
             fault = range_fault
@@ -114,8 +116,6 @@ def screen_frozen(
     channel.evidence = min(2.0, max(0.0, channel.evidence + evidence))
     if channel.evidence >= 1.0 and channel.frozen_s > SCREEN_FROZEN_S:
         estimate.faults |= stuck_fault
-    if (estimate.faults & stuck_fault) != 0:
-        channel.value = NAN
 
 
 @kernel
@@ -146,20 +146,18 @@ def screen_stuck_current_evidence(screen: Screen, profile: Parameters, change_v:
 def screen_stuck_voltage_evidence(screen: Screen, profile: Parameters, change_a: float) -> float:
     """Voltage must answer a step of current or a long discharge, unless it is held at a limit."""
     pack = profile.pack
-    if not 1.02 * pack.min_v < screen.voltage.last < 0.99 * pack.max_v:
-        change_a = 0.0
-    if abs(change_a) * screen_least_ohm(profile) > 2.0 * profile.sensors.voltage_error_v:
+    free = 1.02 * pack.min_v < screen.voltage.last < 0.99 * pack.max_v
+    if free and abs(change_a) * screen_least_ohm(profile) > 2.0 * profile.sensors.voltage_error_v:
         return SCREEN_STUCK_VOLTAGE_EVENT
-    if screen.current.value > profile.sensors.current_offset_a:
-        return screen.current.value * pack.step_s / (3600.0 * pack.capacity_ah * SCREEN_STUCK_SOC)
+    if not math.isnan(change_a) and screen.current.last > profile.sensors.current_offset_a:
+        return screen.current.last * pack.step_s / (3600.0 * pack.capacity_ah * SCREEN_STUCK_SOC)
     return 0.0
 
 
 @kernel
-def screen_temperature(screen: Screen, estimate: Estimate, pack: Pack, reading_c: float) -> None:
+def screen_temperature(screen: Screen, estimate: Estimate, pack: Pack, reading_c: float) -> bool:
     """Reject a temperature that is out of range or has jumped. An absent one is no fault."""
     fault = 0
-    screen.temperature_c = reading_c
     if reading_c <= SCREEN_LOWEST_C or reading_c >= SCREEN_HIGHEST_C:
         fault = TEMPERATURE_SENSOR
     elif abs(reading_c - screen.last_c) > SCREEN_JUMP_C:
@@ -170,12 +168,12 @@ def screen_temperature(screen: Screen, estimate: Estimate, pack: Pack, reading_c
     elif not math.isnan(reading_c):
         screen.last_c = reading_c
     if fault != 0:
-        screen.temperature_c = NAN
         estimate.rejected_readings = min(estimate.rejected_readings + 1, SCREEN_MAX_COUNT)
     if fault != 0 or screen.temperature_trouble_steps > 0.0:
         screen.temperature_trouble_steps = screen_trouble(
             estimate, pack, screen.temperature_trouble_steps, fault, TEMPERATURE_SENSOR
         )
+    return fault == 0
 
 
 @kernel
@@ -186,8 +184,8 @@ def screen_step(
     current_a: float,
     voltage_v: float,
     temperature_c: float,
-) -> None:
-    """Screen one step's readings. Every comparison with NaN is false, which is relied on here."""
+) -> int:
+    """Say which of one step's readings pass. This relies on comparisons with NaN being false."""
     pack = profile.pack
     current = screen.current
     voltage = screen.voltage
@@ -199,9 +197,9 @@ def screen_step(
     if not current_ok:  # beyond any that the fit saw, so the voltage has to bear it out
         limit_a = max(SCREEN_MAX_C_RATE * pack.capacity_ah, 2.0 * profile.qb.max_current_a)
         unanswered = abs(change_v) < 0.1 * screen_least_ohm(profile) * abs(change_a)
-        spike = unanswered and abs(change_a) > pack.capacity_ah and not current.spiked
+        spike = unanswered and abs(change_a) > pack.capacity_ah and not screen.current_spiked
         current_ok = abs(current_a) <= limit_a and not spike
-    current.spiked = spike
+    screen.current_spiked = spike
     screen_judge(
         current, estimate, pack, current_a, current_ok, CURRENT_MISSING, CURRENT_OUT_OF_RANGE
     )
@@ -210,11 +208,11 @@ def screen_step(
 
     voltage_ok = SCREEN_LOWEST_SHARE * pack.min_v <= voltage_v <= SCREEN_HIGHEST_SHARE * pack.max_v
     jump_v = SCREEN_JUMP_SHARE * pack.max_v
-    spike = abs(change_v) > jump_v and voltage_ok and not voltage.spiked
+    spike = abs(change_v) > jump_v and voltage_ok and not screen.voltage_spiked
     if spike:
         spike = abs(change_v) > jump_v * (1.0 + abs(change_a) / pack.capacity_ah)
         voltage_ok = not spike
-    voltage.spiked = spike
+    screen.voltage_spiked = spike
     screen_judge(
         voltage, estimate, pack, voltage_v, voltage_ok, VOLTAGE_MISSING, VOLTAGE_OUT_OF_RANGE
     )
@@ -231,7 +229,14 @@ def screen_step(
         screen_frozen(voltage, estimate, pack, evidence, VOLTAGE_STUCK)
     elif voltage_ok and voltage.frozen_s > 0.0:
         screen_thaw(voltage, estimate, VOLTAGE_STUCK)
-    screen_temperature(screen, estimate, pack, temperature_c)
+
+    passed = 0
+    if current_ok and (estimate.faults & CURRENT_STUCK) == 0:
+        passed |= SCREEN_CURRENT_PASSED
+    if voltage_ok and (estimate.faults & VOLTAGE_STUCK) == 0:
+        passed |= SCREEN_VOLTAGE_PASSED
+    temperature_ok = screen_temperature(screen, estimate, pack, temperature_c)
+    return passed | SCREEN_TEMPERATURE_PASSED if temperature_ok else passed
 
 
 @kernel

@@ -11,7 +11,7 @@ from agvbms._kernels.language import NAN, State, kernel
 TREND_MEMORY_S = 500.0  # forgetting of 0.998 a second
 TREND_SETTLE_S = 60.0  # the line is withheld until it spans this long
 TREND_JUMP = 0.05  # an estimate this far off the line is still settling, or the duty is new
-TREND_IDLE_PER_S = 5e-7  # about C/500: a slower fall cannot be told from none
+TREND_IDLE_PER_S = 2.8e-6  # C/100: a slower fall cannot be told from a sensor's offset
 
 
 class Trend(State):

@@ -22,7 +22,7 @@ _CAPACITY_ERROR = 0.02
 _CURRENT_HEADROOM = 1.25
 _FLAT_RISE = 0.05  # of the pack's voltage, from 20 % to 80 %: LFP has 0.03 and NMC 0.12
 _USELESS_RADIUS = 0.2
-_COUNTING_S = 3600.0  # without a design, voltage pulls on the count about this slowly
+_FLAT_PULL_S = 3000.0  # without a design, how slowly voltage pulls on the count along the plateau
 _ROUNDING_ALLOWANCE = 1.01  # for storing and running the design in float32
 _LOAD_GROWTHS = (0.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0, 512.0)  # over the pack's voltage
 
@@ -111,9 +111,11 @@ def observer_keys(
 
 
 def _counting_keys(system: ErrorSystem, pack: Pack) -> dict[str, Any]:
-    usual_slope_v = 0.15 * pack.max_v  # what a sloping chemistry has
+    plateau_slope_v = 0.02 * pack.max_v
     return {
-        "soc_gain_per_v": min(pack.step_s / (_COUNTING_S * usual_slope_v), 1 / system.slopes_v[1]),
+        "soc_gain_per_v": min(
+            pack.step_s / (_FLAT_PULL_S * plateau_slope_v), 1 / system.slopes_v[1]
+        ),
         "fast_gain": 0.0,
         "slow_gain": 0.0,
         "alpha": 0.0,

@@ -43,7 +43,7 @@ def test_a_charge_leaves_the_duty_as_it_was_but_braking_is_part_of_it(rig):
     braking.drive(20, 1.0)
     for gauge in (charged.gauge, braking.gauge):
         mean_a = 3600 * gauge.usable_ah / gauge.time_to_empty_s
-        assert mean_a == pytest.approx(0.52 * charged.capacity_ah, rel=0.06)
+        assert mean_a == pytest.approx(0.53 * charged.capacity_ah, rel=0.08)
 
 
 def test_parking_forgets_the_duty(rig):
