@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from agvbms import Profile, __version__
+from agvbms_host._bundle.linker import link_kernels
 from agvbms_host._cgen.library import library_files
 from agvbms_host._runtimes.firmware import firmware_sources, lay_out
 from agvbms_host._runtimes.programs import find_program, run_program
@@ -42,14 +43,12 @@ def micropython_files(document: dict[str, Any], architecture: str | None) -> Fil
     compiler = find_program(
         "mpy-cross", "Install the one for your board's MicroPython with `pip install mpy-cross`."
     )
-    sources, modules = firmware_sources(), {}
+    options = ["-X", "no-source-lines", *[f"-march={architecture}"] * bool(architecture)]
+    sources, modules = link_kernels(firmware_sources(), native=bool(architecture)), {}
     with tempfile.TemporaryDirectory(prefix="agvbms-") as scratch:
         folder = Path(scratch)
         lay_out(sources, folder)
-        for name, source in sources.items():
-            # Native code is several times larger, so only what runs in each step gets it.
-            native = architecture is not None and b"\n@kernel\n" in source
-            options = [f"-march={architecture}", "-X", "emit=native"] if native else []
+        for name in sources:
             module = name.removesuffix(".py") + ".mpy"
             run_program([compiler, *options, "-o", module, name], folder)
             modules[module] = (folder / module).read_bytes()

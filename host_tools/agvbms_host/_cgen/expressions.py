@@ -76,6 +76,7 @@ class Program:
     """What the kernels of one C file share."""
 
     signature_of: Callable[[Callable[..., Any]], Signature]
+    read_through: dict[tuple[type, str], str]  # the macro that wraps each read of some fields
     constants: Constants = field(default_factory=Constants)
     support: set[str] = field(default_factory=set)
 
@@ -200,6 +201,8 @@ class Expressions:
             code = f"{parent.code[1:]}.{identifier(node.attr)}"
         else:
             code = f"{parent.within(Binding.ATOM)}->{identifier(node.attr)}"
+        if macro := self._program.read_through.get((parent.kind, node.attr)):
+            code = f"{macro}({code})"
         kind, default = field_type(parent.kind, node.attr), getattr(parent.kind, node.attr)
         if issubclass(kind, State):
             return Value(f"&{code}", kind, Binding.UNARY)

@@ -38,8 +38,9 @@ PUBLIC_TAGS: dict[type[State], str] = {
 
 def library_files(profile: Profile | None, about_profile: str = "") -> dict[str, str]:
     """The text of agvbms.h and agvbms.c. Without a profile, the caller has to bring one."""
-    translation = Translation(gauge_start, gauge_step, gauge_skip)
-    for kernel in (gauge_start, gauge_step, gauge_skip):
+    entry_points = (gauge_start, gauge_step, gauge_skip)
+    translation = Translation(*entry_points, read_through={(Options, "estimator"): "CHOSEN"})
+    for kernel in entry_points:
         signature = translation.signature_of(kernel)
         if any(signature.parameters[name] is Parameters for name in signature.changed):
             place = f"{kernel.__code__.co_filename}:{kernel.__code__.co_firstlineno}"

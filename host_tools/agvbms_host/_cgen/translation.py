@@ -15,8 +15,12 @@ from agvbms_host._cgen.support import SUPPORT_FUNCTIONS
 class Translation:
     """The static part of one C file."""
 
-    def __init__(self, *entry_points: Callable[..., Any]) -> None:
-        self._program = Program(self.signature_of)
+    def __init__(
+        self,
+        *entry_points: Callable[..., Any],
+        read_through: dict[tuple[type, str], str] | None = None,
+    ) -> None:
+        self._program = Program(self.signature_of, read_through or {})
         self._functions: dict[Callable[..., Any], Function] = {}
         self._begun: set[Callable[..., Any]] = set()
         for kernel in entry_points:
