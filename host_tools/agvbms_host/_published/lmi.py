@@ -1,6 +1,6 @@
 """The gain of a quadratically bounded observer, from a linear matrix inequality.
 
-The error follows e+ = (A - KC) e + (E - KF) d with every |d_j| <= 1 and C = [slope, -1, -1].
+The error follows e+ = (A - KC) e + (E - KF) d with every |d_j| <= 1 and C = [slope, *tail].
 A design proves, for every slope between two extremes, that
 
     e+' P e+ <= (1 - alpha) e' P e + alpha sum_j(weight_j d_j^2),    sum_j(weight_j) <= 1.
@@ -22,7 +22,7 @@ _TOLERATED_WIDENING = 1.1
 
 @dataclass(frozen=True)
 class ErrorSystem:
-    """How disturbances reach the error of [SOC, fast branch, slow branch]."""
+    """How disturbances reach the error of [SOC, fast branch, slow branch, any others]."""
 
     transition: Floats  # A
     state_noise: Floats  # E, a column for each disturbance
@@ -30,11 +30,13 @@ class ErrorSystem:
     slopes_v: tuple[float, float]  # the least and greatest slope of the OCV
     state_scale: Floats  # typical sizes, which keep the solver well conditioned
     output_scale_v: float
+    output_tail: tuple[float, ...] = (-1.0, -1.0)  # C after the slope
+    bounded: int = 0  # the state whose bound is minimised
 
 
 @dataclass(frozen=True)
 class ObserverDesign:
-    """A gain and its proof. The SOC error is at most beta sqrt(e' P e)."""
+    """A gain and its proof. The bounded state's error is at most beta sqrt(e' P e)."""
 
     alpha: float
     beta: float
@@ -51,28 +53,29 @@ def design_observers(system: ErrorSystem, alphas: Iterable[float]) -> list[Obser
     transition = system.transition * scale / scale[:, None]
     state_noise = system.state_noise / scale[:, None]
     output_noise = system.output_noise_v[None, :] / system.output_scale_v
-    count = state_noise.shape[1]
+    size, count = state_noise.shape
+    bounded = system.bounded
 
     # As parameters, these let cvxpy compile the problem once for all alphas.
     kept, noise_gain = cp.Parameter(), cp.Parameter()
-    shape = cp.Variable((3, 3), symmetric=True)
-    shaped_gain = cp.Variable((3, 1))
+    shape = cp.Variable((size, size), symmetric=True)
+    shaped_gain = cp.Variable((size, 1))
     weights = cp.Variable(count, nonneg=True)
     width = cp.Variable((1, 1))
-    first = np.eye(3)[:, :1]
-    constraints = [cp.sum(weights) <= 1, cp.bmat([[width, first.T], [first, shape]]) >> 0]
+    chosen = np.eye(size)[:, [bounded]]
+    constraints = [cp.sum(weights) <= 1, cp.bmat([[width, chosen.T], [chosen, shape]]) >> 0]
     for slope_v in system.slopes_v:
-        output = np.array([[slope_v, -1.0, -1.0]]) * scale / system.output_scale_v
+        output = np.array([[slope_v, *system.output_tail]]) * scale / system.output_scale_v
         closed = shape @ transition - shaped_gain @ output
         noise = noise_gain * (shape @ state_noise - shaped_gain @ output_noise)
         block = cp.bmat(
             [
-                [-kept * shape, np.zeros((3, count)), closed.T],
-                [np.zeros((count, 3)), -cp.diag(weights), noise.T],
+                [-kept * shape, np.zeros((size, count)), closed.T],
+                [np.zeros((count, size)), -cp.diag(weights), noise.T],
                 [closed, noise, -shape],
             ]
         )
-        constraints.append(block << -_MARGIN * np.eye(6 + count))
+        constraints.append(block << -_MARGIN * np.eye(2 * size + count))
     problem = cp.Problem(cp.Minimize(width), constraints)
 
     designs = []
@@ -91,7 +94,7 @@ def design_observers(system: ErrorSystem, alphas: Iterable[float]) -> list[Obser
         gain = np.linalg.solve(shape.value, shaped_gain.value)[:, 0]
         design = ObserverDesign(
             alpha=alpha,
-            beta=float(scale[0] * np.sqrt(np.linalg.inv(shape.value)[0, 0])),
+            beta=float(scale[bounded] * np.sqrt(np.linalg.inv(shape.value)[bounded, bounded])),
             gain=scale * gain / system.output_scale_v,
             shape=shape.value / np.outer(scale, scale),
             weights=np.asarray(weights.value),
@@ -112,7 +115,7 @@ def is_proved(system: ErrorSystem, design: ObserverDesign) -> bool:
         return False
     noise = system.state_noise - np.outer(design.gain, system.output_noise_v)
     for slope_v in system.slopes_v:
-        closed = system.transition - np.outer(design.gain, [slope_v, -1.0, -1.0])
+        closed = system.transition - np.outer(design.gain, [slope_v, *system.output_tail])
         # In coordinates where both sides are plain sums of squares, the step must not stretch.
         step = root @ np.hstack(
             [
