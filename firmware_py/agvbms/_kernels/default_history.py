@@ -2,11 +2,12 @@
 
 import math
 
+from agvbms._kernels.default_tuning import BEYOND_CELL_V, CURVE_ERROR
 from agvbms._kernels.language import State, kernel
 from agvbms._kernels.model import (
-    MOST_CORE_RISE_C,
     Circuit,
     Model,
+    model_beyond_c,
     model_cold,
     model_depletion,
     model_read,
@@ -30,7 +31,6 @@ class History(State):
     """What changes too slowly to be followed at every step."""
 
     lag4_a: float = 0.0
-    heating: float = 0.0  # the lagged square of the C-rate
     hysteresis_low: float = -1.0  # -1 after a discharge, 1 after a charge; at first unknown
     hysteresis_high: float = 1.0
     temperature_c: float = 0.0
@@ -93,26 +93,36 @@ def rest_shift_v(circuit: Circuit, history: History) -> float:
 
 
 @kernel
+def curve_error_v(circuit: Circuit, history: History, pack: Pack, model: Model) -> float:
+    """The model's error to expect here, apart from what grows with load."""
+    unsure = 0.5 * (history.hysteresis_high - history.hysteresis_low)
+    charging = min(max(-history.lag4_a / (0.02 * model.working_a), 0.0), 1.0)
+    beyond_c = model_beyond_c(model, history.temperature_c)
+    return math.sqrt(
+        (CURVE_ERROR * circuit.error_v) ** 2
+        + (unsure * circuit.hysteresis_v) ** 2
+        + (charging * model.charge_error_v) ** 2
+        + (BEYOND_CELL_V * pack.cells_series * beyond_c) ** 2
+    )
+
+
+@kernel
 def history_read(
     circuit: Circuit, history: History, pack: Pack, model: Model, soc: float, lag3_a: float
 ) -> float:
-    """Read the tables at the electrodes' surface and the cells' core. Gives the surface's SOC."""
+    """Read the tables at the electrodes' surface, and give the SOC there."""
     cold = model_cold(model, history.temperature_c)
     surface = soc - model_depletion(model, pack.capacity_ah, cold, lag3_a)
-    rise_c = min(model.core_rise_c * cold * history.heating, MOST_CORE_RISE_C)
-    model_read(circuit, model, surface, history.temperature_c + rise_c)
+    model_read(circuit, model, surface, history.temperature_c)
     return surface
 
 
 @kernel
 def history_follow(
-    history: History, pack: Pack, model: Model, mean_a: float, mean_square: float, seconds: float
+    history: History, pack: Pack, model: Model, mean_a: float, seconds: float
 ) -> None:
-    """Advance by a block with this mean current, and mean square of the current."""
+    """Advance by a block with this mean current."""
     history.lag4_a += (mean_a - history.lag4_a) * settled_share(seconds / model.time_constants_s[3])
-    heating = mean_square / (pack.capacity_ah * pack.capacity_ah)
-    share = settled_share(seconds / model.time_constants_s[2])
-    history.heating += (heating - history.heating) * share
     turn = -model.hysteresis_rate * mean_a * seconds / (3600.0 * pack.capacity_ah)
     history.hysteresis_low = min(max(history.hysteresis_low + turn, -1.0), 1.0)
     history.hysteresis_high = min(max(history.hysteresis_high + turn, -1.0), 1.0)
@@ -125,5 +135,4 @@ def history_rest(history: History, loads: Loads, model: Model, seconds: float) -
     loads.lag1_a *= math.exp(-seconds / times_s[0])
     loads.lag2_a *= math.exp(-seconds / times_s[1])
     loads.lag3_a *= math.exp(-seconds / times_s[2])
-    history.heating *= math.exp(-seconds / times_s[2])
     history.lag4_a *= math.exp(-seconds / times_s[3])

@@ -4,43 +4,48 @@ Most gauges start on a full pack or where they stopped, and most sensors are far
 their tolerance. A filter that counted on this would be badly wrong when it is not so. Here each
 such hunch is a second, narrow prior for one unknown. The filter's wide posterior says how well
 the data support it, and the reported figures are the mean and variance over all the cases.
+
+The work is done on a copy of the first four unknowns. To save memory the copy lives in the
+Belief's working space: its means and then three sums in `slopes`, its covariance in `spread`.
 """
 
 import math
 
 from agvbms._kernels.default_belief import Belief, packed
-from agvbms._kernels.language import State, Vector, kernel, vector
+from agvbms._kernels.language import kernel
 
-WEIGHED = 4  # the first unknowns of a Belief: SOC, START, OFFSET and GAIN
+WEIGHED = 4  # SOC, START, OFFSET and GAIN
 WEIGHED_COVARIANCES = 10
-LEAST_LOG_WEIGHT = -15.0
-
-
-class Verdict(State):
-    """The weighed unknowns, and working space for the cases of one of them."""
-
-    mean: Vector = vector(WEIGHED)
-    covariance: Vector = vector(WEIGHED_COVARIANCES)
-    weight: float = 0.0
-    shift: float = 0.0  # each case's mean, from the filter's, summed by weight
-    square: float = 0.0  # likewise for its second moment
+SUM_WEIGHT = 4
+SUM_SHIFT = 5  # each case's mean, from the filter's, summed by weight
+SUM_SQUARE = 6  # likewise for its second moment
+MOST_LOG_WEIGHT = 15.0
 
 
 @kernel
-def verdict_begin(verdict: Verdict, belief: Belief) -> None:
+def hunches_begin(belief: Belief) -> None:
     """Start from the filter's own belief."""
-    for unknown in range(WEIGHED):
-        verdict.mean[unknown] = belief.mean[unknown]
+    for unknown in range(SUM_SQUARE + 1):
+        belief.slopes[unknown] = belief.mean[unknown] if unknown < WEIGHED else 0.0
     for entry in range(WEIGHED_COVARIANCES):
-        verdict.covariance[entry] = belief.covariance[entry]
-    verdict.weight = 0.0
-    verdict.shift = 0.0
-    verdict.square = 0.0
+        belief.spread[entry] = belief.covariance[entry]
 
 
 @kernel
-def verdict_offer(
-    verdict: Verdict,
+def weighed_mean(belief: Belief, unknown: int) -> float:
+    """An unknown's mean over the cases settled so far."""
+    return belief.slopes[unknown]
+
+
+@kernel
+def weighed_variance(belief: Belief, unknown: int) -> float:
+    """And its variance."""
+    return max(belief.spread[packed(unknown, unknown)], 1e-18)
+
+
+@kernel
+def hunch_offer(
+    belief: Belief,
     unknown: int,
     odds: float,
     value: float,
@@ -50,51 +55,51 @@ def verdict_offer(
 ) -> None:
     """Offer the case that `unknown` is near `value`, at `odds` against the filter's own prior."""
     # What the data alone say is the posterior over the prior: a precision and a pull.
-    posterior = verdict.covariance[packed(unknown, unknown)]
+    posterior = weighed_variance(belief, unknown)
     precision = max(1.0 / posterior - 1.0 / prior_variance, 0.0)
-    moved = verdict.mean[unknown] - prior_mean
+    moved = weighed_mean(belief, unknown) - prior_mean
     pull = moved / prior_variance
-    apart = value - verdict.mean[unknown]
+    apart = value - weighed_mean(belief, unknown)
     kept = 1.0 / (1.0 + precision * variance)
     support = kept * (pull * pull * variance + (2.0 * pull - precision * apart) * apart)
     log_weight = 0.5 * (support + pull * moved)
-    if log_weight < LEAST_LOG_WEIGHT:
+    if log_weight < -MOST_LOG_WEIGHT:
         return
     weight = odds * math.sqrt(kept * prior_variance / posterior)
-    weight *= math.exp(min(log_weight, -LEAST_LOG_WEIGHT))
+    weight *= math.exp(min(log_weight, MOST_LOG_WEIGHT))
     shift = kept * (apart + pull * variance)
-    verdict.weight += weight
-    verdict.shift += weight * shift
-    verdict.square += weight * (shift * shift + kept * variance)
+    belief.slopes[SUM_WEIGHT] += weight
+    belief.slopes[SUM_SHIFT] += weight * shift
+    belief.slopes[SUM_SQUARE] += weight * (shift * shift + kept * variance)
 
 
 @kernel
-def verdict_move(verdict: Verdict, unknown: int, shift: float, variance: float) -> None:
-    """Give `unknown` a new mean and variance, and the others what follows from their ties."""
-    covariance = verdict.covariance
-    own = packed(unknown, unknown)
-    per_variance = 1.0 / covariance[own]
-    kept = variance * per_variance
+def hunch_move(belief: Belief, unknown: int, shift: float, kept: float) -> None:
+    """Shift `unknown` and scale its variance; the others follow by their ties to it."""
+    covariance = belief.spread
+    per_variance = 1.0 / weighed_variance(belief, unknown)
     for row in range(WEIGHED):
         tie = covariance[packed(row, unknown)] * per_variance
-        verdict.mean[row] += tie * shift
-        for column in range(row + 1):
-            if row != unknown and column != unknown:  # noqa: PLR1714 (kernels have no tuples)
-                change = (kept - 1.0) * tie * covariance[packed(column, unknown)]
-                covariance[packed(row, column)] += change
+        belief.slopes[row] += tie * shift
+        if row != unknown:
+            for column in range(row + 1):
+                if column != unknown:
+                    change = (kept - 1.0) * tie * covariance[packed(column, unknown)]
+                    covariance[packed(row, column)] += change
     for row in range(WEIGHED):
         covariance[packed(row, unknown)] *= kept
 
 
 @kernel
-def verdict_settle(verdict: Verdict, unknown: int) -> None:
+def hunches_settle(belief: Belief, unknown: int) -> None:
     """Merge the cases offered for `unknown` with the filter's own, whose weight is 1."""
-    if verdict.weight > 0.0:
-        posterior = verdict.covariance[packed(unknown, unknown)]
-        total = 1.0 + verdict.weight
-        shift = verdict.shift / total
-        variance = (posterior + verdict.square) / total - shift * shift
-        verdict_move(verdict, unknown, shift, max(variance, 0.0001 * posterior))
-    verdict.weight = 0.0
-    verdict.shift = 0.0
-    verdict.square = 0.0
+    sums = belief.slopes
+    if sums[SUM_WEIGHT] > 0.0:
+        posterior = weighed_variance(belief, unknown)
+        share = 1.0 / (1.0 + sums[SUM_WEIGHT])
+        shift = sums[SUM_SHIFT] * share
+        variance = (posterior + sums[SUM_SQUARE]) * share - shift * shift
+        hunch_move(belief, unknown, shift, max(variance / posterior, 0.0001))
+    sums[SUM_WEIGHT] = 0.0
+    sums[SUM_SHIFT] = 0.0
+    sums[SUM_SQUARE] = 0.0

@@ -10,7 +10,6 @@ MOST_TEMPERATURES = 7
 TABLE_SIZE = 98  # a row of TABLE_KNOTS for each temperature
 ROOM_C = 25.0
 MOST_DEPLETION = 0.3
-MOST_CORE_RISE_C = 20.0
 PEAK_S = 10.0
 
 
@@ -23,11 +22,11 @@ class Model(State):
     slow_knee_a: float = 0.0
     hysteresis_rate: float = 0.0
     depletion_s: float = 0.0  # the electrodes' surface runs this far ahead of their bulk
-    core_rise_c: float = 0.0  # the core over the sensor, at 1C
     cold_rate: float = 0.0  # the share by which resistance rises for each degree colder
     charge_efficiency: float = 0.0
     charged_v: float = 0.0  # a charge has ended above this voltage ...
     charged_a: float = 0.0  # ... and below this current
+    rested_full_v: float = 0.0  # a pack that rests above this is full
     load_error: float = 0.0  # of the voltage drop
     charge_error_v: float = 0.0  # on top of error_v, on the way up
     soc_error: float = 0.0  # of the SOC scale itself
@@ -227,7 +226,6 @@ def model_problem(model: Model) -> str:
         ("cold_rate", 0.0, 0.1),
         ("load_error", 0.0, 1.0),
         ("soc_error", 0.0, 1.0),
-        ("core_rise_c", 0.0, MOST_CORE_RISE_C),
         ("usual_temperature_c", -60.0, 110.0),
     ):
         if not lowest <= getattr(model, name) <= highest:

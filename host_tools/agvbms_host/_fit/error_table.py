@@ -21,23 +21,29 @@ def unseen_error_v(cells_series: int) -> float:
     return _UNSEEN_CELL_ERROR_V * cells_series
 
 
+def _gather(samples: Samples, solution: Solution, values: Floats) -> Floats:
+    """Sum the samples' values around each table entry, as if every entry spanned 0.1 of SOC."""
+    spacing = np.gradient(TABLE_SOC)
+    near_soc = np.exp(-2 * ((solution.surface_soc[:, None] - TABLE_SOC) / spacing) ** 2)
+    apart_c = samples.temperature_c[:, None] - solution.shape.temperature_knots_c
+    near_c = np.exp(-0.5 * (apart_c / _REACH_C) ** 2)
+    total: Floats = (near_c.T * values) @ near_soc * (0.1 / spacing)
+    return total
+
+
 def tabulate_error(samples: Samples, solution: Solution, unseen_v: Floats | float) -> Floats:
     """The typical size of the residual around each table entry, falling back to `unseen_v`.
 
-    Residuals of the fit itself flatter it. Those of held-out runs overstate, since a run is
-    often the only one of its kind. The table takes a geometric mean of the two.
+    Residuals of the fit itself flatter it. Held-out ones overstate, since a run is often the
+    only one of its kind. The table takes a geometric mean of the two.
     """
     cells = solution.shape.cells_series
-    spacing = np.gradient(TABLE_SOC)
-    near_soc = np.exp(-2 * ((solution.surface_soc[:, None] - TABLE_SOC) / spacing) ** 2)
-    apart_c = solution.core_c[:, None] - solution.shape.temperature_knots_c
-    near_c = np.exp(-0.5 * (apart_c / _REACH_C) ** 2) * samples.weight[:, None]
-    coverage = near_c.T @ near_soc * (0.1 / spacing)
+    coverage = _gather(samples, solution, samples.weight)
     load = np.hypot(1.0, solution.drop_v / (_DROP_SCALE_V * cells))
 
     def typical(residual_v: Floats) -> Floats:
         size_v = np.abs(residual_v) / load * np.sqrt(np.pi / 2)
-        total_v = (near_c * size_v[:, None]).T @ near_soc * (0.1 / spacing)
+        total_v = _gather(samples, solution, samples.weight * size_v)
         mean_v: Floats = (total_v + _UNSEEN_WEIGHT * unseen_v) / (coverage + _UNSEEN_WEIGHT)
         return mean_v
 

@@ -33,7 +33,6 @@ _CURRENT_GAIN = 0.03
 _CELL_VOLTAGE_ERROR_V = 0.005
 
 _DEPLETIONS_S = (40.0, 90.0, 180.0)
-_CORE_RISES_C = (0.2, 0.5)
 _NARROWEST_SOC_RANGE = 0.15
 _WORST_CELL_ERROR_V = 0.15
 _LOAD_ERROR = 0.08
@@ -123,7 +122,7 @@ def _best_solution(
     curve_v: Floats,
     base: dict[str, Any] | None,
 ) -> Solution:
-    """Fit the tables, choosing the two constants that are not linear by cross-validation."""
+    """Fit the tables, choosing the one constant that is not linear by cross-validation."""
     range_c = list(np.percentile(samples.temperature_c, [0.2, 99.8]))
     if base is not None:
         range_c += base["table_temperature_c"]
@@ -131,19 +130,17 @@ def _best_solution(
     working_a = survey.chemistry.working_rate * capacity_ah
     shape = Shape(capacity_ah, working_a, survey.cells_series, knots_c)
     if base is not None:
-        shape = replace(shape, depletion_s=base["depletion_s"], core_rise_c=base["core_rise_c"])
+        shape = replace(shape, depletion_s=base["depletion_s"])
         tables = np.array([_regrid(base, name, knots_c) for name in TABLE_NAMES])
         return fit_tables(samples, shape, Tables(curve_v, tables), refine=True)
 
     prior = Tables(curve_v, np.zeros((len(TABLE_NAMES), len(knots_c), len(TABLE_SOC))))
     best = fit_tables(samples, shape, prior, refine=False)
-    for name, values in (("depletion_s", _DEPLETIONS_S), ("core_rise_c", _CORE_RISES_C)):
-        for value in values:
-            change: dict[str, Any] = {name: value}
-            trial = fit_tables(samples, replace(best.shape, **change), prior, refine=False)
-            if trial.held_out_loss > 0.995 * best.held_out_loss:
-                break
-            best = trial
+    for depletion_s in _DEPLETIONS_S:
+        trial = fit_tables(samples, replace(shape, depletion_s=depletion_s), prior, refine=False)
+        if trial.held_out_loss > 0.995 * best.held_out_loss:
+            break
+        best = trial
     return best
 
 
@@ -155,7 +152,9 @@ def _regrid(base: dict[str, Any], name: str, knots_c: Floats) -> Floats:
     table = table @ interpolation_matrix(np.array(base["table_soc"]), TABLE_SOC).T
     beyond_c = (np.clip(knots_c, base_c[0], base_c[-1]) - knots_c)[:, None]
     if name.endswith("_ohm") or name == "error_v":
-        table *= np.exp(signals.RESISTANCE_PER_C * (abs(beyond_c) if name == "error_v" else beyond_c))
+        table *= np.exp(
+            signals.RESISTANCE_PER_C * (abs(beyond_c) if name == "error_v" else beyond_c)
+        )
     return table
 
 
@@ -210,10 +209,10 @@ def _model_section(
         "slow_knee_a": _rounded(signals.SLOW_KNEE * shape.working_a),
         "hysteresis_rate": signals.HYSTERESIS_RATE,
         "depletion_s": shape.depletion_s,
-        "core_rise_c": shape.core_rise_c,
         "cold_rate": signals.RESISTANCE_PER_C,
         "charge_efficiency": round(placement.charge_efficiency, 3),
         "charged_v": round(charged_v(survey), 3),
+        "rested_full_v": round(survey.chemistry.rested_full_v * cells, 3),
         "charged_a": _rounded(survey.chemistry.charged_rate * shape.capacity_ah),
         "load_error": load_error,
         "charge_error_v": _rounded(charge_error_v(samples, solution, unseen_charge_v)),
@@ -224,7 +223,9 @@ def _model_section(
         "table_soc": TABLE_SOC.tolist(),
         "temperature_count": len(shape.temperature_knots_c),
         "table_temperature_c": shape.temperature_knots_c.tolist(),
-        **{name: [[_rounded(x, 3) for x in row] for row in table] for name, table in tables.items()},
+        **{
+            name: [[_rounded(x, 3) for x in row] for row in table] for name, table in tables.items()
+        },
     }
 
 

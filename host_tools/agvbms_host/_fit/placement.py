@@ -76,9 +76,10 @@ def place_logs(
         for log, ohm in zip(survey.logs, survey.step_resistance_ohm, strict=True)
     ]
     discharges = [found for t in tracks for found in full_discharges(t.log, t.full, survey)]
-    slow_ah = [discharge.charge_ah for discharge in discharges if discharge.slow]
-    source = "given" if capacity_ah else "measured" if slow_ah else "estimated"
-    capacity_ah = capacity_ah or max(slow_ah, default=rough_ah)
+    deepest_ah = max((discharge.charge_ah for discharge in discharges), default=0.0)
+    measured = any(discharge.slow for discharge in discharges)
+    source = "given" if capacity_ah else "measured" if measured else "estimated"
+    capacity_ah = capacity_ah or (deepest_ah if measured else rough_ah)
     efficiency = _charge_efficiency(tracks, survey, capacity_ah)
     for track in tracks:
         if len(track.nodes):
@@ -90,7 +91,6 @@ def place_logs(
         capacity_ah = _align(tracks, survey, capacity_ah, curve_v, error_v, free_capacity=True)
         if discharges:
             # A quick discharge leaves some charge behind, but not much.
-            deepest_ah = max(discharge.charge_ah for discharge in discharges)
             capacity_ah = float(np.clip(capacity_ah, deepest_ah, 1.25 * deepest_ah))
     if any(len(track.nodes) for track in tracks):
         _align(tracks, survey, capacity_ah, curve_v, error_v, free_capacity=False)
@@ -175,7 +175,9 @@ def _first_guess(track: _Track, capacity_ah: float, curve_v: Floats) -> None:
     time_s = track.log.time_s
     counted = 1 - track.drawn_ah / capacity_ah
     if len(track.full):
-        track.correction = np.interp(time_s[track.nodes], time_s[track.full], 1 - counted[track.full])
+        track.correction = np.interp(
+            time_s[track.nodes], time_s[track.full], 1 - counted[track.full]
+        )
         if len(track.nodes) <= 2:
             return
     # Voltage says most where the curve is steep.
@@ -299,7 +301,9 @@ def _ties(
         nodes = sparse.eye(len(track.nodes), format="csr")
         hours = np.diff(track.log.time_s[track.nodes]) / 3600
         step = np.diff(track.drawn_ah, prepend=0.0) / capacity_ah
-        moved = np.diff(np.cumsum(_DRIFT_PER_SWEEP * abs(step) - loss * step.clip(max=0))[track.nodes])
+        moved = np.diff(
+            np.cumsum(_DRIFT_PER_SWEEP * abs(step) - loss * step.clip(max=0))[track.nodes]
+        )
         gap = (np.diff(track.nodes) == 1) & (hours * 3600 > LONGEST_STEP_S)
         drift = np.where(gap, _GAP_ERROR, np.hypot(_DRIFT_PER_H * hours, moved) + 1e-4)
         walk = sparse.diags(1 / drift) @ (nodes[1:] - nodes[:-1]) if len(drift) else nodes[:0]

@@ -63,7 +63,6 @@ class Samples:
     current_a: Floats
     lagged_a: Floats  # a column for each time constant
     hysteresis: Floats
-    heating: Floats  # lagged square of the C-rate
 
 
 def draw_samples(runs: Sequence[Run], capacity_ah: float, working_a: float) -> Samples:
@@ -75,7 +74,10 @@ def draw_samples(runs: Sequence[Run], capacity_ah: float, working_a: float) -> S
         for index, (run, sweep) in enumerate(zip(runs, sweeps, strict=True))
     ]
     return Samples(
-        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Samples))
+        *(
+            np.concatenate([getattr(part, field.name) for part in parts])
+            for field in fields(Samples)
+        )
     )
 
 
@@ -110,5 +112,4 @@ def _sample_run(
         current_a=current_a[rows],
         lagged_a=np.column_stack(lagged),
         hysteresis=_play(turn, hysteresis)[rows],
-        heating=lag((current_a / capacity_ah) ** 2, step_s, TIME_CONSTANTS_S[2], 0.0)[rows],
     )

@@ -31,12 +31,13 @@ _ACROSS_TEMPERATURE = 1e-3
 _PULL = 1e-5
 _SHIFT_PULL = 1e-3
 _BASE_PULL = 1e-3
-_LOOSE_HYSTERESIS = 1.0
 
 _CELL_ERROR_V = 0.01
 _DROP_ERROR = 0.05
 _REWEIGHTINGS = 2
-_MOST_FOLDS = 6
+_FOLDS = 6
+_PIECE_SOC = 0.25
+_SEEN_WEIGHT = 2e-4
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,6 @@ class Shape:
     cells_series: int
     temperature_knots_c: Floats
     depletion_s: float = 0.0
-    core_rise_c: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -66,10 +66,9 @@ class Solution:
     shape: Shape
     fitted: Tables
     surface_soc: Floats
-    core_c: Floats
     drop_v: Floats
     residual_v: Floats
-    held_out_residual_v: Floats  # from a fit that did not see the sample's run
+    held_out_residual_v: Floats  # from a fit that did not see that piece of the run
     held_out_loss: float
 
 
@@ -104,9 +103,9 @@ def fit_tables(samples: Samples, shape: Shape, prior: Tables, *, refine: bool) -
         held_out_v[held] = (samples.voltage_v - design.terms_v(without).sum(axis=1))[held]
     loss = np.average(np.log1p((held_out_v / cell_error_v) ** 2), weights=samples.weight)
     fitted = Tables(unknowns[: len(OCV_SOC)], unknowns[len(OCV_SOC) :].reshape(prior.tables.shape))
-    return Solution(
-        shape, fitted, design.soc, design.core_c, drop_v, residual_v, held_out_v, float(loss)
-    )
+    if not refine:
+        _hold_up_towards_empty(fitted.tables, design, samples, shape)
+    return Solution(shape, fitted, design.soc, drop_v, residual_v, held_out_v, float(loss))
 
 
 class _Design:
@@ -118,9 +117,6 @@ class _Design:
         lagged_a = samples.lagged_a.T
         lead = shape.depletion_s * cold * lagged_a[2] / (3600.0 * shape.capacity_ah)
         self.soc = samples.soc - np.clip(lead, -0.3, 0.3)
-        self.core_c = samples.temperature_c + np.minimum(
-            shape.core_rise_c * cold * samples.heating, 20.0
-        )
         slow_knee_a = signals.SLOW_KNEE * shape.working_a
         inputs = np.column_stack(
             [
@@ -134,7 +130,7 @@ class _Design:
             ]
         )
         knot, share = locate(OCV_SOC, self.soc)
-        entries, weights = corners(shape.temperature_knots_c, self.soc, self.core_c)
+        entries, weights = corners(shape.temperature_knots_c, self.soc, samples.temperature_c)
         table_size = len(shape.temperature_knots_c) * len(TABLE_SOC)
         offsets = len(OCV_SOC) + table_size * np.arange(len(TABLE_NAMES))
         rows = len(self.soc)
@@ -166,11 +162,21 @@ class _Design:
         return terms
 
 
+def _hold_up_towards_empty(tables: Floats, design: _Design, samples: Samples, shape: Shape) -> None:
+    """Below the lowest SOC seen under load, keep resistances from falling: no cell's does."""
+    entries, weights = corners(shape.temperature_knots_c, design.soc, samples.temperature_c)
+    loaded = samples.weight * (samples.current_a > 0.2 * shape.working_a)
+    seen = np.bincount(entries.ravel(), (weights * loaded[:, None]).ravel(), tables[0].size)
+    unseen = np.cumsum(seen.reshape(tables[0].shape), axis=1) < _SEEN_WEIGHT
+    for column in reversed(np.flatnonzero(TABLE_SOC < 0.5)):
+        rows = unseen[:, column]
+        tables[:5, rows, column] = tables[:5, rows, column : column + 2].max(axis=-1)
+
+
 def _folds(samples: Samples) -> Indices:
-    """Whole runs are held out, since errors within one are alike; a lone run is cut in bands."""
-    if samples.run.max() > 0:
-        return samples.run.astype(np.intp) % _MOST_FOLDS
-    return np.floor(samples.soc / 0.05).astype(np.intp) % 3
+    """Long pieces of runs are held out, since the errors of neighbouring rows are alike."""
+    piece = np.floor(np.clip(samples.soc, 0.0, 0.999) / _PIECE_SOC)
+    return (samples.run + piece).astype(np.intp) % _FOLDS
 
 
 def _penalty(shape: Shape, *, refine: bool) -> Floats:
@@ -201,7 +207,7 @@ def _penalty(shape: Shape, *, refine: bool) -> Floats:
     for name in TABLE_NAMES:
         pull, size = _PULL, warm * (slow_a if name.startswith("slow") else shape.working_a)
         if name == "hysteresis_v":
-            size = warm * _LOOSE_HYSTERESIS
+            size = warm
         elif name == "shift_v":
             pull, size = _SHIFT_PULL, np.ones_like(warm)
         blocks.append((roughness + (pull + base_pull) * np.eye(len(size))) * np.outer(size, size))

@@ -1,0 +1,115 @@
+"""Turns the default estimator's belief into what the gauge reports."""
+
+import math
+
+from agvbms._kernels.default_belief import (
+    GAIN,
+    OFFSET,
+    RESISTANCE,
+    SOC,
+    belief_variance,
+)
+from agvbms._kernels.default_faults import (
+    LEAST_GAIN,
+    MOST_GAIN,
+    suspected_shift,
+)
+from agvbms._kernels.default_hunches import (
+    hunch_offer,
+    hunches_settle,
+    weighed_mean,
+    weighed_variance,
+)
+from agvbms._kernels.default_origin import origin_weigh
+from agvbms._kernels.default_state import BLIND, Default
+from agvbms._kernels.default_tuning import (
+    DEVIATIONS,
+    FAIR_GAIN_ODDS,
+    GAIN_ERROR,
+    GOOD_GAIN_ERROR,
+    GOOD_GAIN_ODDS,
+    GOOD_OFFSET_ERROR,
+    GOOD_OFFSET_ODDS,
+    IDLE_ODDS,
+    LEAST_ERROR,
+    OFFSET_ERROR,
+)
+from agvbms._kernels.estimate import Estimate
+from agvbms._kernels.faults import WRONG_PACK
+from agvbms._kernels.language import NAN, kernel
+from agvbms._kernels.model import Model, circuit_resistance_ohm
+from agvbms._kernels.pack import Pack, Sensors
+
+SETTLED_SWEEPS = 50.0  # a pack that has worked this much has a capacity of its own
+
+
+@kernel
+def default_weigh(state: Default, sensors: Sensors) -> None:
+    """Weigh every hunch."""
+    belief = state.belief
+    origin_weigh(state)
+    wide = (OFFSET_ERROR * sensors.current_offset_a) ** 2
+    if state.watch.alarm_s == 0.0 and belief_variance(belief, OFFSET) < 1.01 * wide:
+        narrow = (GOOD_OFFSET_ERROR * sensors.current_offset_a) ** 2
+        hunch_offer(belief, OFFSET, GOOD_OFFSET_ODDS, 0.0, narrow, 0.0, wide)
+        if not math.isnan(state.idle_a):
+            odds = IDLE_ODDS / (1.0 + 0.25 * state.idle_a * state.idle_a / wide) ** 2
+            hunch_offer(belief, OFFSET, odds, state.idle_a, narrow, 0.0, wide)
+        hunches_settle(belief, OFFSET)
+    if state.sweeps < SETTLED_SWEEPS:
+        fresh = 1.0 - state.sweeps / SETTLED_SWEEPS
+        wide = GAIN_ERROR**2
+        hunch_offer(belief, GAIN, fresh * FAIR_GAIN_ODDS, 1.0, sensors.current_gain**2, 1.0, wide)
+        hunch_offer(belief, GAIN, fresh * GOOD_GAIN_ODDS, 1.0, GOOD_GAIN_ERROR**2, 1.0, wide)
+        hunches_settle(belief, GAIN)
+
+
+@kernel
+def default_report(
+    state: Default, estimate: Estimate, pack: Pack, sensors: Sensors, model: Model
+) -> None:
+    """Set the interval and what has been learned."""
+    belief = state.belief
+    watch = state.watch
+    default_weigh(state, sensors)
+    known = state.origin.phase != BLIND or not math.isnan(state.origin.hint)
+    state.soc_shift = weighed_mean(belief, SOC) if known else NAN
+    variance = weighed_variance(belief, SOC) + LEAST_ERROR**2 + model.soc_error * model.soc_error
+    half_width = DEVIATIONS * math.sqrt(variance)
+    if estimate.faults & WRONG_PACK != 0:
+        half_width = 1.0
+    by_current = suspected_shift(watch.current_step)
+    by_step = suspected_shift(watch.voltage_step)
+    state.below = half_width - min(min(by_current, by_step), 0.0)
+    state.above = half_width + max(max(by_current, by_step), 0.0)
+
+    gain = min(max(weighed_mean(belief, GAIN), LEAST_GAIN), MOST_GAIN)
+    estimate.soh = 1.0 / gain
+    estimate.capacity_ah = pack.capacity_ah * estimate.soh
+    # Capacity and the sensor's gain show only as a ratio, so the tolerance can never be learned.
+    tolerance = sensors.current_gain * sensors.current_gain / 3.0
+    variance = weighed_variance(belief, GAIN) * estimate.soh * estimate.soh + tolerance
+    estimate.capacity_sigma_ah = estimate.capacity_ah * math.sqrt(variance)
+    estimate.current_offset_a = weighed_mean(belief, OFFSET)
+    estimate.current_offset_sigma_a = math.sqrt(weighed_variance(belief, OFFSET))
+    state.resistance_scale = belief.mean[RESISTANCE]
+    if state.origin.phase != BLIND:
+        profile_ohm = circuit_resistance_ohm(state.circuit, model, model.working_a)
+        estimate.resistance_ohm = profile_ohm * state.resistance_scale
+        variance = belief_variance(belief, RESISTANCE) + tolerance
+        estimate.resistance_sigma_ohm = profile_ohm * math.sqrt(variance)
+
+
+@kernel
+def default_show(state: Default, estimate: Estimate) -> None:
+    """Set SOC and its interval from the count."""
+    soc = state.counter.total + state.soc_shift
+    if math.isnan(soc):
+        estimate.soc = NAN
+        estimate.soc_low = 0.0
+        estimate.soc_high = 1.0
+        return
+    soc = min(max(soc, 0.0), 1.0)
+    estimate.soc = soc
+    estimate.soc_low = max(soc - state.below, 0.0)
+    estimate.soc_high = min(soc + state.above, 1.0)
