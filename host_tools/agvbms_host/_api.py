@@ -68,6 +68,10 @@ def fit(
     max_v: float | None = None,
     cells_series: int | None = None,
     name: str = "pack",
+    step_s: float | None = None,
+    current_offset_a: float | None = None,
+    current_gain: float | None = None,
+    voltage_error_v: float | None = None,
 ) -> SavableProfile:
     """Fit a profile to a list of logs. What the fit found is in its `document["fit"]`."""
     from agvbms_host._fit.fitting import FitSettings, fit_profile
@@ -87,6 +91,10 @@ def fit(
         max_v=max_v,
         cells_series=cells_series,
         name=name,
+        step_s=step_s,
+        current_offset_a=current_offset_a,
+        current_gain=current_gain,
+        voltage_error_v=voltage_error_v,
     )
     return SavableProfile(fit_profile(whole, settings), name)
 

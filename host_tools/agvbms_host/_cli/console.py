@@ -82,7 +82,8 @@ class _PlainProgress:
 
     def advance(self, amount: float) -> None:
         self._done += amount
-        if time.monotonic() - self._shown_at_s >= _PLAIN_PROGRESS_EVERY_S:
+        finished = self._total and self._done > 0.99 * self._total
+        if not finished and time.monotonic() - self._shown_at_s >= _PLAIN_PROGRESS_EVERY_S:
             self._shown_at_s = time.monotonic()
             share = f"{self._done / self._total:.0%}" if self._total else "still working"
             message(f"{self._description}: {share}")

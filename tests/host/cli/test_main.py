@@ -106,6 +106,7 @@ def test_long_work_shows_progress_without_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(console, "_PLAIN_PROGRESS_EVERY_S", 0.0)
     with console.progress("Slow", 4) as advance:
         advance(1)
+        advance(3)
     assert capsys.readouterr() == ("", "Slow: 25%\n")
 
 

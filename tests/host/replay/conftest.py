@@ -16,9 +16,13 @@ def shift():
 
 
 @pytest.fixture(scope="session")
-def profile(shift):
-    logs = [DEMO_LOGS / f"simulated_nmc_{test}.csv.gz" for test in ("ocv", "drive")]
-    fitted = agvbms_host.fit(logs, "nmc")
+def fitted_logs():
+    return [DEMO_LOGS / f"simulated_nmc_{test}.csv.gz" for test in ("ocv", "drive")]
+
+
+@pytest.fixture(scope="session")
+def profile(shift, fitted_logs):
+    fitted = agvbms_host.fit(fitted_logs, "nmc")
     agvbms_host.replay(shift.head(), fitted)  # compile now, so that no test sees the notice
     return fitted
 

@@ -63,3 +63,12 @@ def test_public_names_exist_and_are_imported_only_on_use():
     assert all(callable(getattr(agvbms_host, name)) for name in agvbms_host.__all__)
     check = "import sys, agvbms_host; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+
+
+def test_a_profile_fitted_to_arrays_replays_at_its_own_step(hour, fitted_logs):
+    logs = [agvbms_host.read_log(path) for path in fitted_logs]
+    profile = agvbms_host.fit(logs, "nmc", step_s=2.0, current_gain=0.02)
+    assert profile.document["sensors"]["current_gain"] == 0.02
+    soc = agvbms_host.replay(hour, profile).columns["soc"]
+    assert_array_equal(soc[1::2], soc[::2])
+    assert soc[-1] == pytest.approx(hour["soc_true"][-1], abs=0.05)
