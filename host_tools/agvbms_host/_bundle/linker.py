@@ -31,7 +31,7 @@ def link_kernels(sources: dict[str, bytes], *, native: bool) -> dict[str, bytes]
         if isinstance(node, ast.ImportFrom) and _kernel_module(node)
     ]
     linker = _Linker(trees, exported={alias.name for node in imports for alias in node.names})
-    for name in sorted(trees.keys() - users.keys()):
+    for name in sorted(trees.keys() - users.keys() - {f"{_FOLDER}__init__.py"}):
         linker.add(name)
     for node in imports:
         node.module = _PACKAGE
@@ -66,7 +66,7 @@ class _Linker:
         if path not in self._waiting:
             return
         tree = self._waiting.pop(path)
-        module = import_module(path.removesuffix(".py").removesuffix("/__init__").replace("/", "."))
+        module = import_module(path.removesuffix(".py").replace("/", "."))
         public = {name: value for name, value in vars(module).items() if not name.startswith("__")}
         numbers = {
             name: value
