@@ -23,10 +23,12 @@ def test_the_demo_names_its_report_and_warns_of_nothing(demo):
 
 def test_the_gauge_follows_the_simulated_shift(demo):
     folder, _ = demo
-    truth = pl.read_csv(folder / "simulated_nmc_shift.csv.gz")["soc_true"]
+    shift = pl.read_csv(folder / "simulated_nmc_shift.csv.gz")
+    truth = shift["soc_true"]
     estimates = pl.read_csv(folder / "simulated_nmc_estimates.csv", infer_schema_length=None)
     assert ((estimates["soc"] - truth) ** 2).mean() ** 0.5 < 0.015
     assert ((estimates["soc_low"] <= truth) & (truth <= estimates["soc_high"])).mean() > 0.97
+    assert ((estimates["voltage_model_v"] - shift["voltage_v"]) ** 2).mean() ** 0.5 < 0.1
     assert estimates["faults"].fill_null("").unique().to_list() == [""]
 
 

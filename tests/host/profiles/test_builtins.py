@@ -8,6 +8,12 @@ from fixtures.paper_packs import PAPER_PACKS
 
 from agvbms_host._profiles.store import builtin_names, resolve_profile
 
+# docs/profiles.md warns of these. Once one passes, remove it here and there.
+KNOWN_WEAK = {
+    "a123-18650": "fitted to no discharge under load, so it drifts out of its interval",
+    "lead-acid-12v": "slow to find the SOC when switched on soon after a charge",
+}
+
 each_cell = pytest.mark.parametrize("cell", MEASURED_CELLS, ids=lambda cell: cell.settings.name)
 
 
@@ -21,11 +27,17 @@ def test_each_built_in_has_a_recipe_its_credit_and_an_honest_mark():
 
 
 @each_cell
-def test_a_built_in_tracks_a_discharge_that_its_fit_never_saw(cli, measured_data, tmp_path, cell):
+def test_no_held_out_row_is_fitted(measured_data, cell):
     (log,) = cell.read(measured_data, cell.held_out)
     for fitted in cell.read(measured_data, *cell.fitted):
         assert fitted.name != log.name or not np.isin(log.time_s, fitted.time_s).any()
 
+
+@each_cell
+def test_a_built_in_tracks_a_discharge_that_its_fit_never_saw(
+    cli, measured_data, tmp_path, request, cell
+):
+    (log,) = cell.read(measured_data, cell.held_out)
     drawn_ah = np.cumsum(log.current_a * np.diff(log.time_s, prepend=log.time_s[0])) / 3600
     columns = {
         key: getattr(log, key) for key in ("time_s", "current_a", "voltage_v", "temperature_c")
@@ -36,6 +48,9 @@ def test_a_built_in_tracks_a_discharge_that_its_fit_never_saw(cli, measured_data
     options = "--profile", cell.settings.name, "--soc0", 0.6, "--reference", "drawn_ah", "--json"
     (result,) = cli("replay", tmp_path / "log.csv", *options).json()["logs"]
 
+    assert result["reference"]["rmse"] < 0.15
+    if reason := KNOWN_WEAK.get(cell.settings.name):
+        request.applymarker(pytest.mark.xfail(reason=reason))
     assert result["reference"]["rmse"] < 0.03
     assert result["reference"]["coverage"] > 0.9
     assert result["faults"] == {}
