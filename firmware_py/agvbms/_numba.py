@@ -3,8 +3,6 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -28,19 +26,6 @@ def register_kernels() -> None:
         if function not in _registered:
             register_jitable(**COMPILE_OPTIONS)(function)
             _registered.add(function)
-
-
-@cache
-def source_digest() -> str:
-    """A digest of all kernel sources.
-
-    Numba's cache notices edits to the compiled function's own file only. A compiled function
-    that closes over this digest is also rebuilt when a kernel that it calls has changed.
-    """
-    digest = hashlib.sha256()
-    for path in sorted((Path(__file__).parent / "_kernels").rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 def compile_cached(function: Callable[..., Any]) -> Any:
@@ -78,7 +63,6 @@ def code_digest(function: Callable[..., Any]) -> str:
     return digest.hexdigest()
 
 
-@cache
 def state_dtype(state_class: type[State]) -> np.dtype[np.void]:
     """The record type that stands for a state class."""
     fields: list[Any] = []

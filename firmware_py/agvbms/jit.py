@@ -1,7 +1,7 @@
 """The gauge compiled by Numba, for vehicles that run CPython. Needs `pip install numba`."""
 
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NoReturn
 
 import numba
 import numpy as np
@@ -65,3 +65,7 @@ class JitGauge(Gauge):
 
     def _skip(self, gap_s: float) -> None:
         self._skip_entry(self._states, self._profiles, gap_s)
+
+    def __reduce__(self) -> NoReturn:
+        # A copy's outputs would be cut off from its state, and would never change again.
+        raise TypeError("a JitGauge cannot be copied or pickled")

@@ -12,8 +12,9 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 
 mkdir -p lists/partial cache none
+mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
 echo "deb [arch=i386 signed-by=/usr/share/keyrings/debian-archive-keyring.gpg]" \
-    "http://deb.debian.org/debian trixie main" >sources.list
+    "${mirror:?no Debian mirror is known: run apt-get update} trixie main" >sources.list
 apt=(apt-get -qq -o "Dir::State::lists=$work/lists" -o "Dir::Cache=$work/cache"
     -o "Dir::Etc::sourcelist=$work/sources.list" -o "Dir::Etc::sourceparts=$work/none"
     -o APT::Architectures::=i386)

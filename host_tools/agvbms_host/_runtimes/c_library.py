@@ -41,12 +41,11 @@ class CGauge:
     def __init__(self, profile: Profile, options: Options) -> None:
         with _loading:
             self.ffi, self.library = _load()
-        self._structs = to_struct(GaugeState()), to_struct(profile._parameters)
-        self.gauge, self.profile = (
-            self.ffi.cast("void *", struct.ctypes.data) for struct in self._structs
-        )
+        self.state, self._parameters = to_struct(GaugeState()), to_struct(profile._parameters)
+        self.gauge = self.ffi.cast("void *", self.state.ctypes.data)
+        self.profile = self.ffi.cast("void *", self._parameters.ctypes.data)
         self.estimate = self.ffi.cast(
-            "struct agvbms_estimate *", self._structs[0]["estimate"].ctypes.data
+            "struct agvbms_estimate *", self.state["estimate"].ctypes.data
         )
         chosen = self.ffi.from_buffer(to_struct(options))
         self.library.agvbms_start(self.gauge, self.profile, chosen)

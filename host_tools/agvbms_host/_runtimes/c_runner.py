@@ -11,6 +11,8 @@ from agvbms_host._logs.log import Floats
 from agvbms_host._runtimes.c_library import CGauge
 from agvbms_host._runtimes.runner import Runner
 
+_ESTIMATE_STRUCT = struct_dtype(Estimate)
+
 
 class CRunner(Runner):
     """A gauge whose `run` releases the GIL."""
@@ -21,7 +23,7 @@ class CRunner(Runner):
     def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
-        estimates = np.empty(len(skip_s), struct_dtype(Estimate))
+        estimates = np.empty(len(skip_s), _ESTIMATE_STRUCT)
         buffers = map(
             self._c.ffi.from_buffer, (skip_s, current_a, voltage_v, temperature_c, estimates)
         )

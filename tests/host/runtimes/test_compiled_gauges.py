@@ -1,5 +1,6 @@
 """CompiledGauge and JitGauge can stand wherever a Gauge does."""
 
+import copy
 import gc
 
 import numpy as np
@@ -48,3 +49,8 @@ def test_it_refuses_what_a_gauge_refuses(shift, gauge_class):
         gauge.skip(-1.0)
     with pytest.raises(AttributeError):
         gauge.soc = 0.5
+
+
+def test_it_refuses_to_be_copied(shift, gauge_class):
+    with pytest.raises(TypeError):
+        copy.deepcopy(gauge_class(shift.profile))
