@@ -112,15 +112,15 @@ def gauge_end_block(gauge: GaugeState, profile: Parameters, temperature_c: float
     pack = profile.pack
     if not math.isnan(temperature_c):
         outlook.temperature_c = temperature_c
-    if options.estimator == DEFAULT:
-        outlook.resistance_scale = gauge.default_filter.resistance_scale
     if block.known_steps > 0:
         current_a = block.current_sum_a / block.known_steps
         if not math.isnan(estimate.current_offset_a):
             current_a -= estimate.current_offset_a
         old_peak_a = gauge.duty.peak_a
+        was_on_charger = duty_on_charger(gauge.duty)
         duty_add(gauge.duty, pack, profile.sensors, block, current_a, estimate.voltage_model_v)
-        if gauge.duty.peak_a > NEW_PEAK * old_peak_a:
+        plugged_in = duty_on_charger(gauge.duty) and not was_on_charger
+        if plugged_in or gauge.duty.peak_a > NEW_PEAK * old_peak_a:
             outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
     elapsed_s = block.steps * pack.step_s
     gauge_follow_trend(gauge, elapsed_s)
@@ -178,7 +178,7 @@ def gauge_step(
     block_ends = gauge_estimate(gauge, profile, good_a, good_v, good_c)
     alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, good_v)
     if block_ends or gauge.outlook.hurried_turns > 0:
-        outlook_take_turn(gauge.outlook, gauge.estimate, profile, gauge.duty)
+        outlook_take_turn(gauge.outlook, gauge.default_filter, gauge.estimate, profile, gauge.duty)
     if block_ends:
         gauge_end_block(gauge, profile, good_c)
 

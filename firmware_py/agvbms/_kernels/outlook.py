@@ -6,10 +6,11 @@ down to min_v. The searches behind these figures take one short turn each, so no
 
 import math
 
+from agvbms._kernels.default_state import Default
 from agvbms._kernels.duty import Duty, duty_is_draining, duty_on_charger
 from agvbms._kernels.estimate import Estimate
 from agvbms._kernels.language import NAN, State, kernel, nested
-from agvbms._kernels.model import Circuit, model_loaded_voltage
+from agvbms._kernels.model import model_loaded_voltage
 from agvbms._kernels.pack import Pack
 from agvbms._kernels.parameters import Parameters
 from agvbms._kernels.qb import qb_ocv
@@ -25,6 +26,7 @@ OUTLOOK_CAUTIOUS_SAG = 0.2  # extra, for peaks that a step's mean hides and for 
 OUTLOOK_CAUTIOUS_MEAN = 1.1
 OUTLOOK_POWER_SHARE = 0.85  # 0 for a load of constant current, 1 for constant power
 OUTLOOK_MOST_GROWTH = 0.3
+OUTLOOK_SLOWEST_DECAY_S = 3600.0
 OUTLOOK_HELD_SHARE = 0.995  # of max_v: the charger is holding its voltage
 OUTLOOK_SMOOTHING = 0.15  # of the time that the duty's mean covers
 
@@ -43,30 +45,59 @@ class Outlook(State):
     turn: int = 0
     hurried_turns: int = OUTLOOK_HURRIED_TURNS
     temperature_c: float = 0.0  # the last that was known
-    resistance_scale: float = 1.0  # as learned
-    circuit: Circuit = nested(Circuit)  # the model's working space
     point: int = OUTLOOK_SWEEP_POINTS
     expected: Cutoff = nested(Cutoff)
     cautious: Cutoff = nested(Cutoff)
     taper_soc: float = 1.0  # where the present charging current reaches max_v
+    decay_s: float = OUTLOOK_SLOWEST_DECAY_S  # of the current from there on
     remaining_v: float = NAN  # the mean voltage between now and cut-off
 
 
 @kernel
 def outlook_voltage(
-    outlook: Outlook, profile: Parameters, soc: float, mean_a: float, peak_a: float
+    outlook: Outlook,
+    learned: Default,
+    profile: Parameters,
+    soc: float,
+    mean_a: float,
+    peak_a: float,
 ) -> float:
-    """The model's voltage at the end of a peak, for the pack as it is now."""
-    return model_loaded_voltage(
-        outlook.circuit,
+    """The model's voltage at the end of a peak, with the resistance that `learned` has found.
+
+    The state has no room for a second circuit, so that estimator's is borrowed and put back.
+    """
+    circuit = learned.circuit
+    ohmic_ohm = circuit.ohmic_ohm
+    transfer_ohm = circuit.transfer_ohm
+    branch1_ohm = circuit.branch1_ohm
+    branch2_ohm = circuit.branch2_ohm
+    branch3_ohm = circuit.branch3_ohm
+    slow3_ohm = circuit.slow3_ohm
+    slow4_ohm = circuit.slow4_ohm
+    hysteresis_v = circuit.hysteresis_v
+    shift_v = circuit.shift_v
+    error_v = circuit.error_v
+    voltage_v = model_loaded_voltage(
+        circuit,
         profile.model,
         profile.pack.capacity_ah,
         soc,
         outlook.temperature_c,
         mean_a,
         peak_a,
-        outlook.resistance_scale,
+        learned.resistance_scale,
     )
+    circuit.ohmic_ohm = ohmic_ohm
+    circuit.transfer_ohm = transfer_ohm
+    circuit.branch1_ohm = branch1_ohm
+    circuit.branch2_ohm = branch2_ohm
+    circuit.branch3_ohm = branch3_ohm
+    circuit.slow3_ohm = slow3_ohm
+    circuit.slow4_ohm = slow4_ohm
+    circuit.hysteresis_v = hysteresis_v
+    circuit.shift_v = shift_v
+    circuit.error_v = error_v
+    return voltage_v
 
 
 @kernel
@@ -104,13 +135,13 @@ def cutoff_finish(cutoff: Cutoff) -> None:
 
 
 @kernel
-def outlook_sweep(outlook: Outlook, profile: Parameters, duty: Duty) -> None:
+def outlook_sweep(outlook: Outlook, learned: Default, profile: Parameters, duty: Duty) -> None:
     """Read one more point of the voltage under the duty's peak, for both cut-offs."""
     soc = float(outlook.point) / OUTLOOK_POINTS
     ocv_v = qb_ocv(profile.qb, soc)
     growth = outlook_growth(duty, 0.5 * (ocv_v + profile.pack.min_v))
     loaded_v = outlook_voltage(
-        outlook, profile, soc, growth * max(0.0, duty.mean_a), growth * duty.peak_a
+        outlook, learned, profile, soc, growth * max(0.0, duty.mean_a), growth * duty.peak_a
     )
     room_v = loaded_v - profile.pack.min_v
     sag_v = max(0.0, ocv_v - loaded_v)
@@ -125,13 +156,15 @@ def outlook_sweep(outlook: Outlook, profile: Parameters, duty: Duty) -> None:
 
 
 @kernel
-def outlook_seek_taper(outlook: Outlook, profile: Parameters, current_a: float) -> None:
+def outlook_seek_taper(
+    outlook: Outlook, learned: Default, profile: Parameters, current_a: float
+) -> None:
     """One secant step towards the SOC at which a charging current gives max_v."""
     width = 1.0 / OUTLOOK_POINTS
     max_v = profile.pack.max_v
     lower = min(outlook.taper_soc, 1.0 - width)
-    lower_v = outlook_voltage(outlook, profile, lower, current_a, current_a)
-    upper_v = outlook_voltage(outlook, profile, lower + width, current_a, current_a)
+    lower_v = outlook_voltage(outlook, learned, profile, lower, current_a, current_a)
+    upper_v = outlook_voltage(outlook, learned, profile, lower + width, current_a, current_a)
     move = width * (max_v - lower_v) / max(upper_v - lower_v, 0.1 * width * max_v)
     move = min(OUTLOOK_LONGEST_MOVE_SOC, max(-OUTLOOK_LONGEST_MOVE_SOC, move))
     outlook.taper_soc = min(1.0, max(0.0, lower + move))
@@ -148,20 +181,20 @@ def outlook_seek_limit(pack: Pack, trial_a: float, shift_v: float, room_v: float
 
 @kernel
 def outlook_limits(
-    outlook: Outlook, estimate: Estimate, profile: Parameters, recent_a: float
+    outlook: Outlook, learned: Default, estimate: Estimate, profile: Parameters, recent_a: float
 ) -> None:
     """Refine both current limits, each from its last value."""
     pack = profile.pack
     least_a = 0.05 * pack.capacity_ah
-    idle_v = outlook_voltage(outlook, profile, estimate.soc, recent_a, 0.0)
+    idle_v = outlook_voltage(outlook, learned, profile, estimate.soc, recent_a, 0.0)
 
     trial_a = estimate.discharge_limit_a if estimate.discharge_limit_a > least_a else least_a
-    trial_v = outlook_voltage(outlook, profile, estimate.soc, recent_a, trial_a)
+    trial_v = outlook_voltage(outlook, learned, profile, estimate.soc, recent_a, trial_a)
     estimate.discharge_limit_a = outlook_seek_limit(
         pack, trial_a, idle_v - trial_v, idle_v - pack.min_v
     )
     trial_a = estimate.charge_limit_a if estimate.charge_limit_a > least_a else least_a
-    trial_v = outlook_voltage(outlook, profile, estimate.soc, recent_a, -trial_a)
+    trial_v = outlook_voltage(outlook, learned, profile, estimate.soc, recent_a, -trial_a)
     estimate.charge_limit_a = outlook_seek_limit(
         pack, trial_a, trial_v - idle_v, pack.max_v - idle_v
     )
@@ -169,7 +202,7 @@ def outlook_limits(
 
 @kernel
 def outlook_take_turn(
-    outlook: Outlook, estimate: Estimate, profile: Parameters, duty: Duty
+    outlook: Outlook, learned: Default, estimate: Estimate, profile: Parameters, duty: Duty
 ) -> None:
     """Advance the next search."""
     if math.isnan(estimate.soc):
@@ -178,15 +211,15 @@ def outlook_take_turn(
     outlook.turn = turn + 1 if turn + 1 < OUTLOOK_TURNS else 0
     outlook.hurried_turns = max(0, outlook.hurried_turns - 1)
     if turn == 0:
-        outlook_limits(outlook, estimate, profile, duty.recent_a)
+        outlook_limits(outlook, learned, estimate, profile, duty.recent_a)
     elif turn == 1:
         mean_a = max(0.0, duty.mean_a)
         middle = 0.5 * (estimate.soc + min(estimate.soc, outlook.expected.soc))
-        outlook.remaining_v = outlook_voltage(outlook, profile, middle, mean_a, mean_a)
+        outlook.remaining_v = outlook_voltage(outlook, learned, profile, middle, mean_a, mean_a)
     elif turn % 3 == 2 and duty_on_charger(duty):
-        outlook_seek_taper(outlook, profile, duty.charging_a)
+        outlook_seek_taper(outlook, learned, profile, duty.charging_a)
     elif turn % 3 == 0 or outlook.hurried_turns > 0:
-        outlook_sweep(outlook, profile, duty)
+        outlook_sweep(outlook, learned, profile, duty)
 
 
 @kernel
@@ -194,14 +227,16 @@ def outlook_time_to_full(
     outlook: Outlook, estimate: Estimate, charging_a: float, tapering: bool
 ) -> float:
     """Constant current up to max_v, then a current that decays exponentially."""
-    taper_soc = max(estimate.soc, outlook.taper_soc)
+    charge_as = 3600.0 * estimate.capacity_ah
     end_a = OUTLOOK_END_C_RATE * estimate.capacity_ah
-    taper_a = charging_a
-    if charging_a > 1.01 * end_a:
-        taper_a = (charging_a - end_a) / math.log(charging_a / end_a)
-    # Once the current tapers it says more than the SOC about how much is missing.
-    steady_soc = 0.0 if tapering else taper_soc - estimate.soc
-    return 3600.0 * estimate.capacity_ah * (steady_soc / charging_a + (1.0 - taper_soc) / taper_a)
+    if charging_a <= 1.01 * end_a:
+        return 0.0 if tapering else charge_as * (1.0 - estimate.soc) / charging_a
+    taper_soc = estimate.soc if tapering else max(estimate.soc, outlook.taper_soc)
+    decay_s = charge_as * (1.0 - taper_soc) / (charging_a - end_a)
+    # Late in the taper, a small error of SOC over a small current would stretch it without end.
+    outlook.decay_s = min(outlook.decay_s, decay_s) if tapering else decay_s
+    steady_s = charge_as * (taper_soc - estimate.soc) / charging_a
+    return steady_s + outlook.decay_s * math.log(charging_a / end_a)
 
 
 @kernel
@@ -245,5 +280,7 @@ def outlook_publish(
         estimate.time_to_full_s = outlook_time_to_full(
             outlook, estimate, -duty.charging_a, tapering
         )
-    elif duty_is_draining(duty, pack):
+        return
+    outlook.decay_s = OUTLOOK_SLOWEST_DECAY_S
+    if duty_is_draining(duty, pack):
         outlook_times_to_empty(outlook, estimate, duty, counted_down_s, elapsed_s)

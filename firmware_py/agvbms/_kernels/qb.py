@@ -26,7 +26,7 @@ QB_BANDS = 10
 QB_SEGMENTS_PER_BAND = 5
 QB_ROUNDING = 2e-7  # what float32 can lose when an end of the interval moves
 QB_NEGLIGIBLE_V = 1e-9
-QB_STRAY = 0.01  # an estimate this far outside the interval is brought back to it
+QB_STRAY = 0.01  # the observer is kept within this of the interval
 
 
 class QbModel(State):
@@ -319,9 +319,9 @@ def qb_review(
         state.level = NAN
 
     if not math.isnan(state.soc.total):
-        if state.soc.total < state.low - QB_STRAY or state.soc.total > state.high + QB_STRAY:
-            counter_set(state.soc, min(state.high, max(state.low, state.soc.total)))
-            state.innovation_v = 0.0
+        near = min(state.high + QB_STRAY, max(state.low - QB_STRAY, state.soc.total))
+        if near != state.soc.total:
+            counter_set(state.soc, near)
             state.level = NAN
         elif (
             math.isnan(state.level) and model.alpha > 0.0 and not math.isnan(current_a + voltage_v)

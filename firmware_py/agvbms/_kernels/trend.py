@@ -10,6 +10,7 @@ from agvbms._kernels.language import NAN, State, kernel
 
 TREND_MEMORY_S = 500.0  # forgetting of 0.998 a second
 TREND_SETTLE_S = 60.0  # the line is withheld until it spans this long
+TREND_MOST_CYCLES = 300.0  # beyond this, rounding alone moves the count by whole cycles
 TREND_JUMP = 0.05  # an estimate this far off the line is still settling, or the duty is new
 TREND_IDLE_PER_S = 2.8e-6  # C/100: a slower fall cannot be told from a sensor's offset
 
@@ -69,4 +70,4 @@ def trend_cycles(trend: Trend, bound: float, reserve: float, cycle_time_s: float
     if math.isnan(cycle_time_s) or trend.slope_per_s > -TREND_IDLE_PER_S:
         return NAN
     cycles = (trend.level - bound - reserve) / (-trend.slope_per_s * cycle_time_s)
-    return float(int(min(1e9, max(0.0, cycles))))
+    return float(int(min(TREND_MOST_CYCLES, max(0.0, cycles))))

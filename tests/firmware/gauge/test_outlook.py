@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from agvbms._kernels.model import Circuit, model_loaded_voltage
+from agvbms._kernels.outlook import outlook_voltage
 
 
 @pytest.mark.parametrize("noise_c_rate", [0.002, 0.1])
@@ -79,3 +80,10 @@ def test_a_current_limit_takes_the_model_to_the_voltage_limit(
         Circuit(), model, pack.capacity_ah, pack.gauge.soc, 25.0, 0.0, current_a, 1.0
     )
     assert voltage_v == pytest.approx(limit_v, abs=0.03)
+
+
+def test_the_borrowed_circuit_is_put_back_whole(rig, profile):
+    state = rig(0.8, "default").gauge._state
+    before = dict(vars(state.default_filter.circuit))
+    outlook_voltage(state.outlook, state.default_filter, profile._parameters, 0.05, 10.0, 80.0)
+    assert vars(state.default_filter.circuit) == before

@@ -54,6 +54,7 @@ def test_a_jump_of_the_estimate_is_not_taken_for_a_slope():
     [
         (0.612, -4e-5, 240.0, 41),
         (0.1, -4e-5, 240.0, 0),
+        (0.612, -4e-5, 1.0, 300),
         (0.612, 0.0, 240.0, math.nan),
         (0.612, 1e-5, 240.0, math.nan),
         (0.612, -4e-5, math.nan, math.nan),

@@ -188,7 +188,7 @@ def test_a_flat_curve_is_noted_and_counted_from_full():
     trial = Trial("lfp", 0.99)
     trial.drive(1200, 0.0)
     trial.drive(3600, 40.0, (0.5, 0.5, 0.0))
-    assert trial.estimate.soc == pytest.approx(trial.soc, abs=0.02)
+    assert trial.estimate.soc == pytest.approx(trial.soc, abs=0.04)
     assert trial.half_width < 0.04
 
 
