@@ -54,9 +54,7 @@ def load_profile(name_or_path: PathLike) -> SavableProfile:
 
 def save_profile(profile: SavableProfile, path: PathLike) -> None:
     """Write a profile that `fit` or this package's `load_profile` gave."""
-    if not isinstance(profile, SavableProfile):
-        raise TypeError("profile must come from agvbms_host.fit or agvbms_host.load_profile")
-    store.write_document(path, profile.document)
+    store.write_document(path, _document(profile))
 
 
 def fit(
@@ -72,8 +70,9 @@ def fit(
     current_offset_a: float | None = None,
     current_gain: float | None = None,
     voltage_error_v: float | None = None,
+    base: SavableProfile | PathLike | None = None,
 ) -> SavableProfile:
-    """Fit a profile to a list of logs. What the fit found is in its `document["fit"]`."""
+    """Fit a profile to a list of logs, or refine `base`. Findings are in `document["fit"]`."""
     from agvbms_host._fit.fitting import FitSettings, fit_profile
 
     if not isinstance(logs, list | tuple):
@@ -95,6 +94,7 @@ def fit(
         current_offset_a=current_offset_a,
         current_gain=current_gain,
         voltage_error_v=voltage_error_v,
+        base=None if base is None else _document(base),
     )
     return SavableProfile(fit_profile(whole, settings), name)
 
@@ -154,6 +154,14 @@ def replay(
     for name, names in FLAG_NAMES.items():
         columns[name] = flag_texts(columns[name], names).fill_null("").to_numpy()
     return Replay(columns, asdict(summary))
+
+
+def _document(profile: SavableProfile | PathLike) -> dict[str, Any]:
+    if _is_path(profile):
+        return store.read_document(profile)
+    if not isinstance(profile, SavableProfile):
+        raise TypeError("the profile must come from agvbms_host.fit or agvbms_host.load_profile")
+    return profile.document
 
 
 def _is_path(log: Any) -> TypeGuard[PathLike]:
