@@ -38,6 +38,7 @@ _ERROR_SPAN_SOC = 0.15  # the model's errors are renewed over this much charge .
 _ERROR_SPAN_S = 10_000.0  # ... or this much time
 _LEAST_OHM = 1e-6
 _KNEE_SOC = 0.15
+_TOPPING_SHARE = 0.99  # of charged_v; above it chargers chop and cells gas
 _KNEE_SHARE = 0.2  # of the way from min_v to max_v
 
 Record = NDArray[np.void]
@@ -88,7 +89,7 @@ class Trace:
     sigma_v: Floats
     cost: Floats  # minus the log-likelihood
     current_fault_a: Floats
-    judged: NDArray[np.bool_]  # False near empty, where the model cannot be held to account
+    judged: NDArray[np.bool_]  # False near empty and at the end of a charge: the model is poor
 
     @property
     def sigmas(self) -> Floats:
@@ -236,7 +237,7 @@ def _expect_v(belief: Any, setting: Any, surface: float) -> float:
 
 @register_jitable(**COMPILE_OPTIONS)  # type: ignore[untyped-decorator]
 def _update(belief: Any, surprise_v: float, variance: float, judged: bool) -> None:
-    """Kalman's update. Near empty it leaves the faults alone, as Schmidt's does."""
+    """Kalman's update. Where nothing is judged it leaves the faults alone, as Schmidt's does."""
     mean, covariance, cross = belief.mean, belief.covariance, belief.cross
     for state in range(STATES):
         learns = judged or not CURRENT_FAULT <= state <= VOLTAGE_FAULT
@@ -251,6 +252,8 @@ def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats
     belief, setting = beliefs[0], settings[0]
     pack, noise = setting.pack, setting.noise
     knee_v = pack.min_v + _KNEE_SHARE * (pack.max_v - pack.min_v)
+    topping_v = _TOPPING_SHARE * setting.model.charged_v
+    last_v = math.nan
     mean, covariance, slopes, cross = belief.mean, belief.covariance, belief.slopes, belief.cross
     for step in range(len(steps)):
         belief.history.temperature_c = steps[step, 2]
@@ -270,7 +273,10 @@ def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats
             weight = noise.outlier_sigmas / sigmas
             cost = noise.outlier_sigmas * (sigmas - 0.5 * noise.outlier_sigmas)
         lowest_soc = surface - 2.0 * math.sqrt(covariance[SOC])
-        judged = lowest_soc > _KNEE_SOC and not steps[step, 1] - mean[VOLTAGE_FAULT] < knee_v
+        true_v = steps[step, 1] - mean[VOLTAGE_FAULT]
+        last_v = last_v if math.isnan(true_v) else true_v
+        topping_up = belief.history.lag4_a < 0.0 and last_v > topping_v
+        judged = lowest_soc > _KNEE_SOC and not last_v < knee_v and not topping_up
         if math.isnan(surprise_v):
             cost = -math.log(sigma_v)
         elif len(gain):

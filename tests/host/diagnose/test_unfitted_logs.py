@@ -99,6 +99,14 @@ def test_sensors_at_their_tolerances_and_a_start_under_load_seldom_raise_an_alar
     assert len([name for name in alarmed if "ocv" not in name]) <= 0.05 * len(cases)
 
 
+def test_a_lead_acid_charger_that_chops_is_no_fault(measured_data):
+    """The profile was fitted to most of this log, so it counts in no figure."""
+    log = read_log(measured_data / "lead_acid_12v" / "room_ten_days.csv.gz")
+    findings = diagnose(log, resolve_profile("lead-acid-12v")).findings
+    # A false drift on the fifth day is a known limit, given in docs/diagnose.md.
+    assert [found for found in findings if found.time_s < 4 * 86400] == []
+
+
 def outcome(findings, shape, sensor, onset_s):
     if not findings:
         return "missed"
