@@ -14,8 +14,8 @@ from agvbms.jit import JitGauge
 from agvbms_host._runtimes import open_runner
 from agvbms_host._runtimes.runner import BATCH_STEPS
 
-REPEATS = 15
-PEER_STEPS = 2000
+REPEATS = 25
+PEER_STEPS = 300  # about as long as the other cases, so that it is disturbed no more often
 LOOP_TARGETS = {"default": 200, "qb": 1000, "ekf": 500}
 CALL_TARGET = 15
 
@@ -68,14 +68,14 @@ def call_case(workload, gauge_class, steps):
 
 
 def best_times_ns(cases):
-    """Each case's best time for a step. They take turns, so a busy machine slows all alike."""
+    """Each case's least CPU time for a step. They take turns, so a busy machine slows all alike."""
     best = dict.fromkeys(cases, math.inf)
     for _ in range(REPEATS):
         for name, prepare in cases.items():
             work, steps = prepare()
-            start = time.perf_counter_ns()
+            start = time.thread_time_ns()
             work()
-            best[name] = min(best[name], (time.perf_counter_ns() - start) / steps)
+            best[name] = min(best[name], (time.thread_time_ns() - start) / steps)
     return best
 
 
@@ -92,6 +92,6 @@ def rows(workload, with_c):
         name = f"`{gauge_class.__name__}.step()`"
         cases[name] = lambda kind=gauge_class: call_case(workload, kind, None)
         targets[name] = CALL_TARGET
-    cases["`Gauge.step()`, plain CPython"] = lambda: call_case(workload, Gauge, PEER_STEPS)
+    cases["`Gauge.step()`, plain CPython"] = lambda: call_case(workload, Gauge, 3000)
     times_ns = best_times_ns(cases)
     return [(name, ns, times_ns[peer] / ns, targets.get(name)) for name, ns in times_ns.items()]

@@ -1,16 +1,29 @@
 """C functions for the operations whose C operator means something other than Python's."""
 
+SUPPORT_PREAMBLE = """\
+/* Floats take so much code to compare on a Cortex-M that a call is smaller. */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
+#define INLINE_UNLESS_SMALL __attribute__((noinline))
+#else
+#define INLINE_UNLESS_SMALL inline
+#endif"""
+
 _EXTREME = """\
-static inline {c_type} {which}_{kind}({c_type} a, {c_type} b)
+static {inline} {c_type} {which}_{kind}({c_type} a, {c_type} b)
 {{
     return b {operator} a ? b : a;
 }}"""
 
 SUPPORT_FUNCTIONS = {
     **{
-        f"{which}_{kind}": _EXTREME.format(which=which, operator=operator, kind=kind, c_type=c_type)
+        f"{which}_{kind}": _EXTREME.format(
+            inline=inline, c_type=c_type, which=which, kind=kind, operator=operator
+        )
         for which, operator in (("min", "<"), ("max", ">"))
-        for kind, c_type in (("float", "float"), ("int", "int32_t"))
+        for kind, c_type, inline in (
+            ("float", "float", "INLINE_UNLESS_SMALL"),
+            ("int", "int32_t", "inline"),
+        )
     },
     "abs_int": """\
 static inline int32_t abs_int(int32_t a)

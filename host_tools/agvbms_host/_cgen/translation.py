@@ -9,7 +9,7 @@ from agvbms_host._cgen.functions import Function
 from agvbms_host._cgen.source import source_of
 from agvbms_host._cgen.spelling import identifier
 from agvbms_host._cgen.structs import contained_classes, struct_definition, struct_tag
-from agvbms_host._cgen.support import SUPPORT_FUNCTIONS
+from agvbms_host._cgen.support import SUPPORT_FUNCTIONS, SUPPORT_PREAMBLE
 
 
 class Translation:
@@ -56,6 +56,7 @@ class Translation:
             *self._program.constants.paragraphs(),
             *(struct_definition(kind, public_tags) for kind in needed if kind not in in_header),
             typedefs,
+            SUPPORT_PREAMBLE,
             *(text for name, text in SUPPORT_FUNCTIONS.items() if name in self._program.support),
             *(function.text for function in self._functions.values()),
         ]

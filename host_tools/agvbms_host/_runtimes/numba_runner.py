@@ -31,7 +31,6 @@ def run_steps(
         estimates[index] = gauge.estimate
 
 
-_ESTIMATE_RECORD = state_dtype(Estimate)
 compiled_run_steps = compile_cached(run_steps)
 
 
@@ -48,7 +47,7 @@ class NumbaRunner(Runner):
     def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
     ) -> NDArray[np.void]:
-        estimates = np.empty(len(skip_s), _ESTIMATE_RECORD)
+        estimates = np.empty(len(skip_s), state_dtype(Estimate))
         readings = [_read_only(column) for column in (skip_s, current_a, voltage_v, temperature_c)]
         compiled_run_steps(self._states, self._profiles, *readings, estimates)
         return estimates

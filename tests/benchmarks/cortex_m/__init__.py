@@ -24,7 +24,7 @@ FLAGS = """
 """
 _LINK_FLAGS = """
     -nostartfiles --specs=nano.specs -T board.ld -Wl,--gc-sections -Wl,-u,agvbms_default_options
-    -Wl,-u,agvbms_fault_name -Wl,-u,agvbms_alert_name -o gauge.elf startup.o main.o agvbms.o -lm
+    -o gauge.elf startup.o main.o agvbms.o -lm
 """
 _QEMU_FLAGS = """
     -display none -monitor none -serial none -nic none -icount shift=7,sleep=off

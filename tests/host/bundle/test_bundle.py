@@ -137,7 +137,9 @@ def test_the_c_refuses_fast_math(bundle, require_tool):
 
 
 @pytest.mark.parametrize("with_numba", [False, True])
-def test_the_cpython_bundle_runs_with_or_without_numba(bundle, workload, with_numba):
+def test_the_cpython_bundle_runs_with_or_without_numba(bundle, workload, monkeypatch, with_numba):
+    monkeypatch.setenv("NUMBA_OPT", "0")  # compiles sooner
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     folder = bundle("cpython")
     python = [sys.executable] if with_numba else [sys.executable, "-S", "-E"]
     assert_example_works([*python, "example.py"], folder, workload)

@@ -33,6 +33,9 @@ def test_a_board_agrees_with_numba_on_a_simulated_shift(core, shift, tmp_path):
     assert_board_agrees(core, workloads.Workload(shift.document, readings), tmp_path)
 
 
+@pytest.mark.parametrize(
+    "core", ["Cortex-M4F", pytest.param("Cortex-M0+", marks=pytest.mark.soak)], indirect=True
+)
 @pytest.mark.parametrize("chemistry", list(workloads.MEASURED_SAMPLES))
 def test_a_board_agrees_with_numba_on_a_measured_log(core, measured_data, chemistry, tmp_path):
     assert_board_agrees(core, workloads.measured_sample(chemistry), tmp_path)

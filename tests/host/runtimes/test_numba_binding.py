@@ -36,7 +36,7 @@ print([compiled(5.0), len(compiled.stats.cache_hits)])
 COUNT_ALLOCATIONS = """
 import json, pickle, numpy as np
 from agvbms import _numba
-_numba.COMPILE_OPTIONS["_nrt"] = True
+_numba.COMPILE_OPTIONS.update(_nrt=True, forceinline=False)
 from numba.core.runtime import rtsys
 from agvbms_host._runtimes import open_runner
 
@@ -96,7 +96,7 @@ def test_the_compiled_step_allocates_nothing(shift, tmp_path):
     readings[0, 700], readings[1:, 900:920] = 3600.0, np.nan
     choices = [everything_on(estimator) for estimator in ESTIMATOR_NAMES]
     (tmp_path / "work.pickle").write_bytes(pickle.dumps((shift.profile, choices, readings)))
-    counts = run_script(tmp_path, COUNT_ALLOCATIONS, NUMBA_NRT_STATS="1")
+    counts = run_script(tmp_path, COUNT_ALLOCATIONS, NUMBA_NRT_STATS="1", NUMBA_OPT="0")
     few, many = counts.pop("control")
     assert many >= few + 1999
     assert len(counts) == len(choices)

@@ -49,7 +49,12 @@ def test_a_new_field_and_a_new_line_reach_every_runtime(shift, needs_runtime, re
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT, *RUNTIME_NAMES],
         cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(tmp_path)},
+        env={
+            **os.environ,
+            "PYTHONPATH": str(tmp_path),
+            "NUMBA_OPT": "0",
+            "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        },
         stdout=subprocess.PIPE,
         check=True,
     )
