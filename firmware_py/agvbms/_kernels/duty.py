@@ -15,6 +15,7 @@ DUTY_CHARGER_S = 60.0  # braking never lasts this long
 DUTY_PARKED_S = 1200.0  # after this much idling the old duty says nothing about the next
 DUTY_IDLE_C_RATE = 0.01
 DUTY_SIGNIFICANCE = 1.5
+DUTY_MOST_NOISE_C_RATE = 0.4  # a higher peak is a load, however light the mean
 
 
 class Duty(State):
@@ -63,7 +64,7 @@ def duty_is_draining(duty: Duty, pack: Pack) -> bool:
     """Whether the mean is a real discharge: above idling, and more than noise of that peak."""
     if duty.span_s < DUTY_SETTLE_S or duty.mean_a < DUTY_IDLE_C_RATE * pack.capacity_ah:
         return False
-    noise_a = DUTY_SIGNIFICANCE * duty.peak_a
+    noise_a = min(DUTY_SIGNIFICANCE * duty.peak_a, DUTY_MOST_NOISE_C_RATE * pack.capacity_ah)
     return duty.mean_a * duty.mean_a * duty.span_s > noise_a * noise_a * pack.step_s
 
 
@@ -71,13 +72,15 @@ def duty_is_draining(duty: Duty, pack: Pack) -> bool:
 def duty_add(
     duty: Duty, pack: Pack, sensors: Sensors, block: Block, current_a: float, voltage_v: float
 ) -> None:
-    """Take in a block whose mean current is known."""
+    """Take in a block that has a current. `current_a` is its mean, less any learned offset."""
     elapsed_s = block.steps * pack.step_s
     idle_a = DUTY_IDLE_C_RATE * pack.capacity_ah
     duty.recent_a += elapsed_s / DUTY_RECENT_S * (current_a - duty.recent_a)
     if abs(duty.recent_a) < 1e-6 * idle_a:
         duty.recent_a = 0.0  # or a long rest would make it subnormal, which can be very slow
-    if current_a < -max(idle_a, sensors.current_offset_a):
+    # Both must say so, lest a wrongly learned offset turn a rest into a charge.
+    reading_a = block.current_sum_a / block.known_steps
+    if max(current_a, reading_a) < -max(idle_a, sensors.current_offset_a):
         duty.charging_s = min(DUTY_CHARGER_S, duty.charging_s + elapsed_s)
         share = 1.0 if duty_on_charger(duty) else elapsed_s / duty.charging_s
         duty.charging_a += share * (current_a - duty.charging_a)

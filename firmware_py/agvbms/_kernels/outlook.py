@@ -247,7 +247,9 @@ def outlook_times_to_empty(
     expected_a = duty.mean_a * outlook_growth(duty, outlook.remaining_v)
     cutoff_soc = max(outlook.expected.soc, outlook.cautious.soc)
     cautious_ah = max(0.0, estimate.soc_low - cutoff_soc) * estimate.capacity_ah
-    cautious_s = 3600.0 * cautious_ah / (expected_a * OUTLOOK_CAUTIOUS_MEAN)
+    # The cautious figure takes no credit for a learned offset, which may be the model's error.
+    credit_a = estimate.current_offset_a if estimate.current_offset_a > 0.0 else 0.0
+    cautious_s = 3600.0 * cautious_ah / (expected_a * OUTLOOK_CAUTIOUS_MEAN + credit_a)
     expected_s = 3600.0 * estimate.usable_ah / expected_a
     if not math.isnan(counted_down_s):  # smooth the time of the end, which sways with the route
         smoothing_s = min(OUTLOOK_SMOOTHING * duty.span_s, 0.5 * expected_s)

@@ -18,6 +18,8 @@ FACTOR_KNOTS_C = FACTOR_FIRST_C + FACTOR_SPACING_C * np.arange(FACTOR_KNOTS)
 
 _SEARCH_ROWS = 20_000
 _LEAST_SPAN_C = 12.0  # a narrower spread is self-heating, which is confounded with SOC
+_LEAST_CHANGING_SHARE = 0.25
+_USUAL_SPLIT = np.array([0.5, 0.15, 0.35])
 _KNEE_SOC = 0.15  # below this, resistance climbs in a way that constants cannot follow
 
 
@@ -38,6 +40,7 @@ class Circuit:
 
     ocv_v: Floats  # at KNOT_SOC
     resistances_ohm: Floats  # series, fast, slow
+    pulsed: bool  # whether the load changed enough to tell them apart
     factor: Floats  # at FACTOR_KNOTS_C
     drops_v: Floats  # for each row, across each resistance
     residual_v: Floats
@@ -68,9 +71,16 @@ def fit_circuit(rows: Rows, ocv_soc: Floats, ocv_v: Floats) -> Circuit:
     )
     drive_a = rows.current_a * np.interp(rows.temperature_c, FACTOR_KNOTS_C, factor)
     currents_a = _branch_currents(rows.elapsed_s, drive_a)
-    resistances_ohm = nnls(currents_a[sample], sag_v[sample])[0]
+    seen_a = currents_a[sample]
+    changing_a = np.linalg.norm(seen_a[:, 0] - seen_a[:, 2])
+    pulsed = bool(changing_a > _LEAST_CHANGING_SHARE * np.linalg.norm(seen_a[:, 0]))
+    if pulsed:
+        resistances_ohm = nnls(seen_a, sag_v[sample])[0]
+    else:  # steady currents show only the sum
+        resistances_ohm = _USUAL_SPLIT * nnls(seen_a @ _USUAL_SPLIT[:, None], sag_v[sample])[0]
     drops_v = currents_a * resistances_ohm
-    return Circuit(table_v, resistances_ohm, factor, drops_v, drops_v.sum(axis=1) - sag_v)
+    residual_v = drops_v.sum(axis=1) - sag_v
+    return Circuit(table_v, resistances_ohm, pulsed, factor, drops_v, residual_v)
 
 
 def rising_table(ocv_soc: Floats, ocv_v: Floats) -> Floats:

@@ -19,6 +19,7 @@ from agvbms_host._published.lmi import (
 
 _ALPHAS_PER_S = (3e-5, 1e-4, 3e-4, 6e-4, 1e-3, 2e-3, 4e-3)
 _CAPACITY_ERROR = 0.02
+_GUESSED_DROP_ERROR = 1.0  # of the voltage drop, where the split of the resistance is a guess
 _CURRENT_HEADROOM = 1.25
 _FLAT_RISE = 0.05  # of the pack's voltage, from 20 % to 80 %: LFP has 0.03 and NMC 0.12
 _USELESS_RADIUS = 0.2
@@ -37,7 +38,8 @@ def qb_section(
     load_per_v, error_v = _voltage_bounds(rows.soc, drop_v, np.abs(circuit.residual_v), pack)
     # The current sensor's errors reach the model's voltage through the resistances.
     error_v += coldest * circuit.resistances_ohm.sum() * sensors.current_offset_a
-    load_per_v += sensors.current_gain / (float(error_v.min()) + sensors.voltage_error_v)
+    drop_error = sensors.current_gain + (0.0 if circuit.pulsed else _GUESSED_DROP_ERROR)
+    load_per_v += drop_error / (float(error_v.min()) + sensors.voltage_error_v)
     largest_drops_v = _CURRENT_HEADROOM * np.abs(circuit.drops_v).max(axis=0)
     section: dict[str, Any] = {
         "ocv_v": circuit.ocv_v,

@@ -14,6 +14,7 @@ SCREENING_FAULTS = set(FAULT_NAMES[:7])
 PANASONIC = ("panasonic_18650pf", "nca", 2.997, 2.5, 4.2, "25c_ocv_c20 *c_hppc *[05]c_cycle1")
 SAMSUNG_DST = ("samsung_inr18650_20r", "nmc", 2.152, 2.5, 4.2, "25c_ocv_c20 *c_dst")
 SAMSUNG_US06 = ("samsung_inr18650_20r", "nmc", 2.152, 2.5, 4.2, "25c_ocv_c20 *c_us06")
+A123 = ("a123_lfp_calce", "lfp", 1.064, 2.0, 3.6, "25c_ocv_c22 25c_dst_precharge")
 
 
 def read(path):
@@ -71,7 +72,16 @@ def test_time_to_empty_on_repeating_cycles(measured_data):
     )
     assert late.max() < 0.01
     assert worst.max() < 0.08
-    assert np.sum(worst < 0.05) >= 8  # the aim is all ten; the coldest and harshest fall short
+    assert np.sum(worst < 0.05) >= 8  # the aim is all ten; the coldest and harshest are marginal
+
+
+@pytest.mark.xfail(
+    reason="the estimator takes this profile's errors for a current offset", strict=False
+)
+def test_time_to_empty_on_a_flat_curve_fitted_without_pulses(measured_data):
+    worst, late = judge_time_to_empty(measured_data, A123, "25c_dst")
+    assert late < 0.01
+    assert worst < 0.05
 
 
 def test_time_to_full_on_a_constant_current_constant_voltage_charge(measured_data):

@@ -87,3 +87,11 @@ def test_the_borrowed_circuit_is_put_back_whole(rig, profile):
     before = dict(vars(state.default_filter.circuit))
     outlook_voltage(state.outlook, state.default_filter, profile._parameters, 0.05, 10.0, 80.0)
     assert vars(state.default_filter.circuit) == before
+
+
+def test_rare_heavy_peaks_on_a_light_load_are_not_taken_for_noise(rig):
+    pack = rig(0.8)
+    for _ in range(4):
+        pack.drive(3, 4.0)
+        pack.drive(300, 0.02)
+    assert 5 * 3600 < pack.gauge.time_to_empty_s < 15 * 3600

@@ -243,3 +243,10 @@ def test_a_scaled_pack_gives_the_same_estimates():
     assert ekf_voltage(filled(EkfModel, scaled["ekf"]), 0.3, 10.0) == pytest.approx(
         7.0 * ekf_voltage(filled(EkfModel, sections["ekf"]), 0.3, 20.0)
     )
+
+
+def test_steady_logs_give_a_guessed_split_and_a_bound_that_admits_it():
+    runs = [discharge(OCV_V["nmc"], pattern_a=(25.0,))]
+    section = published_sections(runs, KNOTS, OCV_V["nmc"], PACK, SENSORS)[0]["qb"]
+    assert section["series_ohm"] == pytest.approx(0.5 * 3.2e-3, rel=0.02)
+    assert (min(section["error_v"]) + SENSORS.voltage_error_v) * section["load_per_v"] >= 1.0
