@@ -61,8 +61,6 @@ from agvbms._kernels.pack import Pack, Sensors
 LOWEST_SOC = -0.05  # the count may overshoot a little, which is how the gain is learned
 HIGHEST_SOC = 1.03
 LONGEST_UNCOUNTED_S = 600.0  # an unread load is taken to stay alike for this long
-IDLE_AFTER_S = 120.0
-STEADY_LOAD = 0.005  # in working currents
 CAPACITY_TEST_SOC = 0.3  # a swing that says something of the capacity
 SHORT_GAP_SOC = 0.02  # a gap in which no more than this may have moved needs no fresh start
 SELF_DISCHARGE_PER_DAY = 0.003
@@ -85,22 +83,6 @@ def default_start(state: Default, pack: Pack, sensors: Sensors, model: Model, so
     origin_forget(state, soc0, HINT_ERROR**2, HINT_ODDS)
     if math.isnan(soc0):
         state.soc_shift = NAN
-
-
-@kernel
-def default_notice_idling(state: Default, model: Model, seconds: float) -> None:
-    """Remember what the current sensor reads when the vehicle stands."""
-    sums = state.sums
-    read_a = sums.current_a + state.belief.mean[OFFSET]
-    steady = abs(read_a - state.quiet_a) < STEADY_LOAD * model.working_a
-    if steady and sums.square < (QUIET_LOAD * model.working_a) ** 2 and state.uncounted_s == 0.0:
-        state.quiet_s = min(state.quiet_s + seconds, 600.0)
-        state.quiet_a += (read_a - state.quiet_a) * seconds / state.quiet_s
-        if state.quiet_s > IDLE_AFTER_S:
-            state.idle_a = state.quiet_a
-    else:
-        state.quiet_s = 0.0
-        state.quiet_a = read_a
 
 
 @kernel
@@ -128,7 +110,8 @@ def default_end_block(
     state.sweeps += abs(sums.current_a) * sums.steps * state.soc_per_a
     estimate.capacity_age_s += seconds
     history_follow(state.history, pack, model, sums.current_a, seconds)
-    default_notice_idling(state, model, seconds)
+    quiet = sums.square < (QUIET_LOAD * model.working_a) ** 2
+    state.quiet_s = state.quiet_s + seconds if quiet else 0.0
     filter_predict(state, pack, sensors, model, seconds)
 
     if sums.readings > 0:
@@ -148,7 +131,7 @@ def default_end_block(
             state.steady_v = sums.voltage_v + state.quick_scale * quick_drop_v(
                 state.circuit, sums.loads
             )
-        faults_name(state, estimate, sensors, model, seconds)
+        faults_name(state, estimate, sensors, seconds)
 
     counter_add(state.counter, belief.mean[SOC])
     belief.mean[SOC] = 0.0

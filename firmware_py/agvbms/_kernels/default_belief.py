@@ -1,4 +1,4 @@
-"""The default estimator's Kalman filter: a mean and a covariance over ten unknowns."""
+"""The default estimator's Kalman filter: a mean and a covariance over nine unknowns."""
 
 from agvbms._kernels.language import State, Vector, kernel, vector
 
@@ -7,13 +7,14 @@ START = 1  # the SOC when the gauge started
 OFFSET = 2  # what the current sensor reads at zero, in amperes
 GAIN = 3  # SOC really moved for each unit counted: the profile's capacity over the pack's
 RESISTANCE = 4  # the pack's resistance over the profile's
-POLARISATION3 = 5  # volts left in the third branch from before the start
-POLARISATION4 = 6  # and in the fourth
-CURVE = 7  # the error of the rested voltage, in units of the profile's error_v
-LOAD = 8  # the error of the voltage drop, in units of its expected size
-BIAS = 9  # a standing voltage error, in volts
-UNKNOWNS = 10
-COVARIANCES = 55  # the lower triangle, row by row, so it cannot lose its symmetry
+POLARISATION = 5  # volts left in the slow branches from before the start
+CURVE = 6  # the error of the rested voltage, in units of the profile's error_v
+LOAD = 7  # the error of the voltage drop, in units of its expected size
+BIAS = 8  # a standing voltage error, in volts
+UNKNOWNS = 9
+COVARIANCES = 45  # the lower triangle, row by row, so it cannot lose its symmetry
+WEIGHED = 4  # the first unknowns, which the hunches copy into the working space
+WEIGHED_COVARIANCES = 10
 
 LEAST_VARIANCE_KEPT = 0.0001  # no one reading divides a variance by more than 1 / this
 
@@ -24,7 +25,7 @@ class Belief(State):
     mean: Vector = vector(UNKNOWNS)
     covariance: Vector = vector(COVARIANCES)
     slopes: Vector = vector(UNKNOWNS)  # of the reading, against each unknown
-    spread: Vector = vector(UNKNOWNS)  # the reading's covariance with each unknown
+    spread: Vector = vector(WEIGHED_COVARIANCES)  # the reading's covariance with each unknown
 
 
 @kernel

@@ -11,14 +11,19 @@ from agvbms._kernels.default_belief import (
     belief_variance,
 )
 from agvbms._kernels.default_origin import origin_forget
-from agvbms._kernels.default_state import QUIET_LOAD, Default
+from agvbms._kernels.default_state import Default
 from agvbms._kernels.default_tuning import (
     ALARM,
     NAMING_MARGIN,
     SUSPICION,
-    SUSPICION_SPAN,
 )
-from agvbms._kernels.default_watch import Suspect, suspect_admit, suspect_clear
+from agvbms._kernels.default_watch import (
+    LEAST_BLOCKS,
+    Suspect,
+    suspect_admit,
+    suspect_clear,
+    suspect_support,
+)
 from agvbms._kernels.estimate import Estimate
 from agvbms._kernels.faults import (
     CURRENT_BIAS,
@@ -28,10 +33,11 @@ from agvbms._kernels.faults import (
     WRONG_PACK,
 )
 from agvbms._kernels.language import NAN, kernel
-from agvbms._kernels.model import Model
 from agvbms._kernels.pack import Sensors
 
 ALARM_LASTS_S = 1800.0
+MOST_DISPUTED = 0.2  # of SOC: about what 0.15 V a cell is worth
+DISPUTE_LASTS_S = 28800.0
 PARKED_S = 120.0
 LEAST_GAIN = 0.6
 MOST_GAIN = 2.5
@@ -50,9 +56,7 @@ def with_fault(faults: int, fault: int, raised: bool, cleared: bool) -> int:
 @kernel
 def suspected_shift(suspect: Suspect) -> float:
     """How far off SOC may be through a fault that is likely, but not yet sure."""
-    if suspect.log_odds <= SUSPICION:
-        return 0.0
-    share = min((suspect.log_odds - SUSPICION) / SUSPICION_SPAN, 1.5)
+    share = min(max(suspect_support(suspect) / SUSPICION - 1.0, 0.0), 1.5)
     return share * suspect.error[SOC] * suspect.pull / suspect.precision
 
 
@@ -62,33 +66,29 @@ def faults_answer_alarm(state: Default) -> None:
     watch = state.watch
     current = watch.current_step
     step = watch.voltage_step
-    ramp = watch.voltage_ramp
-    best = max(current.log_odds, step.log_odds)
-    if best < ALARM:
+    by_current = suspect_support(current)
+    by_step = suspect_support(step)
+    leader_blocks = current.blocks if by_current > by_step else step.blocks
+    if max(by_current, by_step) < ALARM or leader_blocks < LEAST_BLOCKS:
         return
-    best = max(best, ramp.log_odds)
-    by_current = math.exp((current.log_odds - best) / NAMING_MARGIN)
-    by_step = math.exp((step.log_odds - best) / NAMING_MARGIN)
-    by_ramp = math.exp((ramp.log_odds - best) / NAMING_MARGIN)
-    total = by_current + by_step + by_ramp
-    if state.quiet_s >= PARKED_S and current.pull > 0.0 and by_step < 0.5 * total:
+    lead = (by_current - by_step) / NAMING_MARGIN
+    chance = 0.5 + 0.5 * lead / math.sqrt(1.0 + lead * lead)  # that it is the current
+    if state.quiet_s >= PARKED_S and current.pull > 0.0 and chance > 0.5:
         # The voltage of a parked pack keeps climbing: it is being charged past the sensor.
         state.bypassed = True
         origin_forget(state, NAN, 0.0, 0.0)
         return
-    suspect_admit(current, state.belief, by_current / total)
-    suspect_admit(step, state.belief, by_step / total)
-    suspect_admit(ramp, state.belief, by_ramp / total)
+    if chance > 0.5:
+        watch.disputed -= chance * current.error[SOC] * current.pull / current.precision
+    suspect_admit(current, state.belief, chance)
+    suspect_admit(step, state.belief, 1.0 - chance)
     watch.alarm_s = ALARM_LASTS_S
     suspect_clear(current)
     suspect_clear(step)
-    suspect_clear(ramp)
 
 
 @kernel
-def faults_name(
-    state: Default, estimate: Estimate, sensors: Sensors, model: Model, seconds: float
-) -> None:
+def faults_name(state: Default, estimate: Estimate, sensors: Sensors, seconds: float) -> None:
     """A sensor is named while its estimated error is surely beyond its declared tolerance."""
     belief = state.belief
     watch = state.watch
@@ -100,11 +100,20 @@ def faults_name(
     faults = with_fault(faults, CURRENT_BIAS, offset > 3.0 and sure, offset < 2.0)
     bias = abs(belief.mean[BIAS]) / sensors.voltage_error_v
     sure = belief.mean[BIAS] ** 2 > 6.0 * belief_variance(belief, BIAS)
-    faults = with_fault(faults, VOLTAGE_BIAS, bias > 6.0 and sure, bias < 4.0)
+    faults = with_fault(faults, VOLTAGE_BIAS, bias > 8.0 and sure, bias < 5.0)
     unknown = watch.alarm_s > 0.0 and faults & (CURRENT_BIAS | VOLTAGE_BIAS) == 0
     faults = with_fault(faults, SENSOR_UNKNOWN, unknown, True)
 
-    if state.bypassed and state.sums.square > (QUIET_LOAD * model.working_a) ** 2:
+    # A drifting voltage looks just like a biased current. While the current is blamed, the
+    # interval also reaches to where the count alone would be; afterwards that doubt fades.
+    if faults & CURRENT_BIAS != 0:
+        credited = belief.mean[OFFSET] * state.sums.steps * state.soc_per_a + belief.mean[SOC]
+        watch.disputed = min(max(watch.disputed - credited, -MOST_DISPUTED), MOST_DISPUTED)
+    elif watch.disputed != 0.0:
+        faded = seconds * MOST_DISPUTED / DISPUTE_LASTS_S
+        watch.disputed -= min(max(watch.disputed, -faded), faded)
+
+    if state.bypassed and state.quiet_s == 0.0:
         state.bypassed = False  # back at work, with a charge that only the voltage can tell
         origin_forget(state, NAN, 0.0, 0.0)
     faults = with_fault(faults, UNMEASURED_CHARGE, state.bypassed, True)

@@ -8,8 +8,7 @@ from agvbms._kernels.default_belief import (
     GAIN,
     LOAD,
     OFFSET,
-    POLARISATION3,
-    POLARISATION4,
+    POLARISATION,
     RESISTANCE,
     SOC,
     START,
@@ -30,8 +29,8 @@ from agvbms._kernels.default_history import (
 )
 from agvbms._kernels.default_state import CORRECTION_S, Default
 from agvbms._kernels.default_tuning import (
+    BEND_SHARE,
     BEYOND_LOAD,
-    CELL_RAMP_V_PER_S,
     CELL_STEP_V,
     COUNT_ERROR,
     CURRENT_STEP,
@@ -45,7 +44,7 @@ from agvbms._kernels.default_tuning import (
     LOAD_MEMORY_SOC,
     LOSS_ERROR,
     MISFIT,
-    MISFIT_S,
+    MISFIT_SHARE,
     NOISE_BEND,
     NOISE_CURVE,
     NOISE_LOAD,
@@ -55,8 +54,11 @@ from agvbms._kernels.default_tuning import (
     RESISTANCE_PER_SWEEP,
     SLOPE_SPAN,
     SLOW_ERROR,
+    WATCH_AGEING,
+    WATCH_CAP,
     WATCH_CELL_V,
-    WATCH_GATE,
+    WATCH_FLOOR_V,
+    WATCH_LOW_SOC,
     WATCH_SOC,
 )
 from agvbms._kernels.default_watch import suspect_weigh
@@ -76,7 +78,6 @@ def filter_fade(state: Default, unknown: int, kept: float) -> None:
     belief_fade(state.belief, unknown, kept)
     state.watch.current_step.error[unknown] *= kept
     state.watch.voltage_step.error[unknown] *= kept
-    state.watch.voltage_ramp.error[unknown] *= kept
 
 
 @kernel
@@ -95,9 +96,6 @@ def filter_predict(
     error[SOC] += by_offset * error[OFFSET] - drawn * error[GAIN]
     error = watch.voltage_step.error
     error[SOC] += by_offset * error[OFFSET] - drawn * error[GAIN]
-    error = watch.voltage_ramp.error
-    error[SOC] += by_offset * error[OFFSET] - drawn * error[GAIN]
-    error[BIAS] += CELL_RAMP_V_PER_S * pack.cells_series * seconds
 
     variance = COUNT_ERROR**2 * math.sqrt(state.sums.square) * per_a
     if drawn < 0.0:
@@ -114,10 +112,8 @@ def filter_predict(
     if belief_variance(belief, RESISTANCE) < 1.0:
         belief_widen(belief, RESISTANCE, RESISTANCE_PER_SWEEP**2 * moved)
 
-    for unknown in range(POLARISATION3, POLARISATION4 + 1):
-        if belief_variance(belief, unknown) > FADED_V2:
-            time_constant_s = model.time_constants_s[unknown - POLARISATION3 + 2]
-            filter_fade(state, unknown, 1.0 - settled_share(seconds / time_constant_s))
+    if belief_variance(belief, POLARISATION) > FADED_V2:
+        filter_fade(state, POLARISATION, 1.0 - settled_share(seconds / model.time_constants_s[3]))
     kept = 1.0 - settled_share(moved / CURVE_MEMORY_SOC + seconds / CURVE_MEMORY_S)
     filter_fade(state, CURVE, kept)
     belief_widen(belief, CURVE, 1.0 - kept * kept)
@@ -130,9 +126,32 @@ def filter_predict(
 def filter_offsets_v(state: Default) -> float:
     """What the filter's voltage errors add to the model, at the present slopes."""
     total_v = 0.0
-    for unknown in range(POLARISATION3, BIAS + 1):
+    for unknown in range(POLARISATION, BIAS + 1):
         total_v += state.belief.slopes[unknown] * state.belief.mean[unknown]
     return total_v
+
+
+@kernel
+def filter_watch(
+    state: Default, pack: Pack, model: Model, surprise_v: float, variance: float, gated: float
+) -> None:
+    """Show a reading to the suspects, as weak evidence wherever the model is poor."""
+    belief = state.belief
+    watch = state.watch
+    slopes = belief.slopes
+    square = surprise_v * surprise_v
+    unsure = slopes[CURVE] ** 2 + slopes[LOAD] ** 2 + (WATCH_SOC * slopes[SOC]) ** 2
+    unsure += (WATCH_AGEING * (belief.mean[RESISTANCE] - 1.0) * slopes[RESISTANCE]) ** 2
+    unsure /= (WATCH_CELL_V * pack.cells_series) ** 2
+    unsure += (WATCH_LOW_SOC / max(state.counter.total, 0.01)) ** 4
+    variance += (WATCH_FLOOR_V * pack.cells_series) ** 2
+    discount = 1.0 + unsure * unsure + MISFIT * watch.misfit
+    weight = 1.0 / (variance * discount + square / WATCH_CAP)
+    watch.misfit += MISFIT_SHARE * (min(square / variance, 25.0) - watch.misfit)
+    step_a = CURRENT_STEP * model.working_a
+    step_v = CELL_STEP_V * pack.cells_series
+    suspect_weigh(watch.current_step, belief, OFFSET, step_a, surprise_v, weight, 1.0 / gated)
+    suspect_weigh(watch.voltage_step, belief, BIAS, step_v, surprise_v, weight, 1.0 / gated)
 
 
 @kernel
@@ -153,6 +172,7 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     low_v = model_ocv(model, low)
     slope_v = (model_ocv(model, high) - low_v) / (high - low)
     bend_v = low_v + slope_v * (surface - low) - ocv_v
+    ocv_v += BEND_SHARE * bend_v  # the mean over the interval, and not its middle
 
     quick_v = quick_drop_v(circuit, sums.loads)
     slow_v = slow_drop_v(circuit, model, sums.loads, history)
@@ -162,6 +182,9 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     lasting_v = slow_v + circuit.branch3_ohm * sums.loads.lag3_a
     load_v = load_error * (QUICK_ERROR * quick_v + SLOW_ERROR * lasting_v)
     ripple_v = NOISE_LOAD * quick_ohm * math.sqrt(sums.square)
+    if model.charge_efficiency < 1.0 and sums.loads.lag3_a < 0.0:
+        # A pack that gasses takes its charge at any voltage above its rested one.
+        error_v += max(sums.voltage_v - model.rested_full_v, 0.0)
     if state.uncounted_s >= seconds:
         ripple_v = UNKNOWN_LOAD * model.working_a * (quick_ohm + circuit.branch3_ohm)
         error_v += 2.0 * ripple_v
@@ -170,8 +193,7 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     slopes[OFFSET] = quick_ohm
     slopes[GAIN] = 0.0
     slopes[RESISTANCE] = -quick_v
-    slopes[POLARISATION3] = 1.0
-    slopes[POLARISATION4] = 1.0
+    slopes[POLARISATION] = 1.0
     slopes[CURVE] = error_v
     slopes[LOAD] = -load_v
     slopes[BIAS] = 1.0
@@ -182,26 +204,10 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     noise = (NOISE_CURVE * error_v) ** 2 + ripple_v * ripple_v + (NOISE_BEND * bend_v) ** 2
     noise *= max(1.0, 0.3 * CORRECTION_S / seconds)
     variance = max(belief_project(belief), 0.0) + noise
-    outlier = abs(surprise_v) * math.sqrt(variance)
-    gated = max(variance, outlier / GATE)
+    gated = max(variance, abs(surprise_v) * math.sqrt(variance) / GATE)
 
     if state.uncounted_s == 0.0:
-        watch = state.watch
-        unsure = error_v * error_v + load_v * load_v + (WATCH_SOC * slope_v) ** 2
-        unsure /= (WATCH_CELL_V * pack.cells_series) ** 2
-        weight = 1.0 / (
-            max(variance, outlier / WATCH_GATE) * (1.0 + unsure * unsure + MISFIT * watch.misfit)
-        )
-        watch.misfit += (
-            (min(surprise_v * surprise_v / variance, 25.0) - watch.misfit) * seconds / MISFIT_S
-        )
-        share = 1.0 / gated
-        step_a = CURRENT_STEP * model.working_a
-        step_v = CELL_STEP_V * pack.cells_series
-        ramp_v = CELL_RAMP_V_PER_S * pack.cells_series * seconds
-        suspect_weigh(watch.current_step, belief, OFFSET, step_a, surprise_v, weight, share)
-        suspect_weigh(watch.voltage_step, belief, BIAS, step_v, surprise_v, weight, share)
-        suspect_weigh(watch.voltage_ramp, belief, BIAS, ramp_v, surprise_v, weight, share)
+        filter_watch(state, pack, model, surprise_v, variance, gated)
     sound = belief_update(belief, surprise_v, gated)
 
     # What each step of the next block forecasts its voltage from.
@@ -224,6 +230,7 @@ def filter_charged(state: Default, model: Model, seconds: float) -> bool:
     if state.charged_s < CHARGED_FOR_S or state.uncounted_s > 0.0:
         return True
     state.charged_s = CHARGED_FOR_S
+    state.watch.disputed = 0.0
     # A current that still flows means room that is left, and more so in the cold.
     room = 0.015 * max(-sums.current_a, 0.0) / model.charged_a
     room *= max(model_cold(model, state.history.temperature_c), 1.0)

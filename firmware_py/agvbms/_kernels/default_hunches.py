@@ -11,11 +11,9 @@ Belief's working space: its means and then three sums in `slopes`, its covarianc
 
 import math
 
-from agvbms._kernels.default_belief import Belief, packed
+from agvbms._kernels.default_belief import WEIGHED, WEIGHED_COVARIANCES, Belief, packed
 from agvbms._kernels.language import kernel
 
-WEIGHED = 4  # SOC, START, OFFSET and GAIN
-WEIGHED_COVARIANCES = 10
 SUM_WEIGHT = 4
 SUM_SHIFT = 5  # each case's mean, from the filter's, summed by weight
 SUM_SQUARE = 6  # likewise for its second moment

@@ -9,8 +9,7 @@ from agvbms._kernels.default_belief import (
     GAIN,
     LOAD,
     OFFSET,
-    POLARISATION3,
-    POLARISATION4,
+    POLARISATION,
     RESISTANCE,
     SOC,
     START,
@@ -41,7 +40,6 @@ from agvbms._kernels.default_tuning import (
     LEAST_DOUBT,
     PAST_ERROR,
     PAST_SHARE,
-    POLARISATION3_ERROR,
     SEARCH_FULL_ODDS,
     START_WIDENING,
 )
@@ -53,7 +51,9 @@ from agvbms._kernels.pack import Pack
 WATCH_S = 100.0  # how long a load is watched before the filter starts
 NEAR_FULL = 0.93
 UNIFORM_VARIANCE = 0.159  # the Gaussian whose peak is as high as a uniform density on 0..1
+RESTED_FULL_CELL_V = 0.005
 SEARCH_LOAD_ERROR = 0.15
+UNWATCHED_ERROR = 0.06  # of SOC, while the load before the start is still left out
 LEAST_SEARCH_ERROR = 0.0125
 
 
@@ -80,7 +80,7 @@ def origin_forget(state: Default, hint: float, hint_variance: float, hint_odds: 
         belief_reset(belief, GAIN, weighed_mean(belief, GAIN), weighed_variance(belief, GAIN))
         belief.covariance[packed(OFFSET, GAIN)] = tie
     belief_reset(belief, RESISTANCE, belief.mean[RESISTANCE], belief_variance(belief, RESISTANCE))
-    for unknown in range(POLARISATION3, BIAS):
+    for unknown in range(POLARISATION, BIAS):
         belief_reset(belief, unknown, 0.0, 0.0)
     origin.phase = BLIND
     origin.hint = hint
@@ -91,7 +91,6 @@ def origin_forget(state: Default, hint: float, hint_variance: float, hint_odds: 
     origin_place(state, 0.5 if math.isnan(hint) else hint, UNIFORM_VARIANCE, 0.0)
     suspect_clear(state.watch.current_step)
     suspect_clear(state.watch.voltage_step)
-    suspect_clear(state.watch.voltage_ramp)
 
 
 @kernel
@@ -142,6 +141,8 @@ def origin_search(state: Default, pack: Pack, model: Model, doubt_a: float, draw
         if knot == OCV_KNOTS - 1:
             # No voltage is too high for a full pack, and the chemistry sets the lowest.
             miss_v = min(max(miss_v, voltage_v + quick_v - model.rested_full_v), 0.0)
+            if voltage_v >= model.rested_full_v:
+                variance = min(variance, (RESTED_FULL_CELL_V * pack.cells_series) ** 2)
             if state.origin.phase == BLIND:
                 prior += SEARCH_FULL_ODDS
         elif knot == 0:
@@ -160,16 +161,21 @@ def origin_search(state: Default, pack: Pack, model: Model, doubt_a: float, draw
 
 
 @kernel
+def origin_hedge(state: Default, drawn: float) -> None:
+    """Widen a search's result that is only for the time being."""
+    variance = belief_variance(state.belief, SOC) + UNWATCHED_ERROR**2
+    origin_place(state, state.counter.total, variance, drawn)
+
+
+@kernel
 def origin_release(state: Default, model: Model, past_a: float, doubt_a: float) -> None:
     """Hand over to the filter, unsure by `doubt_a` of a load of `past_a` before the start."""
     belief = state.belief
     circuit = state.circuit
     knee_a = model.slow_knee_a
     swing_a = 0.5 * (saturate(past_a + doubt_a, knee_a) - saturate(past_a - doubt_a, knee_a))
-    third_v = circuit.branch3_ohm * doubt_a
-    error3_v = POLARISATION3_ERROR * (third_v + circuit.slow3_ohm * swing_a)
-    belief_reset(belief, POLARISATION3, 0.0, error3_v**2)
-    belief_reset(belief, POLARISATION4, 0.0, (circuit.slow4_ohm * swing_a + 0.3 * third_v) ** 2)
+    error_v = circuit.slow4_ohm * swing_a + 0.3 * circuit.branch3_ohm * doubt_a
+    belief_reset(belief, POLARISATION, 0.0, error_v * error_v)
     belief_reset(belief, CURVE, 0.0, 1.0)
     belief_reset(belief, LOAD, 0.0, 1.0)
     state.sums.soc = state.counter.total
@@ -195,6 +201,8 @@ def origin_follow(state: Default, pack: Pack, model: Model, seconds: float) -> N
             history.hysteresis_low = 1.0
             history.hysteresis_high = 1.0
             origin_release(state, model, 0.0, 0.2 * doubt_a)
+        else:
+            origin_hedge(state, drawn)
         return
 
     past_a = 0.0
@@ -215,3 +223,5 @@ def origin_follow(state: Default, pack: Pack, model: Model, seconds: float) -> N
     origin_search(state, pack, model, doubt_a, drawn)
     if quiet or watched:
         origin_release(state, model, past_a, doubt_a)
+    else:
+        origin_hedge(state, drawn)

@@ -23,6 +23,7 @@ from agvbms._kernels.default_hunches import (
 from agvbms._kernels.default_origin import origin_weigh
 from agvbms._kernels.default_state import BLIND, Default
 from agvbms._kernels.default_tuning import (
+    DEPTH_ERROR,
     DEVIATIONS,
     FAIR_GAIN_ODDS,
     GAIN_ERROR,
@@ -30,7 +31,6 @@ from agvbms._kernels.default_tuning import (
     GOOD_GAIN_ODDS,
     GOOD_OFFSET_ERROR,
     GOOD_OFFSET_ODDS,
-    IDLE_ODDS,
     LEAST_ERROR,
     OFFSET_ERROR,
 )
@@ -52,9 +52,6 @@ def default_weigh(state: Default, sensors: Sensors) -> None:
     if state.watch.alarm_s == 0.0 and belief_variance(belief, OFFSET) < 1.01 * wide:
         narrow = (GOOD_OFFSET_ERROR * sensors.current_offset_a) ** 2
         hunch_offer(belief, OFFSET, GOOD_OFFSET_ODDS, 0.0, narrow, 0.0, wide)
-        if not math.isnan(state.idle_a):
-            odds = IDLE_ODDS / (1.0 + 0.25 * state.idle_a * state.idle_a / wide) ** 2
-            hunch_offer(belief, OFFSET, odds, state.idle_a, narrow, 0.0, wide)
         hunches_settle(belief, OFFSET)
     if state.sweeps < SETTLED_SWEEPS:
         fresh = 1.0 - state.sweeps / SETTLED_SWEEPS
@@ -62,6 +59,15 @@ def default_weigh(state: Default, sensors: Sensors) -> None:
         hunch_offer(belief, GAIN, fresh * FAIR_GAIN_ODDS, 1.0, sensors.current_gain**2, 1.0, wide)
         hunch_offer(belief, GAIN, fresh * GOOD_GAIN_ODDS, 1.0, GOOD_GAIN_ERROR**2, 1.0, wide)
         hunches_settle(belief, GAIN)
+
+
+@kernel
+def default_allow_for(state: Default, shift: float) -> None:
+    """Stretch the interval on the side where a fault may have left the truth."""
+    if shift > 0.0:
+        state.above += shift
+    else:
+        state.below -= shift
 
 
 @kernel
@@ -75,13 +81,17 @@ def default_report(
     known = state.origin.phase != BLIND or not math.isnan(state.origin.hint)
     state.soc_shift = weighed_mean(belief, SOC) if known else NAN
     variance = weighed_variance(belief, SOC) + LEAST_ERROR**2 + model.soc_error * model.soc_error
+    # Near empty, voltage tells how much is left, and SOC is how much has gone: a pack's capacity
+    # differs from one discharge to the next, so the two cannot be matched more closely than this.
+    variance = max(variance, (DEPTH_ERROR * (1.0 - state.counter.total)) ** 2)
     half_width = DEVIATIONS * math.sqrt(variance)
     if estimate.faults & WRONG_PACK != 0:
         half_width = 1.0
-    by_current = suspected_shift(watch.current_step)
-    by_step = suspected_shift(watch.voltage_step)
-    state.below = half_width - min(min(by_current, by_step), 0.0)
-    state.above = half_width + max(max(by_current, by_step), 0.0)
+    state.below = half_width
+    state.above = half_width
+    default_allow_for(state, suspected_shift(watch.current_step))
+    default_allow_for(state, suspected_shift(watch.voltage_step))
+    default_allow_for(state, watch.disputed)
 
     gain = min(max(weighed_mean(belief, GAIN), LEAST_GAIN), MOST_GAIN)
     estimate.soh = 1.0 / gain

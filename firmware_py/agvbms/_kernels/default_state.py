@@ -64,9 +64,7 @@ class Default(State):
 
     uncounted_s: float = 0.0  # how long the current has been unknown
     charged_s: float = 0.0  # how long a charger has seemed done
-    quiet_s: float = 0.0  # how long the current has been small and steady ...
-    quiet_a: float = 0.0  # ... at this reading
-    idle_a: float = NAN  # the reading in the last long such time
+    quiet_s: float = 0.0  # how long the current has been small
     bypassed: bool = False  # charge is flowing that the sensor does not see
     overdrawn: float = 0.0  # SOC drawn from a pack that should be empty
     sweeps: float = 0.0

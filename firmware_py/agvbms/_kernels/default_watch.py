@@ -7,31 +7,30 @@ whose odds fall below those of a fault beginning now is replaced by that one.
 """
 
 from agvbms._kernels.default_belief import UNKNOWNS, Belief
-from agvbms._kernels.default_tuning import KEEP_MARGIN, LEAST_FAULT
+from agvbms._kernels.default_tuning import KEEP_RATIO, LEAST_FAULT
 from agvbms._kernels.language import State, Vector, kernel, nested, vector
 
+LEAST_BLOCKS = 6  # a disturbance that passes sooner is no fault
 MOST_BLOCKS = 120
-ONSET_COST = 0.0
 
 
 class Suspect(State):
-    """One fault that may have begun."""
+    """One fault that may have begun. Its size is in units of the size to expect."""
 
-    error: Vector = vector(UNKNOWNS)  # the truth less the filter's mean, for a fault of size 1
-    precision: float = 1.0  # of its size, in units of the size to expect
+    error: Vector = vector(UNKNOWNS)  # the truth less the filter's mean, for a size of 1
+    precision: float = 1.0  # of its size
     pull: float = 0.0  # its likeliest size, times the precision
-    log_odds: float = 0.0
     blocks: int = 0  # since it began
 
 
 class Watch(State):
-    """The suspects, and how long since one of them raised the alarm."""
+    """The suspects, and what is left of the last alarm."""
 
     current_step: Suspect = nested(Suspect)
     voltage_step: Suspect = nested(Suspect)
-    voltage_ramp: Suspect = nested(Suspect)
-    alarm_s: float = 0.0  # counts down
     misfit: float = 0.0  # the usual square of the surprise, over its variance
+    alarm_s: float = 0.0  # counts down
+    disputed: float = 0.0  # how far off SOC is if the current was blamed for a drifting voltage
 
 
 @kernel
@@ -41,8 +40,14 @@ def suspect_clear(suspect: Suspect) -> None:
         suspect.error[unknown] = 0.0
     suspect.precision = 1.0
     suspect.pull = 0.0
-    suspect.log_odds = 0.0
     suspect.blocks = 0
+
+
+@kernel
+def suspect_support(suspect: Suspect) -> float:
+    """The log of how much likelier the readings are with the fault; 0 for a trifling one."""
+    size = suspect.pull / suspect.precision
+    return 0.5 * suspect.pull * size if abs(size) > LEAST_FAULT else 0.0
 
 
 @kernel
@@ -66,30 +71,22 @@ def suspect_weigh(
         expected += belief.slopes[other] * error[other]
     precision = suspect.precision + weight * expected * expected
     pull = suspect.pull + weight * expected * surprise
-    size_so_far = pull / precision
-    log_odds = 0.5 * pull * size_so_far - ONSET_COST
-
     fresh = belief.slopes[unknown] * size
     fresh_precision = 1.0 + weight * fresh * fresh
     fresh_pull = weight * fresh * surprise
-    fresh_odds = 0.5 * fresh_pull * fresh_pull / fresh_precision - ONSET_COST
-    # A fault too small to matter is the model's own error, and must not hold the place for long.
-    trifling = size_so_far * size_so_far + 1.0 / precision < LEAST_FAULT * LEAST_FAULT
-    if (
-        trifling
-        or suspect.blocks >= MOST_BLOCKS
-        or log_odds <= fresh_odds + (KEEP_MARGIN if suspect.blocks > 2 else 0.0)
-    ):
+
+    # A fault that is surely small is the model's own error, and must not hold the place.
+    trifling = pull * pull + precision < (LEAST_FAULT * precision) ** 2
+    outdone = pull * pull / precision <= KEEP_RATIO * fresh_pull * fresh_pull / fresh_precision
+    if trifling or outdone or suspect.blocks >= MOST_BLOCKS:
         suspect_clear(suspect)
         error[unknown] = size
         expected = fresh
         precision = fresh_precision
         pull = fresh_pull
-        log_odds = fresh_odds
     suspect.blocks += 1
     suspect.precision = precision
     suspect.pull = pull
-    suspect.log_odds = log_odds
     for other in range(UNKNOWNS):
         error[other] -= belief.spread[other] * per_variance * expected
 

@@ -10,7 +10,8 @@ from agvbms._kernels.alerts import (
     alerts_watch_voltage,
 )
 from agvbms._kernels.block import BLOCK_S, Block, block_add, block_begin
-from agvbms._kernels.default import Default, default_skip, default_start, default_step
+from agvbms._kernels.default import default_skip, default_start, default_step
+from agvbms._kernels.default_state import Default
 from agvbms._kernels.duty import DUTY_PARKED_S, Duty, duty_add, duty_forget, duty_on_charger
 from agvbms._kernels.ekf import Ekf, ekf_follow_temperature, ekf_skip, ekf_start, ekf_step
 from agvbms._kernels.estimate import Estimate

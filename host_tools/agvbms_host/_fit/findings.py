@@ -66,7 +66,7 @@ def _next_test(samples: Samples, solution: Solution, placement: Placement) -> st
         return "Log the vehicle at work, or a pulse test: no log has a real load."
     if samples.soc.min() > 0.2:
         return f"Log a discharge to the cut-off: nothing below {samples.soc.min():.0%} is covered."
-    if placement.capacity_source == "estimated":
+    if placement.capacity_source not in ("given", "measured"):
         return "Log a C/20 discharge from full to the cut-off, which measures the capacity."
     if np.mean(samples.lagged_a[:, 3] < -0.01 * solution.shape.working_a) < 0.01:
         return "Log a whole charge: none is covered, and voltage runs higher on the way up."

@@ -9,11 +9,9 @@ from agvbms_host._logs.log import Floats
 Indices = NDArray[np.intp]
 
 # Fine at both ends, where voltage turns fastest.
-OCV_SOC = np.round(
-    [0, 0.01, 0.02, 0.03, 0.045, 0.06, 0.08, *np.arange(0.1, 0.901, 0.025)]
-    + [0.92, 0.94, 0.96, 0.97, 0.98, 0.99, 0.995, 1],
-    3,
-)
+_NEAR_EMPTY = (0, 0.01, 0.02, 0.03, 0.045, 0.06, 0.08)
+_NEAR_FULL = (0.92, 0.94, 0.96, 0.97, 0.98, 0.99, 0.995, 1)
+OCV_SOC = np.round([*_NEAR_EMPTY, *np.arange(0.1, 0.901, 0.025), *_NEAR_FULL], 3)
 TABLE_SOC = np.array([0, 0.045, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.96, 1])
 
 _TEMPERATURE_SPACING_C = 10.0

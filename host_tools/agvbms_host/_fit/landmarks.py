@@ -9,7 +9,8 @@ from agvbms_host._fit.signals import ROOM_C, lag, steps_s
 from agvbms_host._fit.survey import LONGEST_STEP_S, Survey, drawn_ah
 from agvbms_host._logs.log import Log
 
-_SLOW_RATE = 0.125  # in working rates: a discharge this slow empties the pack
+_SLOW_RATE = 0.26  # in working rates: a discharge this slow empties the pack
+_TEST_RATE = 1.2  # ... and one this slow, if steady, nearly does
 _ROOM_RANGE_C = 12.0
 
 
@@ -19,6 +20,7 @@ class Discharge:
 
     charge_ah: float
     slow: bool  # slow and near room temperature, so that it is the capacity
+    steady: bool  # a capacity test all the same: constant current, near room temperature
 
 
 def charged_v(survey: Survey) -> float:
@@ -72,8 +74,11 @@ def full_discharges(log: Log, full: Indices, survey: Survey) -> list[Discharge]:
         moved_as = np.maximum(log.current_a[rows], 0) * np.minimum(step_s[rows], LONGEST_STEP_S)
         if not moved_as.any():
             continue
-        rate = np.average(log.current_a[rows], weights=moved_as) / charge_ah
+        load = log.current_a[rows] / (charge_ah * survey.chemistry.working_rate)
+        rate = np.average(load, weights=moved_as)
+        even = np.average(np.abs(load - rate), weights=moved_as) < 0.05 * rate
         temperature_c = np.average(log.temperature_c[rows], weights=moved_as)
-        slow = rate <= max(_SLOW_RATE * survey.chemistry.working_rate, 0.06)
-        found.append(Discharge(charge_ah, slow and abs(temperature_c - ROOM_C) <= _ROOM_RANGE_C))
+        mild = abs(temperature_c - ROOM_C) <= _ROOM_RANGE_C
+        slow, steady = mild and rate <= _SLOW_RATE, mild and even and rate <= _TEST_RATE
+        found.append(Discharge(charge_ah, bool(slow), bool(steady)))
     return found

@@ -19,10 +19,11 @@ RESISTANCE_PER_C = 0.035  # resistance falls by about this share for each degree
 _ROWS_PER_SWEEP = 2500
 _MOST_ROWS = 60_000
 _LONGEST_CREDIT_S = 60.0  # a sparse row of a long rest counts for no more than this
+_CHARGE_WEIGHT = 0.3  # a gauge is needed most on the way down
 _UNKNOWN_PAST_S = 600.0
 
 
-@njit(cache=True)
+@njit(cache=True)  # type: ignore[untyped-decorator]
 def lag(signal: Floats, step_s: Floats, time_constant_s: float, start: float = 0.0) -> Floats:
     """A first-order lag over uneven steps."""
     lagged = np.empty_like(signal)
@@ -32,7 +33,7 @@ def lag(signal: Floats, step_s: Floats, time_constant_s: float, start: float = 0
     return lagged
 
 
-@njit(cache=True)
+@njit(cache=True)  # type: ignore[untyped-decorator]
 def _play(change: Floats, start: float) -> Floats:
     position = np.empty_like(change)
     for row in range(len(change)):
@@ -51,6 +52,14 @@ def saturate(current_a: Floats, knee_a: float) -> Floats:
     return current_a / (1.0 + np.abs(current_a) / knee_a)
 
 
+def past_current_a(time_s: Floats, current_a: Floats, working_a: float) -> float:
+    """The load before a log began: if it begins in mid-work, the same as just after."""
+    if np.abs(current_a[time_s <= time_s[0] + 20.0]).max() <= 0.1 * working_a:
+        return 0.0
+    early = time_s <= time_s[0] + _UNKNOWN_PAST_S
+    return float(np.average(current_a[early], weights=steps_s(time_s)[early]))
+
+
 @dataclass(frozen=True)
 class Samples:
     """Rows drawn from the runs, each with the history that the model needs."""
@@ -59,26 +68,35 @@ class Samples:
     soc: Floats
     temperature_c: Floats
     voltage_v: Floats
-    weight: Floats  # sums to the number of full sweeps of SOC
+    weight: Floats  # a full discharge sums to 1
     current_a: Floats
     lagged_a: Floats  # a column for each time constant
     hysteresis: Floats
 
 
-def draw_samples(runs: Sequence[Run], capacity_ah: float, working_a: float) -> Samples:
-    """Thin the runs so that each counts by the charge it moves, not by its logging rate."""
+def draw_samples(
+    runs: Sequence[Run], capacity_ah: float, working_a: float, gassing_v: float
+) -> Samples:
+    """Thin the runs so that each counts by the charge it moves, not by its logging rate.
+
+    Rows on charge above `gassing_v` are all but left out: the model has no term for gas.
+    """
     sweeps = [max(float(np.ptp(run.soc)), 0.02) for run in runs]
     rows_per_sweep = min(_ROWS_PER_SWEEP, _MOST_ROWS / sum(sweeps))
     parts = [
         _sample_run(index, run, capacity_ah, working_a, sweep, int(rows_per_sweep * sweep) + 20)
         for index, (run, sweep) in enumerate(zip(runs, sweeps, strict=True))
     ]
-    return Samples(
+    samples = Samples(
         *(
             np.concatenate([getattr(part, field.name) for part in parts])
             for field in fields(Samples)
         )
     )
+    samples.weight[
+        (samples.lagged_a[:, 2] < 0) & (samples.current_a < 0) & (samples.voltage_v > gassing_v)
+    ] *= 0.01
+    return samples
 
 
 def _sample_run(
@@ -87,11 +105,8 @@ def _sample_run(
     step_s, current_a = steps_s(run.time_s), run.current_a
     age_s = run.time_s - run.time_s[0]
     credit = np.minimum(step_s, _LONGEST_CREDIT_S)
-    past_a = 0.0
-    if abs(current_a[0]) > 0.1 * working_a and 0.05 < run.soc[0] < 0.95:
-        # Logging began in mid-work: suppose that the work before was like the work after.
-        early = age_s <= _UNKNOWN_PAST_S
-        past_a = float(np.average(current_a[early], weights=step_s[early]))
+    past_a = past_current_a(run.time_s, current_a, working_a) if 0.05 < run.soc[0] < 0.95 else 0.0
+    if past_a:
         credit = credit * np.clip(age_s / _UNKNOWN_PAST_S, 0.05, 1.0)
     hysteresis = 1.0 if run.soc[0] > 0.95 else -1.0 if run.soc[0] < 0.1 or past_a > 0.0 else 0.0
 
@@ -108,7 +123,8 @@ def _sample_run(
         soc=run.soc[rows],
         temperature_c=run.temperature_c[rows],
         voltage_v=run.voltage_v[rows],
-        weight=repeats * (sweep / count),
+        weight=np.where(lagged[3] < -0.005 * working_a, _CHARGE_WEIGHT, 1.0)
+        * (repeats * sweep / count),
         current_a=current_a[rows],
         lagged_a=np.column_stack(lagged),
         hysteresis=_play(turn, hysteresis)[rows],

@@ -1,4 +1,4 @@
-"""A first look at the logs: is this a battery of that chemistry, and of how many cells?"""
+"""A first look at the logs: whether they are of such a battery, and of how many cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -34,7 +34,8 @@ class Survey:
 def drawn_ah(log: Log) -> Floats:
     """The charge taken out since the log's first row."""
     step_s = np.diff(log.time_s, prepend=log.time_s[0])
-    return np.cumsum(np.where(step_s > LONGEST_STEP_S + 1e-3, 0, log.current_a * step_s)) / 3600
+    step_s[step_s > LONGEST_STEP_S + 1e-3] = 0.0
+    return np.cumsum(log.current_a * step_s / 3600, dtype=np.float64)
 
 
 def survey_logs(logs: Sequence[Log], settings: FitSettings) -> Survey:
@@ -101,8 +102,14 @@ def _known_rows(log: Log, notes: list[str]) -> Log:
 
 def _take(log: Log, keep: np.typing.NDArray[np.bool_]) -> Log:
     counter = None if log.ah_discharged is None else log.ah_discharged[keep]
-    columns = (log.time_s, log.current_a, log.voltage_v, log.temperature_c)
-    return Log(log.name, *(column[keep] for column in columns), ah_discharged=counter)  # type: ignore[misc]
+    return Log(
+        log.name,
+        log.time_s[keep],
+        log.current_a[keep],
+        log.voltage_v[keep],
+        log.temperature_c[keep],
+        counter,
+    )
 
 
 def _count_cells(

@@ -25,7 +25,7 @@ TABLE_NAMES = (
 
 # Penalties weigh against one full sweep of SOC, whose rows' weights sum to 1.
 _OCV_BEND = 1e-5
-_OCV_PULL = 1e-6
+_OCV_PULL = 1e-4
 _ACROSS_SOC = 3e-4
 _ACROSS_TEMPERATURE = 1e-3
 _PULL = 1e-5

@@ -1,0 +1,34 @@
+"""The default estimator against PyBaMM's physics: a shift in every run, and a month in a soak."""
+
+from pathlib import Path
+
+import pytest
+
+import agvbms_host
+from tests.accuracy import trials
+
+each_chemistry = pytest.mark.parametrize("chemistry", ["nmc", "lfp", "lead-acid"])
+
+
+def check(chemistry, score):
+    assert score.held == 1.0
+    assert not score.faults
+    if chemistry == "nmc":
+        assert score.worst < 2.0
+
+
+@each_chemistry
+def test_a_shift_with_opportunity_charging(repository, chemistry):
+    demo = Path(agvbms_host.__file__).parent / "_demo"
+    folder = (demo if chemistry == "nmc" else repository / "fixtures") / "logs"
+    *fitted, shift = (
+        folder / f"simulated_{chemistry}_{test}.csv.gz" for test in ("ocv", "drive", "shift")
+    )
+    check(chemistry, trials.simulated_days(chemistry, fitted, shift, settle_s=300))
+
+
+@pytest.mark.soak
+@each_chemistry
+def test_a_month_that_never_reaches_full_with_an_offset_of_three_points_a_day(chemistry):
+    pytest.importorskip("pybamm", reason="`make soak` installs it")
+    check(chemistry, trials.month(chemistry))
