@@ -252,8 +252,13 @@ class Expressions:
         if operator is ast.Mod:
             return self._support("modulo", left.kind, left, right)
         if operator is ast.Pow and left.kind is float:
+            # powf is slow, and takes 2 KB of a microcontroller's flash.
             if right.known == 2:
                 return self._support("square", float, left)
+            if right.known == 3:
+                return self._support("cube", float, left)
+            if right.known == 4:
+                return self._support("square", float, self._support("square", float, left))
             return _invocation("powf", float, left, right)
         raise self._outside(node)
 

@@ -35,6 +35,11 @@ static inline float square_float(float a)
 {
     return a * a;
 }""",
+    "cube_float": """\
+static inline float cube_float(float a)
+{
+    return a * a * a;
+}""",
     "truncate_float": """\
 /* Rounds towards zero. It saturates where a bare cast would be undefined. */
 static inline int32_t truncate_float(float a)

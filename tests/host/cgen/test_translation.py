@@ -73,6 +73,7 @@ def arithmetic(box: Box, i: int, j: int, x: float, y: float) -> None:
     x %= y
     out[16] = i + x
     out[17] = i * j // 3 * 2
+    out[18] = y**4 + abs(y) ** 1.5
 
 @kernel
 def control(box: Box, i: int, j: int, x: float, y: float) -> None:
