@@ -10,7 +10,7 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 COMPILE := $(UV) pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-header --no-annotate --extra dask --group test
 
-.PHONY: help demo test lint benchmark soak fixtures lock clean
+.PHONY: help demo test lint accuracy benchmark soak fixtures lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
@@ -25,6 +25,9 @@ lint: .venv/tools-installed ## Check style and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+accuracy: .venv-peers/tools-installed ## Score the estimators on measured and simulated logs
+	$(PEERS_BIN)/python -m tests.accuracy.tables $(ACCURACY_ARGS)
 
 benchmark: .venv-peers/tools-installed ## Measure speed and memory beside the peers
 	$(PEERS_BIN)/python -m tests.benchmarks.run $(BENCHMARK_ARGS)

@@ -91,6 +91,19 @@ SUITES = {
     "lfp": replace(_LFP, scored="25c_dynamic 25c_dynamic"),
 }
 
+# A profile that saw no discharge under load.
+UNLOADED_SUITES = {
+    "lfp-no-load": Suite(
+        "a123_lfp_calce",
+        "lfp",
+        1.064,
+        (2.0, 3.6),
+        "25c_ocv_c22 25c_dst_precharge",
+        "25c_dst 25c_dst",
+        counters=False,
+    ),
+}
+
 # The estimator's SOC was never scored on these while its settings were chosen.
 UNSEEN_SUITES = {
     "nca-warming": replace(_NCA, scored="10c_rising_cycle3 n20c_rising_cycle3"),
@@ -98,8 +111,5 @@ UNSEEN_SUITES = {
     "nmc-lg-steady": replace(_LG, scored="25c_capacity_1c 10c_capacity_1c 0c_capacity_1c"),
     "lfp-cold": replace(
         _LFP, fitted="*c_ocv_* 45c_dynamic 25c_dynamic 5c_dynamic", scored="n15c_dynamic " * 2
-    ),
-    "lfp-no-drive": Suite(
-        "a123_lfp_calce", "lfp", 1.064, (2.0, 3.6), "25c_ocv_c22", "25c_dst 25c_dst"
     ),
 }

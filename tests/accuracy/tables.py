@@ -7,7 +7,7 @@ import numpy as np
 
 from tests.accuracy import trials
 from tests.accuracy.scoring import CASES, Score, score_suite
-from tests.accuracy.suites import DATA, SUITES, UNSEEN_SUITES
+from tests.accuracy.suites import DATA, SUITES, UNLOADED_SUITES, UNSEEN_SUITES
 
 
 def table(header, rows):
@@ -30,7 +30,7 @@ def suite_row(name, suite):
 
 def default():
     header = ("Suite", "RMSE", *CASES, "Held, worst case", "Held", "Half-width")
-    for suites in (SUITES, UNSEEN_SUITES):
+    for suites in (SUITES | UNLOADED_SUITES, UNSEEN_SUITES):
         table(header, (suite_row(*item) for item in suites.items()))
 
 

@@ -6,7 +6,7 @@ import pytest
 import agvbms_host
 from tests.accuracy import trials
 from tests.accuracy.scoring import SENSOR_FAULTS, Score, faults_in, replayed, score_suite
-from tests.accuracy.suites import SUITES, UNSEEN_SUITES
+from tests.accuracy.suites import SUITES, UNLOADED_SUITES, UNSEEN_SUITES
 
 pytestmark = [
     pytest.mark.usefixtures("measured_data"),
@@ -36,9 +36,9 @@ def test_soc_is_accurate_and_its_interval_honest_and_narrow(name):
     assert not whole.faults
 
 
-@pytest.mark.parametrize("name", UNSEEN_SUITES)
-def test_the_interval_holds_on_logs_that_no_setting_was_chosen_on(name):
-    whole = Score.over(score_suite(UNSEEN_SUITES[name]).values())
+@pytest.mark.parametrize("name", UNSEEN_SUITES | UNLOADED_SUITES)
+def test_the_interval_holds_on_further_logs(name):
+    whole = Score.over(score_suite((UNSEEN_SUITES | UNLOADED_SUITES)[name]).values())
 
     assert whole.held >= 0.9
     assert not whole.faults

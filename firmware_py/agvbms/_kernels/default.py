@@ -78,8 +78,9 @@ def default_start(state: Default, pack: Pack, sensors: Sensors, model: Model, so
     state.history.temperature_c = model.usual_temperature_c
     belief_reset(belief, OFFSET, 0.0, (OFFSET_ERROR * sensors.current_offset_a) ** 2)
     belief_reset(belief, GAIN, 1.0, GAIN_ERROR**2)
-    belief_reset(belief, RESISTANCE, 1.0, RESISTANCE_ERROR**2)
-    belief_reset(belief, BIAS, 0.0, (BIAS_ERROR * sensors.voltage_error_v) ** 2)
+    belief_reset(belief, RESISTANCE, 1.0, max(RESISTANCE_ERROR, model.load_error) ** 2)
+    bias_v = BIAS_ERROR * sensors.voltage_error_v + model.standing_error_v
+    belief_reset(belief, BIAS, 0.0, bias_v * bias_v)
     origin_forget(state, soc0, HINT_ERROR**2, HINT_ODDS)
     if math.isnan(soc0):
         state.soc_shift = NAN
@@ -110,7 +111,7 @@ def default_end_block(
     state.sweeps += abs(sums.current_a) * sums.steps * state.soc_per_a
     estimate.capacity_age_s += seconds
     history_follow(state.history, pack, model, sums.current_a, seconds)
-    quiet = sums.square < (QUIET_LOAD * model.working_a) ** 2
+    quiet = abs(sums.current_a + belief.mean[OFFSET]) < QUIET_LOAD * model.working_a
     state.quiet_s = state.quiet_s + seconds if quiet else 0.0
     filter_predict(state, pack, sensors, model, seconds)
 
@@ -131,7 +132,7 @@ def default_end_block(
             state.steady_v = sums.voltage_v + state.quick_scale * quick_drop_v(
                 state.circuit, sums.loads
             )
-        faults_name(state, estimate, sensors, seconds)
+        faults_name(state, estimate, sensors, model, seconds)
 
     counter_add(state.counter, belief.mean[SOC])
     belief.mean[SOC] = 0.0
@@ -180,7 +181,7 @@ def default_step(
         state.uncounted_s = min(state.uncounted_s + pack.step_s, LONGEST_UNCOUNTED_S)
     else:
         true_a = current_a - state.belief.mean[OFFSET]
-        state.uncounted_s = LONGEST_UNCOUNTED_S if state.bypassed else 0.0
+        state.uncounted_s = 0.0
     kept = model.charge_efficiency if true_a < 0.0 else 1.0
     counter_add(state.counter, -true_a * kept * state.soc_per_a * state.belief.mean[GAIN])
     loads.current_a = true_a

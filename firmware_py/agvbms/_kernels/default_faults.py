@@ -10,7 +10,6 @@ from agvbms._kernels.default_belief import (
     SOC,
     belief_variance,
 )
-from agvbms._kernels.default_origin import origin_forget
 from agvbms._kernels.default_state import Default
 from agvbms._kernels.default_tuning import (
     ALARM,
@@ -32,12 +31,14 @@ from agvbms._kernels.faults import (
     VOLTAGE_BIAS,
     WRONG_PACK,
 )
-from agvbms._kernels.language import NAN, kernel
+from agvbms._kernels.language import kernel
+from agvbms._kernels.model import Model
 from agvbms._kernels.pack import Sensors
 
 ALARM_LASTS_S = 1800.0
 MOST_DISPUTED = 0.2  # of SOC: about what 0.15 V a cell is worth
 DISPUTE_LASTS_S = 28800.0
+CURRENT_FAULTS = CURRENT_BIAS | UNMEASURED_CHARGE
 PARKED_S = 120.0
 LEAST_GAIN = 0.6
 MOST_GAIN = 2.5
@@ -73,11 +74,6 @@ def faults_answer_alarm(state: Default) -> None:
         return
     lead = (by_current - by_step) / NAMING_MARGIN
     chance = 0.5 + 0.5 * lead / math.sqrt(1.0 + lead * lead)  # that it is the current
-    if state.quiet_s >= PARKED_S and current.pull > 0.0 and chance > 0.5:
-        # The voltage of a parked pack keeps climbing: it is being charged past the sensor.
-        state.bypassed = True
-        origin_forget(state, NAN, 0.0, 0.0)
-        return
     if chance > 0.5:
         watch.disputed -= chance * current.error[SOC] * current.pull / current.precision
     suspect_admit(current, state.belief, chance)
@@ -88,7 +84,9 @@ def faults_answer_alarm(state: Default) -> None:
 
 
 @kernel
-def faults_name(state: Default, estimate: Estimate, sensors: Sensors, seconds: float) -> None:
+def faults_name(
+    state: Default, estimate: Estimate, sensors: Sensors, model: Model, seconds: float
+) -> None:
     """A sensor is named while its estimated error is surely beyond its declared tolerance."""
     belief = state.belief
     watch = state.watch
@@ -97,26 +95,26 @@ def faults_name(state: Default, estimate: Estimate, sensors: Sensors, seconds: f
 
     offset = abs(belief.mean[OFFSET]) / sensors.current_offset_a
     sure = belief.mean[OFFSET] ** 2 > 6.0 * belief_variance(belief, OFFSET)
-    faults = with_fault(faults, CURRENT_BIAS, offset > 3.0 and sure, offset < 2.0)
-    bias = abs(belief.mean[BIAS]) / sensors.voltage_error_v
+    biased = offset > 2.0 if faults & CURRENT_FAULTS != 0 else offset > 3.0 and sure
+    faults &= ~CURRENT_FAULTS
+    if biased:
+        # A sensor that reads nothing while the pack fills is not wrong, but bypassed.
+        bypassed = state.quiet_s >= PARKED_S and belief.mean[OFFSET] > 0.0
+        faults |= UNMEASURED_CHARGE if bypassed else CURRENT_BIAS
+    bias = abs(belief.mean[BIAS]) / (sensors.voltage_error_v + 0.5 * model.standing_error_v)
     sure = belief.mean[BIAS] ** 2 > 6.0 * belief_variance(belief, BIAS)
     faults = with_fault(faults, VOLTAGE_BIAS, bias > 8.0 and sure, bias < 5.0)
-    unknown = watch.alarm_s > 0.0 and faults & (CURRENT_BIAS | VOLTAGE_BIAS) == 0
+    unknown = watch.alarm_s > 0.0 and not biased and faults & VOLTAGE_BIAS == 0
     faults = with_fault(faults, SENSOR_UNKNOWN, unknown, True)
 
     # A drifting voltage looks just like a biased current. While the current is blamed, the
     # interval also reaches to where the count alone would be; afterwards that doubt fades.
-    if faults & CURRENT_BIAS != 0:
+    if biased:
         credited = belief.mean[OFFSET] * state.sums.steps * state.soc_per_a + belief.mean[SOC]
         watch.disputed = min(max(watch.disputed - credited, -MOST_DISPUTED), MOST_DISPUTED)
     elif watch.disputed != 0.0:
         faded = seconds * MOST_DISPUTED / DISPUTE_LASTS_S
         watch.disputed -= min(max(watch.disputed, -faded), faded)
-
-    if state.bypassed and state.quiet_s == 0.0:
-        state.bypassed = False  # back at work, with a charge that only the voltage can tell
-        origin_forget(state, NAN, 0.0, 0.0)
-    faults = with_fault(faults, UNMEASURED_CHARGE, state.bypassed, True)
 
     resistance = belief.mean[RESISTANCE]
     gain = belief.mean[GAIN]

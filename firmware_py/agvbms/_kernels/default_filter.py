@@ -133,7 +133,7 @@ def filter_offsets_v(state: Default) -> float:
 
 @kernel
 def filter_watch(
-    state: Default, pack: Pack, model: Model, surprise_v: float, variance: float, gated: float
+    state: Default, pack: Pack, surprise_v: float, variance: float, gated: float
 ) -> None:
     """Show a reading to the suspects, as weak evidence wherever the model is poor."""
     belief = state.belief
@@ -148,7 +148,7 @@ def filter_watch(
     discount = 1.0 + unsure * unsure + MISFIT * watch.misfit
     weight = 1.0 / (variance * discount + square / WATCH_CAP)
     watch.misfit += MISFIT_SHARE * (min(square / variance, 25.0) - watch.misfit)
-    step_a = CURRENT_STEP * model.working_a
+    step_a = CURRENT_STEP * pack.capacity_ah
     step_v = CELL_STEP_V * pack.cells_series
     suspect_weigh(watch.current_step, belief, OFFSET, step_a, surprise_v, weight, 1.0 / gated)
     suspect_weigh(watch.voltage_step, belief, BIAS, step_v, surprise_v, weight, 1.0 / gated)
@@ -187,7 +187,7 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
         error_v += max(sums.voltage_v - model.rested_full_v, 0.0)
     if state.uncounted_s >= seconds:
         ripple_v = UNKNOWN_LOAD * model.working_a * (quick_ohm + circuit.branch3_ohm)
-        error_v += 2.0 * ripple_v
+        error_v += ripple_v
     slopes[SOC] = slope_v
     slopes[START] = 0.0
     slopes[OFFSET] = quick_ohm
@@ -207,7 +207,7 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     gated = max(variance, abs(surprise_v) * math.sqrt(variance) / GATE)
 
     if state.uncounted_s == 0.0:
-        filter_watch(state, pack, model, surprise_v, variance, gated)
+        filter_watch(state, pack, surprise_v, variance, gated)
     sound = belief_update(belief, surprise_v, gated)
 
     # What each step of the next block forecasts its voltage from.

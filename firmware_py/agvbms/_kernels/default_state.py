@@ -64,8 +64,7 @@ class Default(State):
 
     uncounted_s: float = 0.0  # how long the current has been unknown
     charged_s: float = 0.0  # how long a charger has seemed done
-    quiet_s: float = 0.0  # how long the current has been small
-    bypassed: bool = False  # charge is flowing that the sensor does not see
+    quiet_s: float = 0.0  # how long the sensor has read next to no current
     overdrawn: float = 0.0  # SOC drawn from a pack that should be empty
     sweeps: float = 0.0
     lowest_soc: float = 1.0  # since the capacity was last put to the test

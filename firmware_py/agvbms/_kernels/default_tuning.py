@@ -32,8 +32,8 @@ GOOD_GAIN_ERROR = 0.004
 # How fast things wander
 COUNT_ERROR = 0.0028  # of SOC, over a sweep
 OFFSET_PER_DAY = 0.037  # in declared tolerances
-GAIN_PER_SWEEP = 0.018
-RESISTANCE_PER_SWEEP = 0.05
+GAIN_PER_SWEEP = 0.028
+RESISTANCE_PER_SWEEP = 0.035
 LOSS_ERROR = 0.5  # of the charge lost in charging
 
 # The model's error, which stays alike over this much SOC and time
@@ -54,7 +54,7 @@ NOISE_BEND = 3.3
 SLOPE_SPAN = 2.2  # the OCV's slope is taken across this many of SOC's deviations ...
 LEAST_SPAN = 0.026  # ... and this much more
 BEND_SHARE = 0.36
-GATE = 0.36  # a surprise above this many deviations counts by its sign, not its size
+GATE = 0.42  # a surprise above this many deviations counts by its sign, not its size
 
 # The interval
 DEVIATIONS = 3.1
@@ -62,18 +62,18 @@ DEPTH_ERROR = 0.008
 LEAST_ERROR = 0.0015
 
 # The fault monitor
-CURRENT_STEP = 0.25  # the size of fault to expect, in working currents
-CELL_STEP_V = 0.11
-LEAST_FAULT = 0.4  # of that size
-WATCH_CELL_V = 0.03  # evidence fades where the model's error is above this ...
-WATCH_SOC = 0.008  # ... counting what this much SOC is worth
-WATCH_AGEING = 0.5  # ... and this share of the drop that is not the profile's
-WATCH_LOW_SOC = 0.2  # and below this, where no two discharges end alike
-WATCH_FLOOR_V = 0.003  # a cell's; no reading is better evidence than this
-WATCH_CAP = 8.0  # the most that one reading can say, in variances
-MISFIT = 1.0  # evidence also fades on a pack that always surprises ...
-MISFIT_SHARE = 0.003  # ... as judged at this rate a block
-KEEP_RATIO = 1.0
-SUSPICION = 2.5  # the support at which the interval starts to allow for a fault
-ALARM = 10.0
-NAMING_MARGIN = 1.5
+CURRENT_STEP = 0.17  # the size of fault to expect, as a C-rate
+CELL_STEP_V = 0.094
+LEAST_FAULT = 0.71  # of that size
+WATCH_CELL_V = 0.035  # evidence fades where the model's error is above this ...
+WATCH_SOC = 0.0026  # ... counting what this much SOC is worth
+WATCH_AGEING = 0.28  # ... and this share of the drop that is not the profile's
+WATCH_LOW_SOC = 0.16  # and below this, where no two discharges end alike
+WATCH_FLOOR_V = 0.0026  # a cell's; no reading is better evidence than this
+WATCH_CAP = 2.8  # the most that one reading can say, in variances
+MISFIT = 2.0  # evidence also fades on a pack that always surprises ...
+MISFIT_SHARE = 0.0015  # ... as judged at this rate a block
+KEEP_RATIO = 1.6
+SUSPICION = 1.8  # the support at which the interval starts to allow for a fault
+ALARM = 11.0
+NAMING_MARGIN = 0.75

@@ -29,6 +29,7 @@ class Model(State):
     rested_full_v: float = 0.0  # a pack that rests above this is full
     load_error: float = 0.0  # of the voltage drop
     charge_error_v: float = 0.0  # on top of error_v, on the way up
+    standing_error_v: float = 0.0  # alike everywhere; for a fit that saw no real load
     soc_error: float = 0.0  # of the SOC scale itself
     usual_temperature_c: float = 0.0  # stands in for a missing sensor
     ocv_soc: Vector = vector(OCV_KNOTS)

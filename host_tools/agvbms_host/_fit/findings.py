@@ -9,7 +9,7 @@ import numpy as np
 from agvbms import Profile
 from agvbms._kernels.model import Circuit, circuit_resistance_ohm, model_read
 from agvbms_host._fit.placement import Placement
-from agvbms_host._fit.signals import ROOM_C, Samples
+from agvbms_host._fit.signals import ROOM_C, Samples, saw_real_load
 from agvbms_host._fit.survey import Survey
 from agvbms_host._fit.tables import Solution
 from agvbms_host._logs.log import Floats
@@ -59,10 +59,10 @@ def describe_fit(
 def _next_test(samples: Samples, solution: Solution, placement: Placement) -> str:
     """The first of the gaps in the data, in the order of what they cost."""
     load = samples.current_a / solution.shape.working_a
-    loaded = np.abs(load) > 0.2
+    loaded = load > 0.2
     if not placement.anchored:
         return "Charge until the charger stops, then log a discharge from there."
-    if loaded.mean() < 0.005:
+    if not saw_real_load(samples, solution.shape.working_a):
         return "Log the vehicle at work, or a pulse test: no log has a real load."
     if samples.soc.min() > 0.2:
         return f"Log a discharge to the cut-off: nothing below {samples.soc.min():.0%} is covered."

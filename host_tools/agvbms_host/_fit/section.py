@@ -11,13 +11,14 @@ from agvbms_host._fit.error_table import charge_error_v, tabulate_error, unseen_
 from agvbms_host._fit.grid import OCV_SOC, TABLE_SOC
 from agvbms_host._fit.landmarks import charged_v
 from agvbms_host._fit.placement import Placement
-from agvbms_host._fit.signals import Samples
+from agvbms_host._fit.signals import Samples, saw_real_load
 from agvbms_host._fit.survey import Survey
 from agvbms_host._fit.tables import TABLE_NAMES, Solution
 from agvbms_host._logs.log import Floats
 
 _LOAD_ERROR = 0.08
-_UNLOADED_LOAD_ERROR = 0.4  # where no log had a real load
+_UNLOADED_LOAD_ERROR = 0.4  # where no log had a real discharge
+_UNLOADED_CELL_ERROR_V = 0.03
 _UNSEEN_CHARGE_CELL_ERROR_V = 0.04
 _LEAST_CELL_SLOPE_V = 0.01
 
@@ -34,8 +35,9 @@ def model_section(
     # A curve that dips would give one voltage two states of charge.
     least_v = _LEAST_CELL_SLOPE_V * cells * OCV_SOC
     ocv_v = isotonic_regression(solution.fitted.ocv_v - least_v).x + least_v
-    loaded = np.percentile(np.abs(samples.current_a), 99.5) > 0.2 * shape.working_a
+    loaded = saw_real_load(samples, shape.working_a)
     load_error = _LOAD_ERROR if loaded else _UNLOADED_LOAD_ERROR
+    standing_v = 0.0 if loaded else _UNLOADED_CELL_ERROR_V * cells
     soc_error = placement.soc_error
     unseen_v: Floats | float = unseen_error_v(cells)
     unseen_charge_v = _UNSEEN_CHARGE_CELL_ERROR_V * cells
@@ -43,6 +45,7 @@ def model_section(
         unseen_charge_v = base["charge_error_v"]
         unseen_v = regrid(base, "error_v", shape.temperature_knots_c, cells)
         load_error = min(load_error, base["load_error"])
+        standing_v = min(standing_v, base["standing_error_v"])
         soc_error = base["soc_error"]
     tables = dict(zip(TABLE_NAMES, solution.fitted.tables, strict=True))
     tables["error_v"] = tabulate_error(samples, solution, unseen_v)
@@ -63,6 +66,7 @@ def model_section(
         "charged_a": rounded(survey.chemistry.charged_rate * shape.capacity_ah),
         "load_error": load_error,
         "charge_error_v": rounded(charge_error_v(samples, solution, unseen_charge_v)),
+        "standing_error_v": rounded(standing_v),
         "soc_error": soc_error,
         "usual_temperature_c": round(float(np.median(samples.temperature_c)), 1),
         "ocv_soc": OCV_SOC.tolist(),

@@ -74,6 +74,11 @@ class Samples:
     hysteresis: Floats
 
 
+def saw_real_load(samples: Samples, working_a: float) -> bool:
+    """Whether a working discharge, be it only pulses, is covered in several tenths of SOC."""
+    return len(np.unique(np.round(samples.soc[samples.current_a > 0.2 * working_a], 1))) > 2
+
+
 def draw_samples(
     runs: Sequence[Run], capacity_ah: float, working_a: float, gassing_v: float
 ) -> Samples:

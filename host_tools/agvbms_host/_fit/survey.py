@@ -163,5 +163,5 @@ def _step_resistance_ohm(log: Log) -> float | None:
                 "Current must be positive on discharge: negate the column."
             )
         if np.mean(answers_ohm > 0) > 0.7:
-            return float(np.median(answers_ohm))
+            return float(np.median(answers_ohm[answers_ohm > 0]))
     return None

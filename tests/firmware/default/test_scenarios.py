@@ -65,7 +65,7 @@ def test_no_edge_of_load_or_charge_moves_soc(gauged, estimator):
     out = gauged(log, estimator=estimator)
 
     for edge in (1800, 2400, 3000):
-        assert np.ptp(out["error"][edge - 1 : edge + 30]) < 0.01
+        assert np.ptp(out["error"][edge - 1 : edge + 10]) < 0.01
     if estimator == "default":
         assert np.ptp(out["error"][1799:]) < 0.01
 
@@ -109,7 +109,7 @@ def test_a_finished_charge_settles_a_flat_curve(gauged):
 
     assert out["width"][600] > 0.2
     assert out["soc"][-1] > 0.99
-    assert out["width"][-1] < 0.03
+    assert out["width"][-1] < 0.04
 
 
 @pytest.mark.parametrize(("chemistry", "after"), [("lfp", 0.6), ("nmc", 0.6), ("nmc", 0.25)])

@@ -29,7 +29,7 @@ def drive(**changes):
 
 
 def test_it_prints_what_it_found_and_writes_a_small_profile(fit, tmp_path):
-    done = fit(fitting_logs())
+    done = fit(fitting_logs(), "--v-min", 3.15)
 
     assert done.exit_code == 0, done.stderr
     for text in ("Capacity", "Resistance", "Voltage error", "0% to 100%", "25 to 25 °C", "below"):

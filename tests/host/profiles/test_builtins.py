@@ -8,12 +8,6 @@ from fixtures.paper_packs import PAPER_PACKS
 
 from agvbms_host._profiles.store import builtin_names, resolve_profile
 
-# docs/profiles.md warns of these. Once one passes, remove it here and there.
-KNOWN_WEAK = {
-    "a123-18650": "fitted to no discharge under load, so it drifts out of its interval",
-    "lead-acid-12v": "slow to find the SOC when switched on soon after a charge",
-}
-
 each_cell = pytest.mark.parametrize("cell", MEASURED_CELLS, ids=lambda cell: cell.settings.name)
 
 
@@ -34,9 +28,7 @@ def test_no_held_out_row_is_fitted(measured_data, cell):
 
 
 @each_cell
-def test_a_built_in_tracks_a_discharge_that_its_fit_never_saw(
-    cli, measured_data, tmp_path, request, cell
-):
+def test_a_built_in_tracks_a_discharge_that_its_fit_never_saw(cli, measured_data, tmp_path, cell):
     (log,) = cell.read(measured_data, cell.held_out)
     drawn_ah = np.cumsum(log.current_a * np.diff(log.time_s, prepend=log.time_s[0])) / 3600
     columns = {
@@ -48,9 +40,6 @@ def test_a_built_in_tracks_a_discharge_that_its_fit_never_saw(
     options = "--profile", cell.settings.name, "--soc0", 0.6, "--reference", "drawn_ah", "--json"
     (result,) = cli("replay", tmp_path / "log.csv", *options).json()["logs"]
 
-    assert result["reference"]["rmse"] < 0.15
-    if reason := KNOWN_WEAK.get(cell.settings.name):
-        request.applymarker(pytest.mark.xfail(reason=reason))
     assert result["reference"]["rmse"] < 0.03
     assert result["reference"]["coverage"] > 0.9
     assert result["faults"] == {}
