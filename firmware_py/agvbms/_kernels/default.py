@@ -14,6 +14,7 @@ from agvbms._kernels.default_belief import (
     belief_widen,
 )
 from agvbms._kernels.default_faults import (
+    ALARM_LASTS_S,
     LEAST_GAIN,
     LEAST_RESISTANCE,
     MOST_GAIN,
@@ -42,7 +43,14 @@ from agvbms._kernels.default_hunches import (
 )
 from agvbms._kernels.default_origin import origin_follow, origin_forget
 from agvbms._kernels.default_report import default_report, default_show, default_weigh
-from agvbms._kernels.default_state import BLIND, CORRECTION_S, QUIET_LOAD, TRACKING, Default
+from agvbms._kernels.default_state import (
+    BLIND,
+    CORRECTION_S,
+    LOST_AFTER_S,
+    QUIET_LOAD,
+    TRACKING,
+    Default,
+)
 from agvbms._kernels.default_tuning import (
     BIAS_ERROR,
     GAIN_ERROR,
@@ -53,7 +61,7 @@ from agvbms._kernels.default_tuning import (
     UNTOUCHED_ODDS,
 )
 from agvbms._kernels.estimate import Estimate
-from agvbms._kernels.faults import FILTER_REPAIRED
+from agvbms._kernels.faults import FILTER_REPAIRED, WRONG_PACK
 from agvbms._kernels.language import NAN, kernel
 from agvbms._kernels.model import Model, saturate
 from agvbms._kernels.pack import Pack, Sensors
@@ -68,6 +76,15 @@ UNKNOWN_GAP_S = 259200.0
 
 
 @kernel
+def default_new_pack(state: Default, model: Model) -> None:
+    """Forget what was learned of the pack, but not of the sensors."""
+    belief_reset(state.belief, GAIN, 1.0, GAIN_ERROR**2)
+    belief_reset(state.belief, RESISTANCE, 1.0, max(RESISTANCE_ERROR, model.load_error) ** 2)
+    state.sweeps = 0.0
+    state.overdrawn = 0.0
+
+
+@kernel
 def default_start(state: Default, pack: Pack, sensors: Sensors, model: Model, soc0: float) -> None:
     """Prepare a fresh state. `soc0` is a hint that may be wrong, or NaN."""
     belief = state.belief
@@ -77,8 +94,7 @@ def default_start(state: Default, pack: Pack, sensors: Sensors, model: Model, so
     state.soc_per_a = pack.step_s / (3600.0 * pack.capacity_ah)
     state.history.temperature_c = model.usual_temperature_c
     belief_reset(belief, OFFSET, 0.0, (OFFSET_ERROR * sensors.current_offset_a) ** 2)
-    belief_reset(belief, GAIN, 1.0, GAIN_ERROR**2)
-    belief_reset(belief, RESISTANCE, 1.0, max(RESISTANCE_ERROR, model.load_error) ** 2)
+    default_new_pack(state, model)
     bias_v = BIAS_ERROR * sensors.voltage_error_v + model.standing_error_v
     belief_reset(belief, BIAS, 0.0, bias_v * bias_v)
     origin_forget(state, soc0, HINT_ERROR**2, HINT_ODDS)
@@ -96,6 +112,15 @@ def default_age_capacity(state: Default, estimate: Estimate) -> None:
         state.lowest_soc = state.counter.total
         state.highest_soc = state.counter.total
         estimate.capacity_age_s = 0.0
+
+
+@kernel
+def default_find_again(state: Default, model: Model) -> None:
+    """The voltage has jumped further than a sensor errs: take it for another pack's."""
+    if state.origin.watched_s < LOST_AFTER_S + 0.75 * CORRECTION_S and state.counter.total > 0.25:
+        state.watch.alarm_s = ALARM_LASTS_S  # no gap explains it, nor the fall at the end
+    origin_forget(state, state.counter.total, HINT_ERROR**2, 1.0)
+    default_new_pack(state, model)
 
 
 @kernel
@@ -128,6 +153,8 @@ def default_end_block(
                 estimate.faults |= FILTER_REPAIRED
             default_age_capacity(state, estimate)
             faults_answer_alarm(state)
+            if state.origin.watched_s > LOST_AFTER_S:
+                default_find_again(state, model)
         else:
             state.steady_v = sums.voltage_v + state.quick_scale * quick_drop_v(
                 state.circuit, sums.loads
@@ -224,12 +251,16 @@ def default_skip(
     may_have_moved = UNKNOWN_LOAD * model.working_a * gap_s / (3600.0 * pack.capacity_ah)
     if may_have_moved <= SHORT_GAP_SOC:
         belief_widen(state.belief, SOC, may_have_moved * may_have_moved)
+        if state.origin.phase == TRACKING:
+            state.origin.watched_s = LOST_AFTER_S
     elif not math.isnan(state.soc_shift):
         default_weigh(state, sensors)
         soc = min(max(state.counter.total + weighed_mean(state.belief, SOC), 0.0), 1.0)
         leaked = min(SELF_DISCHARGE_PER_DAY * gap_s / DAY_S, 0.3)
         variance = min(weighed_variance(state.belief, SOC) + leaked * leaked, 0.1)
         origin_forget(state, soc, variance, UNTOUCHED_ODDS)
+        if estimate.faults & WRONG_PACK != 0:
+            default_new_pack(state, model)  # the right one may be back
         state.steady_v = NAN
         state.lowest_soc = 1.0
         state.highest_soc = 0.0

@@ -32,7 +32,7 @@ from agvbms._kernels.faults import (
     WRONG_PACK,
 )
 from agvbms._kernels.language import kernel
-from agvbms._kernels.model import Model
+from agvbms._kernels.model import Model, model_ocv
 from agvbms._kernels.pack import Sensors
 
 ALARM_LASTS_S = 1800.0
@@ -112,6 +112,10 @@ def faults_name(
     if biased:
         credited = belief.mean[OFFSET] * state.sums.steps * state.soc_per_a + belief.mean[SOC]
         watch.disputed = min(max(watch.disputed - credited, -MOST_DISPUTED), MOST_DISPUTED)
+    elif faults & VOLTAGE_BIAS != 0:
+        # Likewise a voltage that stepped may be another pack's.
+        swapped = belief.mean[BIAS] / (model_ocv(model, 0.9) - model_ocv(model, 0.1))
+        watch.disputed = min(max(swapped, -MOST_DISPUTED), MOST_DISPUTED)
     elif watch.disputed != 0.0:
         faded = seconds * MOST_DISPUTED / DISPUTE_LASTS_S
         watch.disputed -= min(max(watch.disputed, -faded), faded)

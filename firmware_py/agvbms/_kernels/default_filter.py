@@ -27,7 +27,7 @@ from agvbms._kernels.default_history import (
     rest_shift_v,
     slow_drop_v,
 )
-from agvbms._kernels.default_state import CORRECTION_S, Default
+from agvbms._kernels.default_state import CORRECTION_S, LOST_AFTER_S, Default
 from agvbms._kernels.default_tuning import (
     BEND_SHARE,
     BEYOND_LOAD,
@@ -63,10 +63,19 @@ from agvbms._kernels.default_tuning import (
 )
 from agvbms._kernels.default_watch import suspect_weigh
 from agvbms._kernels.language import kernel
-from agvbms._kernels.model import Model, model_beyond_c, model_cold, model_ocv, settled_share
+from agvbms._kernels.model import (
+    OCV_KNOTS,
+    Model,
+    model_beyond_c,
+    model_cold,
+    model_ocv,
+    settled_share,
+)
 from agvbms._kernels.pack import Pack, Sensors
 
 UNKNOWN_LOAD = 0.5  # in working currents: what may flow while the current is not read
+LOST_CELL_V = 0.17
+SWAP_CELL_V = 0.02
 CHARGED_FOR_S = 60.0
 DAY_S = 86400.0
 FADED_V2 = 1e-14  # a variance too small to be worth fading further
@@ -155,6 +164,13 @@ def filter_watch(
 
 
 @kernel
+def filter_relaxing(state: Default, pack: Pack, model: Model) -> bool:
+    """Whether a full pack is resting whose voltage sinks far without any loss, as LFP's does."""
+    sinks = model.ocv_v[OCV_KNOTS - 1] > model.rested_full_v + 0.05 * pack.cells_series
+    return sinks and state.quiet_s > 0.0 and state.counter.total > 0.98
+
+
+@kernel
 def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> bool:
     """Take in a block's mean voltage. False if the covariance had to be repaired."""
     belief = state.belief
@@ -206,7 +222,13 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     variance = max(belief_project(belief), 0.0) + noise
     gated = max(variance, abs(surprise_v) * math.sqrt(variance) / GATE)
 
-    if state.uncounted_s == 0.0:
+    # Straight after a gap, in which packs are swapped, a smaller jump is enough.
+    jump_v = SWAP_CELL_V if state.origin.watched_s >= LOST_AFTER_S else LOST_CELL_V
+    far_off = abs(surprise_v) > jump_v * pack.cells_series + 3.0 * math.sqrt(variance)
+    state.origin.watched_s = state.origin.watched_s + seconds if far_off else 0.0
+    if surprise_v < 0.0 and filter_relaxing(state, pack, model):
+        gated = 1e9
+    elif state.uncounted_s == 0.0:
         filter_watch(state, pack, surprise_v, variance, gated)
     sound = belief_update(belief, surprise_v, gated)
 
@@ -224,15 +246,19 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
 def filter_charged(state: Default, model: Model, seconds: float) -> bool:
     """Notice a charger that is done, and take the pack as full. False as for `filter_correct`."""
     sums = state.sums
-    high = sums.voltage_v - state.belief.mean[BIAS] >= model.charged_v
+    bias_v = state.belief.mean[BIAS]
+    if sums.current_a < 0.0:
+        bias_v = min(bias_v, 0.0)  # so that a charge can overrule a bias that was never there
+    high = sums.voltage_v - bias_v >= model.charged_v
     tapered = sums.square <= model.charged_a * model.charged_a
     state.charged_s = state.charged_s + seconds if high and tapered else 0.0
     if state.charged_s < CHARGED_FOR_S or state.uncounted_s > 0.0:
         return True
     state.charged_s = CHARGED_FOR_S
     state.watch.disputed = 0.0
-    # A current that still flows means room that is left, and more so in the cold.
-    room = 0.015 * max(-sums.current_a, 0.0) / model.charged_a
+    # A current that still flows means room that is left, and more so in the cold or with gas.
+    room = 0.015 + 0.5 * (1.0 - model.charge_efficiency)
+    room *= max(-sums.current_a, 0.0) / model.charged_a
     room *= max(model_cold(model, state.history.temperature_c), 1.0)
     wanted = (0.004 + 0.6 * room) ** 2
     variance = belief_variance(state.belief, SOC)

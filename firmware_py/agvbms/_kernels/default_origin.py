@@ -80,6 +80,9 @@ def origin_forget(state: Default, hint: float, hint_variance: float, hint_odds: 
         belief_reset(belief, GAIN, weighed_mean(belief, GAIN), weighed_variance(belief, GAIN))
         belief.covariance[packed(OFFSET, GAIN)] = tie
     belief_reset(belief, RESISTANCE, belief.mean[RESISTANCE], belief_variance(belief, RESISTANCE))
+    # A voltage that stepped may have been the pack's and not the sensor's: leave that open.
+    bias_v = 0.5 * belief.mean[BIAS]
+    belief_reset(belief, BIAS, bias_v, belief_variance(belief, BIAS) + bias_v * bias_v)
     for unknown in range(POLARISATION, BIAS):
         belief_reset(belief, unknown, 0.0, 0.0)
     origin.phase = BLIND
@@ -180,6 +183,7 @@ def origin_release(state: Default, model: Model, past_a: float, doubt_a: float) 
     belief_reset(belief, LOAD, 0.0, 1.0)
     state.sums.soc = state.counter.total
     state.origin.phase = TRACKING
+    state.origin.watched_s = 0.0
 
 
 @kernel
@@ -209,7 +213,8 @@ def origin_follow(state: Default, pack: Pack, model: Model, seconds: float) -> N
     quiet = origin.watched_s < 2.0 * seconds and state.sums.square < quiet_a * quiet_a
     watched = origin.watched_s >= WATCH_S
     if not quiet:
-        doubt_a += PAST_ERROR * abs(origin.mean_a)
+        # A charge is steady, but there is no telling how long it has run.
+        doubt_a += max(PAST_ERROR * origin.mean_a, -origin.mean_a)
     if watched and not quiet:
         past_a = PAST_SHARE * origin.mean_a
         missed_a = past_a * math.exp(-origin.watched_s / model.time_constants_s[2])

@@ -23,6 +23,7 @@ from agvbms._kernels.default_hunches import (
 from agvbms._kernels.default_origin import origin_weigh
 from agvbms._kernels.default_state import BLIND, Default
 from agvbms._kernels.default_tuning import (
+    AGEING_ERROR,
     DEPTH_ERROR,
     DEVIATIONS,
     FAIR_GAIN_ODDS,
@@ -40,6 +41,7 @@ from agvbms._kernels.language import NAN, kernel
 from agvbms._kernels.model import Model, circuit_resistance_ohm
 from agvbms._kernels.pack import Pack, Sensors
 
+MOST_AGEING = 0.15
 SETTLED_SWEEPS = 50.0  # a pack that has worked this much has a capacity of its own
 
 
@@ -83,7 +85,10 @@ def default_report(
     variance = weighed_variance(belief, SOC) + LEAST_ERROR**2 + model.soc_error * model.soc_error
     # Near empty, voltage tells how much is left, and SOC is how much has gone: a pack's capacity
     # differs from one discharge to the next, so the two cannot be matched more closely than this.
-    variance = max(variance, (DEPTH_ERROR * (1.0 - state.counter.total)) ** 2)
+    # That holds all the more for a pack whose resistance shows that it has aged since the fit.
+    aged = min(abs(belief.mean[RESISTANCE] - 1.0), MOST_AGEING)
+    depth_error = (DEPTH_ERROR + AGEING_ERROR * aged) * (1.0 - state.counter.total)
+    variance = max(variance, depth_error * depth_error)
     half_width = DEVIATIONS * math.sqrt(variance)
     if estimate.faults & WRONG_PACK != 0:
         half_width = 1.0

@@ -10,6 +10,8 @@ from agvbms._kernels.model import Circuit
 CORRECTION_S = 20.0  # the length of a block
 QUIET_LOAD = 0.07  # in working currents; a little over the usual offset tolerance
 
+LOST_AFTER_S = 50.0  # a voltage far off for longer than this is another pack's
+
 BLIND = 0  # no voltage has been read since the start or the last gap
 SEARCHING = 1  # watching the load, to judge how polarised the pack began
 TRACKING = 2
@@ -34,7 +36,7 @@ class Origin(State):
     hint: float = NAN
     hint_variance: float = 0.0
     hint_odds: float = 0.0
-    watched_s: float = 0.0
+    watched_s: float = 0.0  # the load, while searching; a voltage that is far off, while tracking
     mean_a: float = 0.0
 
 

@@ -44,6 +44,7 @@ QUICK_ERROR = 1.4  # in the profile's load_error
 SLOW_ERROR = 0.57
 LOAD_MEMORY_SOC = 0.03
 LOAD_MEMORY_S = 1200.0
+CHARGE_ERROR = 0.5  # of the drop in a long charge, which logs seldom show at the charger's rate
 BEYOND_CELL_V = 0.0005  # more for each degree outside the tables
 BEYOND_LOAD = 0.01
 
@@ -58,22 +59,23 @@ GATE = 0.42  # a surprise above this many deviations counts by its sign, not its
 
 # The interval
 DEVIATIONS = 3.1
-DEPTH_ERROR = 0.008
+DEPTH_ERROR = 0.007  # of the charge drawn ...
+AGEING_ERROR = 0.08  # ... and more for each unit by which the resistance's scale is off
 LEAST_ERROR = 0.0015
 
 # The fault monitor
-CURRENT_STEP = 0.17  # the size of fault to expect, as a C-rate
-CELL_STEP_V = 0.094
-LEAST_FAULT = 0.71  # of that size
-WATCH_CELL_V = 0.035  # evidence fades where the model's error is above this ...
-WATCH_SOC = 0.0026  # ... counting what this much SOC is worth
-WATCH_AGEING = 0.28  # ... and this share of the drop that is not the profile's
-WATCH_LOW_SOC = 0.16  # and below this, where no two discharges end alike
-WATCH_FLOOR_V = 0.0026  # a cell's; no reading is better evidence than this
-WATCH_CAP = 2.8  # the most that one reading can say, in variances
-MISFIT = 2.0  # evidence also fades on a pack that always surprises ...
+CURRENT_STEP = 0.21  # the size of fault to expect, as a C-rate
+CELL_STEP_V = 0.12
+LEAST_FAULT = 0.56  # of that size
+WATCH_CELL_V = 0.027  # evidence fades where the model's error is above this ...
+WATCH_SOC = 0.0032  # ... counting what this much SOC is worth
+WATCH_AGEING = 0.29  # ... and this share of the drop that is not the profile's
+WATCH_LOW_SOC = 0.12  # and below this, where no two discharges end alike
+WATCH_FLOOR_V = 0.0016  # a cell's; no reading is better evidence than this
+WATCH_CAP = 3.6  # the most that one reading can say, in variances
+MISFIT = 1.7  # evidence also fades on a pack that always surprises ...
 MISFIT_SHARE = 0.0015  # ... as judged at this rate a block
-KEEP_RATIO = 1.6
-SUSPICION = 1.8  # the support at which the interval starts to allow for a fault
+KEEP_RATIO = 0.92
+SUSPICION = 1.4  # the support at which the interval starts to allow for a fault
 ALARM = 11.0
-NAMING_MARGIN = 0.75
+NAMING_MARGIN = 0.79

@@ -1,6 +1,8 @@
 """What is known of each chemistry before any log is read. Voltages are one cell's."""
 
 from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
 
 CURVE_SOC = (0.0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 1.0)
 
@@ -17,6 +19,17 @@ class Chemistry:
     charged_rate: float = 0.05  # ... and done once its current is below this C-rate
     working_rate: float = 1.0  # the C-rate that counts as a solid load
     charge_efficiency: float = 1.0
+
+    @property
+    def slope_v(self) -> float:
+        """How far the voltage usually rises for a unit of SOC."""
+        steps = zip(pairwise(self.curve_v), pairwise(CURVE_SOC), strict=True)
+        return median((v1 - v0) / (soc1 - soc0) for (v0, v1), (soc0, soc1) in steps)
+
+    @property
+    def flat(self) -> bool:
+        """Whether voltage says little of SOC."""
+        return self.slope_v < 0.5
 
 
 CHEMISTRIES = {
@@ -60,7 +73,7 @@ CHEMISTRIES = {
         2.45,
         (1.87, 1.89, 1.91, 1.93, 1.96, 1.985, 2.01, 2.035, 2.06, 2.08, 2.1, 2.125, 2.145, 2.16),
         rested_full_v=2.16,
-        charged_margin_v=0.12,
+        charged_margin_v=0.2,  # down to a float charge
         charged_rate=0.025,
         working_rate=0.2,
         charge_efficiency=0.93,

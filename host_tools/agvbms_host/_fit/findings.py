@@ -14,6 +14,8 @@ from agvbms_host._fit.survey import Survey
 from agvbms_host._fit.tables import Solution
 from agvbms_host._logs.log import Floats
 
+_POOR_CELL_ERROR_V = 0.025
+
 
 def describe_fit(
     profile: Profile,
@@ -36,7 +38,13 @@ def describe_fit(
         )
     if not placement.anchored:
         own_notes.append(
-            "No log shows the pack full, so the SOC scale rests on the expected voltage curve."
+            "No log runs from a full charge through the whole range, so the SOC scale rests "
+            "partly on the expected voltage curve, and the gauge's interval is wider for it."
+        )
+    if np.median(np.abs(solution.residual_v)) > _POOR_CELL_ERROR_V * survey.cells_series:
+        own_notes.append(
+            "The model explains these logs poorly. Check the capacity, the cell count and the "
+            "unit of current, and that the logs are all of one pack."
         )
     model, circuit = profile._parameters.model, Circuit()
     at_c = float(np.clip(ROOM_C, *np.percentile(samples.temperature_c, [1, 99])))
@@ -61,12 +69,12 @@ def _next_test(samples: Samples, solution: Solution, placement: Placement) -> st
     load = samples.current_a / solution.shape.working_a
     loaded = load > 0.2
     if not placement.anchored:
-        return "Charge until the charger stops, then log a discharge from there."
+        return "Charge until the charger stops, then log one deep discharge from there."
     if not saw_real_load(samples, solution.shape.working_a):
         return "Log the vehicle at work, or a pulse test: no log has a real load."
     if samples.soc.min() > 0.2:
         return f"Log a discharge to the cut-off: nothing below {samples.soc.min():.0%} is covered."
-    if placement.capacity_source not in ("given", "measured"):
+    if placement.capacity_source in ("estimated", "measured under load"):
         return "Log a C/20 discharge from full to the cut-off, which measures the capacity."
     if np.mean(samples.lagged_a[:, 3] < -0.01 * solution.shape.working_a) < 0.01:
         return "Log a whole charge: none is covered, and voltage runs higher on the way up."

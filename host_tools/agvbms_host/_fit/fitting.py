@@ -46,6 +46,7 @@ def fit_profile(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
 def _fit(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
     if not logs:
         raise InputError("A fit needs at least one log.")
+    inherited = settings.base is not None and settings.capacity_ah is None
     settings = inherit(settings)
     survey = survey_logs(logs, settings)
     base = None if settings.base is None else settings.base["model"]
@@ -54,6 +55,8 @@ def _fit(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
     else:
         curve_v = np.interp(OCV_SOC, base["ocv_soc"], base["ocv_v"])
     placement = place_logs(survey, settings.capacity_ah, curve_v, trust_curve=base is not None)
+    if inherited:
+        placement = replace(placement, capacity_source="the base profile's")
     working_a = survey.chemistry.working_rate * placement.capacity_ah
     gassing_v = np.inf
     if placement.charge_efficiency < 1:

@@ -7,16 +7,15 @@ import numpy as np
 
 from agvbms_host._errors import InputError
 from agvbms_host._fit.alignment import NODE_SPACING_S, Track, align, soc_from_voltage
-from agvbms_host._fit.chemistry import CURVE_SOC
 from agvbms_host._fit.landmarks import full_discharges, full_rows
 from agvbms_host._fit.run import Run
 from agvbms_host._fit.signals import lag, steps_s
 from agvbms_host._fit.survey import LONGEST_STEP_S, Survey, drawn_ah, names
 from agvbms_host._logs.log import Floats, Log
 
+_TRIFLING_SHARE = 0.15
 _CURVE_ERROR_V = 0.03  # a cell's, between a typical curve and this pack's
 _BASE_CURVE_ERROR_V = 0.005
-_FLAT_SLOPE_V = 0.5  # a cell's, for each unit of SOC
 
 
 @dataclass(frozen=True)
@@ -25,8 +24,8 @@ class Placement:
 
     runs: tuple[Run, ...]
     capacity_ah: float
-    capacity_source: str  # "given", "measured", "measured under load" or "estimated"
-    anchored: bool  # some log shows the pack full, or has a counter
+    capacity_source: str  # as docs/fitting.md lists them
+    anchored: bool  # logs with a counter or a full charge cover nearly all of the SOC range
     soc_error: float  # of the scale itself, where it rests on a typical curve
     charge_efficiency: float
 
@@ -58,16 +57,14 @@ def place_logs(
             track.drawn_ah = np.cumsum(np.where(step_ah < 0, efficiency * step_ah, step_ah))
 
     error_v = (_BASE_CURVE_ERROR_V if trust_curve else _CURVE_ERROR_V) * survey.cells_series
-    anchored = any(len(track.full) or not len(track.nodes) for track in tracks)
-    slope_v = float(np.median(np.gradient(survey.chemistry.curve_v, CURVE_SOC)))
-    soc_error = 0.0 if anchored else float(np.clip(_CURVE_ERROR_V / slope_v, 0.03, 0.12))
+    soc_error = 0.0
     if source == "estimated":
-        if not discharges and slope_v < _FLAT_SLOPE_V:
+        if not discharges and survey.chemistry.flat:
             raise InputError(
                 f"{names(survey.logs)}: this chemistry's voltage is too flat to tell the capacity "
                 "from partial cycles. Give --capacity-ah, or add a discharge from full to empty."
             )
-        soc_error = max(soc_error, 0.01 if discharges else 0.03)
+        soc_error = 0.01 if discharges else 0.03
         capacity_ah = align(tracks, survey, capacity_ah, curve_v, error_v, free_capacity=True)
         if discharges:
             # A quick discharge leaves some charge behind, but not much.
@@ -76,7 +73,24 @@ def place_logs(
         align(tracks, survey, capacity_ah, curve_v, error_v, free_capacity=False)
 
     runs = tuple(run for track in tracks for run in _runs(track, capacity_ah))
+    loose = _loose_share(tracks, capacity_ah)
+    anchored = loose < _TRIFLING_SHARE
+    if not anchored:
+        curve_error = float(np.clip(_CURVE_ERROR_V / survey.chemistry.slope_v, 0.03, 0.12))
+        soc_error = max(soc_error, curve_error * min(1.0, 1.3 * loose))
     return Placement(runs, capacity_ah, source, anchored, round(soc_error, 3), efficiency)
+
+
+def _loose_share(tracks: Sequence[Track], capacity_ah: float) -> float:
+    """The share of the SOC range that only logs without a counter or a full charge cover."""
+    held: set[float] = set()
+    seen: set[float] = set()
+    for track in tracks:
+        points = set(np.unique(np.round(track.soc(capacity_ah), 2)))
+        seen |= points
+        if len(track.full) or not len(track.nodes):
+            held |= points
+    return 1 - len(held) / len(seen)
 
 
 def _rough_capacity_ah(survey: Survey, curve_v: Floats) -> float:

@@ -42,7 +42,9 @@ def survey_logs(logs: Sequence[Log], settings: FitSettings) -> Survey:
     """Refuse logs from which no model can be identified, saying why."""
     chemistry = CHEMISTRIES[settings.chemistry]
     notes: list[str] = []
-    logs = [_known_rows(log, notes) for log in logs]
+    if without := [log for log in logs if not np.isfinite(log.temperature_c).any()]:
+        notes.append(f"{names(without)}: no temperature, so {ROOM_C:g} °C is assumed.")
+    logs = [_known_rows(log) for log in logs]
     cells = _count_cells(logs, chemistry, settings, notes)
     min_v = round(chemistry.min_v * cells, 3) if settings.min_v is None else settings.min_v
     max_v = round(chemistry.max_v * cells, 3) if settings.max_v is None else settings.max_v
@@ -71,7 +73,7 @@ def names(logs: Sequence[Log]) -> str:
     return logs[0].name if len(logs) == 1 else f"{logs[0].name} and {len(logs) - 1} more"
 
 
-def _known_rows(log: Log, notes: list[str]) -> Log:
+def _known_rows(log: Log) -> Log:
     """Bridge unknown readings, so that one blank cell does not cut a run in two."""
 
     def bridged(column: Floats) -> Floats:
@@ -94,7 +96,6 @@ def _known_rows(log: Log, notes: list[str]) -> Log:
         )
     else:
         temperature_c = np.full(len(known), ROOM_C)
-        notes.append(f"{log.name} has no temperature; {ROOM_C:g} °C is assumed.")
     counter = log.ah_discharged
     counter = bridged(counter) if counter is not None and np.isfinite(counter).any() else None
     return _take(replace(log, temperature_c=temperature_c, ah_discharged=counter), known)
@@ -117,12 +118,19 @@ def _count_cells(
 ) -> int:
     if settings.cells_series is not None:
         return settings.cells_series
-    if settings.max_v is not None:
-        return max(1, round(settings.max_v / chemistry.max_v))
     middle_v, top_v = np.percentile(np.concatenate([log.voltage_v for log in logs]), [50, 99.5])
-    likeliest = round(middle_v / float(np.median(chemistry.curve_v)))
-    cells = max(1, likeliest, int(np.ceil(top_v / (1.03 * chemistry.max_v))))
-    if cells > 1:
+    likeliest = middle_v / float(np.median(chemistry.curve_v))
+    cells = max(1, round(likeliest), int(np.ceil(top_v / (1.03 * chemistry.max_v))))
+    sure = cells == 1
+    if settings.max_v is not None:
+        # Owners often set the limit a little below the chemistry's, so it may allow several counts.
+        at_limit = settings.max_v / chemistry.max_v
+        allowed = range(int(np.ceil(at_limit / 1.015)), int(at_limit / 0.93) + 1)
+        cells = min(allowed, key=lambda count: abs(count - likeliest), default=round(at_limit) or 1)
+        sure = len(allowed) == 1
+        if not chemistry.flat and abs(at_limit - round(at_limit)) < 0.001 * at_limit:
+            cells, sure = round(at_limit), True
+    if not sure:
         notes.append(f"The voltage suggests {cells} cells in series; if not, give --cells-series.")
     return cells
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import agvbms_host
 from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 HOUR = 3600
@@ -123,6 +124,35 @@ def test_a_night_off_keeps_the_estimate_unless_the_pack_has_changed(gauged, chem
     assert out["held"][-600:].all()
 
 
+@pytest.mark.parametrize(("before", "after"), [(0.85, 0.35), (0.2, 0.98)])
+@pytest.mark.parametrize("max_gap_s", [30, 600])  # the gap is skipped, or its last row is held
+def test_a_quick_swap_of_packs_is_followed(gauged, before, after, max_gap_s):
+    old = simulate(np.append(working(1200, 24.0), held((60, 0))), before)
+    new = simulate(np.append(held((60, 0)), working(1800, 24.0)), after)
+    new["time_s"] += old["time_s"][-1] + 90
+    out = gauged({name: np.append(old[name], new[name]) for name in old}, max_gap_s=max_gap_s)
+
+    assert out["held"][-1700:].all()
+    assert np.abs(out["error"][-1500:]).max() < 0.02
+    assert raised(out) <= ({"sensor_unknown"} if max_gap_s > 90 else set())
+
+
+@pytest.mark.parametrize(
+    ("name", "volts", "current_a", "lowest"),
+    [("a123-lfp", (3.58, 3.36), 0.0, 0.99), ("lead-acid-12v", (14.4, 13.6), -0.03, 0.97)],
+)
+def test_a_full_pack_that_relaxes_or_floats_for_days_stays_full(name, volts, current_a, lowest):
+    time_s = np.arange(0.0, 72 * HOUR, 10.0)
+    noise = np.random.default_rng(0).normal(0, 0.001, (2, len(time_s)))
+    voltage_v = volts[1] + (volts[0] - volts[1]) * np.exp(-time_s / (3 * HOUR))
+    log = {"time_s": time_s, "current_a": current_a + noise[0], "voltage_v": voltage_v + noise[1]}
+    out = agvbms_host.replay(log, name).columns
+
+    assert out["soc"][100:].min() > lowest
+    assert out["soc_high"][100:].min() > 0.999
+    assert not raised(out)
+
+
 def test_a_smaller_capacity_is_learned_and_a_rest_teaches_nothing(gauged):
     log = simulate(np.append(held((10 * HOUR, 0)), shifts(2)), 0.75)
     log["current_a"] *= 0.85  # the same voltages on less charge
@@ -192,7 +222,7 @@ def test_a_charger_that_bypasses_the_shunt_is_noticed(gauged):
     out = gauged(log)
 
     assert "unmeasured_charge" in out["faults"][2100 + 1800]
-    assert out["faults"][-1] == ""
+    assert out["faults"][-1] in ("", "sensor_unknown")  # the charger's end is an alarm too
     assert abs(out["error"][-1]) < 0.03
 
 

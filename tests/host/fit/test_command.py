@@ -50,6 +50,18 @@ def test_it_recovers_the_pack_from_a_series_string(fit):
     assert found["voltage_rmse_v"] < 13 * 0.003
 
 
+@pytest.mark.parametrize(
+    ("chemistry", "cells", "cell_limit_v"),
+    [("lfp", 16, 3.5), ("lfp", 15, 3.65), ("nmc", 24, 4.1), ("nmc", 24, 4.2), ("nmc", 7, 4.0)],
+)
+def test_a_lowered_limit_does_not_change_the_cell_count(fit, chemistry, cells, cell_limit_v):
+    log = simulate(working(5000, 32.0), 0.8, chemistry)
+    log["voltage_v"] *= cells
+    options = ("--capacity-ah", 80, "--v-max", round(cells * cell_limit_v, 2), "--json")
+
+    assert fit([log], *options, chemistry=chemistry).json()["cells_series"] == cells
+
+
 def test_declared_tolerances_and_step_are_stored(fit, tmp_path):
     options = ("--current-offset-a", 0.2, "--current-gain", 0.005, "--voltage-error-v", 0.002)
     assert fit([drive()], "--capacity-ah", 80, "--step-s", 0.5, *options).exit_code == 0

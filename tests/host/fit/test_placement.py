@@ -25,7 +25,7 @@ def placed(logs):
 
 
 def test_logs_that_start_full_empty_and_between_are_lined_up():
-    placement, error = placed(
+    _, error = placed(
         [
             simulate(np.append(held((60, 0)), working(6000, 32.0)), 1.0),
             simulate(held((60, 0), (6000, -32), (600, 0)), 0.02),
@@ -33,7 +33,6 @@ def test_logs_that_start_full_empty_and_between_are_lined_up():
         ]
     )
 
-    assert placement.anchored
     assert error < 0.01
 
 
@@ -47,6 +46,14 @@ def test_days_of_drift_and_a_gap_with_unseen_charging_are_taken_out():
 
     assert len(placement.runs) == 2
     assert error < 0.02
+
+
+def test_a_short_log_from_full_does_not_vouch_for_the_rest():
+    from_full = simulate(np.append(held((60, 0)), working(700, 32.0)), 1.0)
+    placement, error = placed([from_full, simulate(working(5000, 32.0), 0.8)])
+
+    assert not placement.anchored
+    assert error < 2 * placement.soc_error
 
 
 def test_without_a_full_charge_the_scale_is_owned_to_be_uncertain():
