@@ -166,8 +166,8 @@ def outlook_seek_taper(
     lower_v = outlook_voltage(outlook, learned, profile, lower, current_a, current_a)
     upper_v = outlook_voltage(outlook, learned, profile, lower + width, current_a, current_a)
     move = width * (max_v - lower_v) / max(upper_v - lower_v, 0.1 * width * max_v)
-    move = min(OUTLOOK_LONGEST_MOVE_SOC, max(-OUTLOOK_LONGEST_MOVE_SOC, move))
-    outlook.taper_soc = min(1.0, max(0.0, lower + move))
+    move = min(max(move, -OUTLOOK_LONGEST_MOVE_SOC), OUTLOOK_LONGEST_MOVE_SOC)
+    outlook.taper_soc = min(max(lower + move, 0.0), 1.0)
 
 
 @kernel

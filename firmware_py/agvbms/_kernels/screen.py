@@ -113,7 +113,7 @@ def screen_frozen(
 ) -> None:
     """Note that a reading is exactly as before, and any new evidence that it should not be."""
     channel.frozen_s = min(channel.frozen_s + pack.step_s, 2.0 * SCREEN_FROZEN_S)
-    channel.evidence = min(2.0, max(0.0, channel.evidence + evidence))
+    channel.evidence = min(max(channel.evidence + evidence, 0.0), 2.0)
     if channel.evidence >= 1.0 and channel.frozen_s > SCREEN_FROZEN_S:
         estimate.faults |= stuck_fault
 

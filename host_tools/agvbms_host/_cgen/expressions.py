@@ -16,8 +16,7 @@ from agvbms_host._cgen.structs import field_type
 
 # Those that CPython, MicroPython, Numba and C99 all have.
 _ONE_ARGUMENT = """
-    acos acosh asin asinh atan atanh cos cosh erf erfc exp expm1 fabs log log10 log2 sin sinh sqrt
-    tan tanh
+    acos acosh asin asinh atan atanh cos cosh erf erfc expm1 fabs log10 log2 sin sinh sqrt tan tanh
 """
 _REAL_FUNCTIONS = dict.fromkeys(_ONE_ARGUMENT.split(), 1) | {"atan2": 2, "copysign": 2, "pow": 2}
 _ROUNDINGS = ("floor", "ceil", "trunc")
@@ -297,6 +296,8 @@ class Expressions:
         if name := self._math_name(node):
             return self._math_call(node, name)
         function = self._global(node.func)
+        if operands := self._clamp_operands(node):
+            return self._support("clamp", float, *operands)
         if function in (min, max) and len(node.args) == 2:
             left, right = self._alike(*node.args)
             return self._support(function.__name__, left.kind, left, right)
@@ -308,6 +309,16 @@ class Expressions:
         if function in (int, float, bool) and len(node.args) == 1:
             return self._cast(node.args[0], function)
         raise self._outside(node)
+
+    def _clamp_operands(self, node: ast.Call) -> list[Value]:
+        """The three floats of `min(max(value, lowest), highest)`, or none for any other call."""
+        match node.args:
+            case [ast.Call(func=inner, args=[value, lowest], keywords=[]), highest] if self.names(
+                node.func, min
+            ) and self.names(inner, max):
+                operands = self._alike(value, lowest, highest)
+                return operands if operands[0].kind is float else []
+        return []
 
     def _cast(self, node: ast.expr, kind: type) -> Value:
         if kind is bool:
@@ -331,6 +342,8 @@ class Expressions:
         arguments = [self.converted(argument, float) for argument in node.args]
         if name in ("isnan", "isinf", "isfinite") and len(arguments) == 1:
             return _invocation(name, bool, *arguments)
+        if name in ("exp", "log") and len(arguments) == 1:
+            return self._support(name, float, *arguments)
         if _REAL_FUNCTIONS.get(name) == len(arguments):
             return _invocation(f"{name}f", float, *arguments)
         raise self._outside(node)

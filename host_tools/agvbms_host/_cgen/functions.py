@@ -55,10 +55,22 @@ class Function:
         unused = [f"{INDENT}(void){identifier(name)};" for name in parameters if name not in read]
         declarations = ", ".join(self._declaration(name) for name in parameters) or "void"
         result = SCALAR_TYPES[self._result] if self._result else "void"
-        head = code_lines(f"static {result} {self.signature.name}({declarations})")
-        self.text = "\n".join(
-            [*block_comment(docstring or ""), *head, "{", *unused, *statements, "}"]
-        )
+        self._comment = block_comment(docstring or "")
+        self._head = f"{result} {self.signature.name}({declarations})"
+        self._body = ["{", *unused, *statements, "}"]
+
+    def callees(self) -> list[Signature]:
+        """One entry for each call of a kernel."""
+        calls = (node for node in ast.walk(self.node) if isinstance(node, ast.Call))
+        return list(filter(None, map(self._expressions.callee, calls)))
+
+    def text(self, callers: int) -> str:
+        """The definition, for a function that is called from so many places."""
+        # At -Os GCC underrates the size of float divisions and comparisons, and copies them.
+        bulky = any(isinstance(node, ast.Div | ast.If) for node in ast.walk(self.node))
+        on_floats = float in self.signature.parameters.values()
+        hint = "INLINE_UNLESS_SMALL " * (callers > 1 and bulky and on_floats)
+        return "\n".join([*self._comment, *code_lines(f"static {hint}{self._head}"), *self._body])
 
     def _annotated_types(self, kernel: Callable[..., Any]) -> tuple[dict[str, type], type | None]:
         types = inspect.get_annotations(kernel, eval_str=True)

@@ -1,4 +1,4 @@
-"""C functions for the operations whose C operator means something other than Python's."""
+"""C functions for the operations that C defines otherwise than Python, or at too great a size."""
 
 SUPPORT_PREAMBLE = """\
 /* Floats take so much code to compare on a Cortex-M that a call is smaller. */
@@ -6,7 +6,12 @@ SUPPORT_PREAMBLE = """\
 #define INLINE_UNLESS_SMALL __attribute__((noinline))
 #else
 #define INLINE_UNLESS_SMALL inline
-#endif"""
+#endif
+
+typedef union {
+    float value;
+    uint32_t bits;
+} float_bits;"""
 
 _EXTREME = """\
 static {inline} {c_type} {which}_{kind}({c_type} a, {c_type} b)
@@ -25,6 +30,55 @@ SUPPORT_FUNCTIONS = {
             ("int", "int32_t", "inline"),
         )
     },
+    "clamp_float": """\
+static INLINE_UNLESS_SMALL float clamp_float(float a, float lowest, float highest)
+{
+    const float raised = lowest > a ? lowest : a;
+    return highest < raised ? highest : raised;
+}""",
+    "exp_float": """\
+/* Within 2 ulp. Unlike expf it is small, needs no errno and rounds alike on every machine. */
+static float exp_float(float a)
+{
+    if (!(fabsf(a) < 128.0f)) {
+        return a < 0.0f ? 0.0f : a * INFINITY;
+    }
+    /* a = twos ln 2 + x. The first part of ln 2 is short, so that its product is exact. */
+    const int32_t twos = (int32_t)(a * 1.44269504f + 256.5f) - 256;
+    const float x = (a - (float)twos * 0.693359375f) + (float)twos * 2.12194440e-4f;
+    const float square = x * x;
+    const float tail = (0.0416665542f + 0.00836323288f * x) + 0.00139262508f * square;
+    const float series = (0.5f + 0.166665767f * x) + square * tail;
+    /* Half of the power at a time: the whole may be out of range where the result is not. */
+    float_bits half, rest;
+    half.bits = (uint32_t)(127 + twos / 2) << 23;
+    rest.bits = (uint32_t)(127 + twos - twos / 2) << 23;
+    return (1.0f + (x + square * series)) * half.value * rest.value;
+}""",
+    "log_float": """\
+/* Within 2 ulp, and here for the same reasons as exp_float. */
+static inline float log_float(float a)
+{
+    int32_t twos = -127;
+    float_bits number = {a};
+    if (number.bits - 0x00800000u >= 0x7F000000u) { /* not a normal number above 0 */
+        if (!(a > 0.0f && a < 1.0f)) {
+            return a == 0.0f ? -INFINITY : (a > 0.0f ? a : NAN);
+        }
+        number.value *= 16777216.0f;
+        twos -= 24;
+    }
+    /* a = 2^twos (1 + x), with 1 + x from the root of a half, 0x3F3504F3, to the root of 2. */
+    number.bits += 0x3F800000u - 0x3F3504F3u;
+    twos += (int32_t)(number.bits >> 23);
+    number.bits = (number.bits & 0x007FFFFFu) + 0x3F3504F3u;
+    /* ln(1 + x) = 2 atanh(ratio) */
+    const float x = number.value - 1.0f;
+    const float ratio = x / (2.0f + x);
+    const float square = ratio * ratio;
+    const float series = square * (0.66666685f + square * (0.399887784f + square * 0.295800461f));
+    return (float)twos * 0.693147181f + (x - ratio * (x - series));
+}""",
     "abs_int": """\
 static inline int32_t abs_int(int32_t a)
 {

@@ -1,5 +1,6 @@
 """Kernels and all that they reach, in the order in which C needs them."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -52,12 +53,14 @@ class Translation:
             for kind in needed
             if kind in named
         )
+        functions = self._functions.values()
+        callers = Counter(callee.name for function in functions for callee in function.callees())
         paragraphs = [
             *self._program.constants.paragraphs(),
             *(struct_definition(kind, public_tags) for kind in needed if kind not in in_header),
             typedefs,
             SUPPORT_PREAMBLE,
             *(text for name, text in SUPPORT_FUNCTIONS.items() if name in self._program.support),
-            *(function.text for function in self._functions.values()),
+            *(function.text(callers[function.signature.name]) for function in functions),
         ]
         return "\n\n".join(filter(None, paragraphs))

@@ -72,7 +72,10 @@ int main(void)
             agvbms_step(&gauge, &agvbms_pack_profile, rows[k].current_a, rows[k].voltage_v,
                         rows[k].temperature_c);
             results[k].ticks = (before - SYSTICK_VALUE) & SYSTICK_MASK;
-            results[k].estimate = gauge.estimate;
+            /* Byte by byte, since memcpy would be counted as the gauge's code. */
+            for (uint32_t byte = 0; byte < sizeof gauge.estimate; ++byte) {
+                ((volatile char *)&results[k].estimate)[byte] = ((char *)&gauge.estimate)[byte];
+            }
         }
         call(SYS_WRITE, output, (uintptr_t)results, count * sizeof *results);
     } while (count == BATCH);

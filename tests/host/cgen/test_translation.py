@@ -74,6 +74,12 @@ def arithmetic(box: Box, i: int, j: int, x: float, y: float) -> None:
     out[16] = i + x
     out[17] = i * j // 3 * 2
     out[18] = y**4 + abs(y) ** 1.5
+    out[19] = min(max(x, y), i) + min(max(i, -3), j) + min(max(i, j), y) + max(max(x, y), i)
+
+@kernel
+def growth(box: Box, i: int, j: int, x: float, y: float) -> None:
+    box.out[0] = math.exp(x)
+    box.out[1] = math.log(x)
 
 @kernel
 def control(box: Box, i: int, j: int, x: float, y: float) -> None:
@@ -145,13 +151,13 @@ def kernels(folder, text):
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
     with kernels(tmp_path_factory.mktemp("samples"), SAMPLES) as module:
-        return module, Translation(module.arithmetic, module.control).text([], {})
+        return module, Translation(module.arithmetic, module.growth, module.control).text([], {})
 
 
 @pytest.fixture(scope="module")
 def compiled(samples, tmp_path_factory, require_tool):
     folder = tmp_path_factory.mktemp("compiled")
-    callers = [CALLER.replace("NAME", name) for name in ("arithmetic", "control")]
+    callers = [CALLER.replace("NAME", name) for name in ("arithmetic", "growth", "control")]
     (folder / "samples.c").write_text(INCLUDES + samples[1] + "".join(callers))
     for compiler in (
         [require_tool("g++"), "-x", "c++", "-std=c++11"],
@@ -187,6 +193,25 @@ def test_int_of_a_huge_number_keeps_its_sign(samples, compiled, x):
     struct = to_struct(samples[0].Box())
     library.call_arithmetic(ffi.from_buffer(struct), 1, 1, x, 0.0)
     assert struct["out"][0][5] == math.copysign(2**31, x)
+
+
+def test_exp_and_log_are_within_two_ulp_over_all_of_float32(samples, compiled):
+    ffi, library = compiled
+    struct = to_struct(samples[0].Box())
+    box, out = ffi.from_buffer(struct), struct["out"][0]
+    spread = np.arange(0, 2**32, 65521).astype(np.uint32).view(np.float32)
+    edges = [0.0, -0.0, 1.0, 1e-45, 88.72, 88.73, -103.9, 128.0, -128.0, math.inf, -math.inf]
+    arguments = np.append(spread, np.float32(edges))
+    results = []
+    for x in arguments.tolist():
+        library.call_growth(box, 0, 0, x, 0.0)
+        results.append(out[:2].tolist())
+    for got, function in zip(np.float32(results).T, (np.exp, np.log), strict=True):
+        with np.errstate(all="ignore"):
+            wanted = function(arguments.astype(np.float64)).astype(np.float32)
+        finite = np.isfinite(wanted)
+        np.testing.assert_array_equal(got[~finite], wanted[~finite])
+        np.testing.assert_array_max_ulp(got[finite], wanted[finite], 2)
 
 
 @pytest.mark.parametrize(
