@@ -37,9 +37,15 @@ def packed(row: int, column: int) -> int:
 
 
 @kernel
+def diagonal(unknown: int) -> int:
+    """Where an unknown's variance is kept."""
+    return unknown * (unknown + 3) >> 1
+
+
+@kernel
 def belief_variance(belief: Belief, unknown: int) -> float:
     """The variance of one unknown."""
-    return belief.covariance[packed(unknown, unknown)]
+    return belief.covariance[diagonal(unknown)]
 
 
 @kernel
@@ -47,14 +53,14 @@ def belief_reset(belief: Belief, unknown: int, mean: float, variance: float) -> 
     """Forget all about one unknown, and start it afresh."""
     for other in range(UNKNOWNS):
         belief.covariance[packed(unknown, other)] = 0.0
-    belief.covariance[packed(unknown, unknown)] = variance
+    belief.covariance[diagonal(unknown)] = variance
     belief.mean[unknown] = mean
 
 
 @kernel
 def belief_widen(belief: Belief, unknown: int, variance: float) -> None:
     """Let one unknown wander."""
-    belief.covariance[packed(unknown, unknown)] += variance
+    belief.covariance[diagonal(unknown)] += variance
 
 
 @kernel
@@ -63,7 +69,7 @@ def belief_fade(belief: Belief, unknown: int, kept: float) -> None:
     covariance = belief.covariance
     for other in range(UNKNOWNS):
         covariance[packed(unknown, other)] *= kept
-    covariance[packed(unknown, unknown)] *= kept
+    covariance[diagonal(unknown)] *= kept
     belief.mean[unknown] *= kept
 
 

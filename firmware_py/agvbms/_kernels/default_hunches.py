@@ -11,7 +11,7 @@ Belief's working space: its means and then three sums in `slopes`, its covarianc
 
 import math
 
-from agvbms._kernels.default_belief import WEIGHED, WEIGHED_COVARIANCES, Belief, packed
+from agvbms._kernels.default_belief import WEIGHED, WEIGHED_COVARIANCES, Belief, diagonal, packed
 from agvbms._kernels.language import kernel
 
 SUM_WEIGHT = 4
@@ -38,7 +38,7 @@ def weighed_mean(belief: Belief, unknown: int) -> float:
 @kernel
 def weighed_variance(belief: Belief, unknown: int) -> float:
     """And its variance."""
-    return max(belief.spread[packed(unknown, unknown)], 1e-18)
+    return max(belief.spread[diagonal(unknown)], 1e-18)
 
 
 @kernel

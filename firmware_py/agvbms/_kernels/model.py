@@ -77,6 +77,8 @@ def knot_below(knots: Vector, count: int, value: float) -> int:
     width = count - 1
     for _ in range(6):  # halves up to 64 segments
         half = width >> 1
+        if half == 0:
+            break
         if value >= knots[low + half]:
             low += half
         width -= half
