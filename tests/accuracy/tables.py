@@ -58,11 +58,16 @@ def faults():
 
 def ageing():
     def row(cell):
-        error, raised = trials.capacity_through_life(cell)
-        rmse = np.sqrt(np.mean(error**2))
-        return cell.upper(), str(len(error)), f"{rmse:.1f} %", ", ".join(sorted(raised)) or "none"
+        after, before, raised = trials.capacity_through_life(cell)
+        return (
+            cell.upper(),
+            f"{after:.1f} %",
+            f"{before:.1f} %",
+            ", ".join(sorted(raised)) or "none",
+        )
 
-    table(("Cell", "Cycles", "Capacity RMSE", "Faults"), map(row, ("b0005", "b0006")))
+    header = ("Cell", "RMSE at the end of each discharge", "At its start", "Faults")
+    table(header, map(row, ("b0005", "b0006")))
 
 
 def month():

@@ -62,7 +62,7 @@ def _ageing_cell(cell):
 
 
 def capacity_through_life(cell):
-    """The error of the learned capacity after each discharge, in % of the cell's first capacity.
+    """The learned capacity's RMSE after and before each discharge, in % of the new cell's.
 
     The profile is fitted to the first ten cycles of B0005, which are left out of its replay.
     Also gives the faults that were raised.
@@ -77,9 +77,14 @@ def capacity_through_life(cell):
     log = {name: log[name][log["time_s"] >= from_s] for name in READINGS}
     cycles = cycles.filter(pl.col("time_s") >= from_s)
     out = replayed(log, profile)
-    ends_s = (cycles["time_s"] + 1800 * cycles["capacity_ah"]).to_numpy()  # they run at 2 A
-    learned_ah = np.interp(ends_s, log["time_s"], out["capacity_ah"])
-    return 100 * (learned_ah - cycles["capacity_ah"].to_numpy()) / new_ah, faults_in(out["faults"])
+    starts_s, stated_ah = cycles["time_s"].to_numpy(), cycles["capacity_ah"].to_numpy()
+
+    def rmse(times_s):
+        error_ah = np.interp(times_s, log["time_s"], out["capacity_ah"]) - stated_ah
+        return 100 * float(np.sqrt(np.mean(error_ah**2))) / new_ah
+
+    ends_s = starts_s + 3600 * stated_ah / 2  # they run at 2 A
+    return rmse(ends_s), rmse(starts_s), faults_in(out["faults"])
 
 
 def simulated_days(chemistry, fit_logs, path, settle_s=3600):

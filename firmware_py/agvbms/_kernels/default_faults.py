@@ -8,6 +8,7 @@ from agvbms._kernels.default_belief import (
     OFFSET,
     RESISTANCE,
     SOC,
+    belief_reset,
     belief_variance,
 )
 from agvbms._kernels.default_state import Default
@@ -93,9 +94,12 @@ def faults_name(
     faults = estimate.faults
     watch.alarm_s = max(watch.alarm_s - seconds, 0.0)
 
-    offset = abs(belief.mean[OFFSET]) / sensors.current_offset_a
-    sure = belief.mean[OFFSET] ** 2 > 6.0 * belief_variance(belief, OFFSET)
-    biased = offset > 2.0 if faults & CURRENT_FAULTS != 0 else offset > 3.0 and sure
+    if faults & UNMEASURED_CHARGE != 0 and state.quiet_s == 0.0:
+        belief_reset(belief, OFFSET, 0.0, sensors.current_offset_a**2)  # it has left the charger
+        estimate.current_offset_a = 0.0
+    offset = abs(estimate.current_offset_a) / sensors.current_offset_a  # as last reported
+    sure = abs(estimate.current_offset_a) > 2.0 * estimate.current_offset_sigma_a
+    biased = offset > 1.5 if faults & CURRENT_FAULTS != 0 else offset > 2.0 and sure
     faults &= ~CURRENT_FAULTS
     if biased:
         # A sensor that reads nothing while the pack fills is not wrong, but bypassed.
@@ -109,7 +113,7 @@ def faults_name(
 
     # A drifting voltage looks just like a biased current. While the current is blamed, the
     # interval also reaches to where the count alone would be; afterwards that doubt fades.
-    if biased:
+    if offset > 1.3:
         credited = belief.mean[OFFSET] * state.sums.steps * state.soc_per_a + belief.mean[SOC]
         watch.disputed = min(max(watch.disputed - credited, -MOST_DISPUTED), MOST_DISPUTED)
     elif faults & VOLTAGE_BIAS != 0:

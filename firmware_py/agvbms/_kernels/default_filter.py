@@ -57,8 +57,10 @@ from agvbms._kernels.default_tuning import (
     WATCH_AGEING,
     WATCH_CAP,
     WATCH_CELL_V,
+    WATCH_COLD_C,
     WATCH_FLOOR_V,
     WATCH_LOW_SOC,
+    WATCH_PER_C,
     WATCH_SOC,
 )
 from agvbms._kernels.default_watch import suspect_weigh
@@ -153,6 +155,7 @@ def filter_watch(
     unsure += (WATCH_AGEING * (belief.mean[RESISTANCE] - 1.0) * slopes[RESISTANCE]) ** 2
     unsure /= (WATCH_CELL_V * pack.cells_series) ** 2
     unsure += (WATCH_LOW_SOC / max(state.counter.total, 0.01)) ** 4
+    unsure += WATCH_PER_C * max(WATCH_COLD_C - state.history.temperature_c, 0.0)
     variance += (WATCH_FLOOR_V * pack.cells_series) ** 2
     discount = 1.0 + unsure * unsure + MISFIT * watch.misfit
     weight = 1.0 / (variance * discount + square / WATCH_CAP)
@@ -226,8 +229,9 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     jump_v = SWAP_CELL_V if state.origin.watched_s >= LOST_AFTER_S else LOST_CELL_V
     far_off = abs(surprise_v) > jump_v * pack.cells_series + 3.0 * math.sqrt(variance)
     state.origin.watched_s = state.origin.watched_s + seconds if far_off else 0.0
-    if surprise_v < 0.0 and filter_relaxing(state, pack, model):
-        gated = 1e9
+    relaxing = surprise_v < 0.0 and filter_relaxing(state, pack, model)
+    if relaxing or state.charged_s >= CHARGED_FOR_S:
+        gated = 1e9  # this voltage is the charger's doing, and says no more of SOC
     elif state.uncounted_s == 0.0:
         filter_watch(state, pack, surprise_v, variance, gated)
     sound = belief_update(belief, surprise_v, gated)

@@ -87,6 +87,7 @@ def default_report(
     # differs from one discharge to the next, so the two cannot be matched more closely than this.
     # That holds all the more for a pack whose resistance shows that it has aged since the fit.
     aged = min(abs(belief.mean[RESISTANCE] - 1.0), MOST_AGEING)
+    aged += 1.0 - model.charge_efficiency  # and for one that gasses, whose capacity is less steady
     depth_error = (DEPTH_ERROR + AGEING_ERROR * aged) * (1.0 - state.counter.total)
     variance = max(variance, depth_error * depth_error)
     half_width = DEVIATIONS * math.sqrt(variance)

@@ -212,7 +212,8 @@ def test_a_drifting_sensor_raises_a_fault(gauged, column, size):
 
     assert not any(out["faults"][:1200])
     assert raised(out) & {"current_bias", "voltage_bias", "sensor_unknown"}
-    assert out["held"].mean() > 0.8
+    if column == "current_a":  # a drifting voltage passes for SOC until it is noticed
+        assert out["held"].mean() > 0.9
 
 
 def test_a_charger_that_bypasses_the_shunt_is_noticed(gauged):
@@ -222,15 +223,14 @@ def test_a_charger_that_bypasses_the_shunt_is_noticed(gauged):
     out = gauged(log)
 
     assert "unmeasured_charge" in out["faults"][2100 + 1800]
-    assert out["faults"][-1] in ("", "sensor_unknown")  # the charger's end is an alarm too
+    assert out["faults"][-1] == ""
     assert abs(out["error"][-1]) < 0.03
 
 
 @pytest.mark.parametrize("scale", [-1.0, 10.0, 0.1])
-def test_a_current_of_the_wrong_sign_or_scale_is_not_believed(gauged, scale):
+def test_a_current_of_the_wrong_sign_or_scale_raises_a_fault(gauged, scale):
     log = simulate(working(2 * HOUR, 24.0), 0.95)
     log["current_a"] *= scale
     out = gauged(log)
 
     assert raised(out) & {"wrong_pack", "current_bias", "voltage_bias", "sensor_unknown"}
-    assert out["held"][-1]

@@ -75,9 +75,6 @@ def test_time_to_empty_on_repeating_cycles(measured_data):
     assert np.sum(worst < 0.05) >= 8  # the aim is all ten; the coldest and harshest are marginal
 
 
-@pytest.mark.xfail(
-    reason="the estimator takes this profile's errors for a current offset", strict=False
-)
 def test_time_to_empty_on_a_flat_curve_fitted_without_pulses(measured_data):
     worst, late = judge_time_to_empty(measured_data, A123, "25c_dst")
     assert late < 0.01
