@@ -17,6 +17,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 import agvbms_host
 from agvbms_host._cli.main import main as command_line
@@ -26,6 +27,7 @@ DAY_ROWS = 86_400
 MONTH_ROWS = 30 * DAY_ROWS
 FLEET_LOGS = 64
 REPEATS = 3
+SPAWN = multiprocessing.get_context("spawn")
 
 
 def write_log(path, rows):
@@ -73,17 +75,38 @@ def beside_polars(log, profile, folder):
     return min(ours_s), min(polars_s), estimates.width
 
 
-def time_and_memory(logs, profile, output, warm_up_log, cores):
+class Cost(NamedTuple):
+    elapsed_s: float
+    cpu_s: float
+    peak_mb: float
+
+
+def replay_cost(logs, profile, output, warm_up_log, cores, start_together=None):
     # Before polars is imported, since it sizes its thread pool once.
     os.sched_setaffinity(0, cores)
     replay([warm_up_log], profile, output.with_name("warm-up.csv"))
+    if start_together:
+        start_together.wait(timeout=600)
+    cpu_before_s = time.process_time()
     elapsed_s = seconds(replay, logs, profile, output)
     peak_kb = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
-    return elapsed_s, int(peak_kb) * 1024 / 1e6
+    return Cost(elapsed_s, time.process_time() - cpu_before_s, int(peak_kb) * 1024 / 1e6)
+
+
+def seconds_apart(logs, profile, output, warm_up_log, cores):
+    """The time of one process on each core, sharing nothing: what the machine itself allows."""
+    with SPAWN.Manager() as manager, ProcessPoolExecutor(len(cores), SPAWN) as pool:
+        barrier = manager.Barrier(len(cores))
+        shares = [
+            (logs[k :: len(cores)], profile, output / str(k), warm_up_log, [core], barrier)
+            for k, core in enumerate(cores)
+        ]
+        futures = [pool.submit(replay_cost, *share) for share in shares]
+        return max(future.result().elapsed_s for future in futures)
 
 
 def in_new_process(work, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(1, SPAWN) as pool:
         return pool.submit(work, *arguments).result()
 
 
@@ -108,7 +131,7 @@ def measure(folder):
     )
 
     long, output = write_log(folder / "long.csv", 10 * MONTH_ROWS), folder / "long-out.csv"
-    long_s, peak_mb = in_new_process(time_and_memory, [long], profile, output, day, cores)
+    long_s, _, peak_mb = in_new_process(replay_cost, [long], profile, output, day, cores)
     long.unlink()
     output.unlink()
     print_row(
@@ -118,18 +141,33 @@ def measure(folder):
         long_s <= 11 * month_s and peak_mb < 600,
     )
 
+    measure_fleet(folder, profile, day, cores)
+
+
+def measure_fleet(folder, profile, day, cores):
     fleet = [write_log(folder / f"agv{k}.csv", DAY_ROWS) for k in range(FLEET_LOGS)]
-    output, times_s = folder / "fleet-out", []
-    for allowed in [cores[:1], cores] * REPEATS:
-        times_s.append(in_new_process(time_and_memory, fleet, profile, output, day, allowed)[0])
+    output, costs, apart_s = folder / "fleet-out", [], []
+    for _ in range(REPEATS):
+        for allowed in (cores[:1], cores):
+            costs.append(in_new_process(replay_cost, fleet, profile, output, day, allowed))
+            shutil.rmtree(output)
+        output.mkdir()
+        apart_s.append(seconds_apart(fleet, profile, output, day, cores[: FLEET_LOGS // 2]))
         shutil.rmtree(output)
-    one_s, all_s = min(times_s[::2]), min(times_s[1::2])
-    share = one_s / all_s / len(cores)
+    one_s, shared = min(costs[::2]).elapsed_s, min(costs[1::2])
+    share = one_s / shared.elapsed_s / len(cores)
     print_row(
         f"{FLEET_LOGS} logs of {DAY_ROWS:,} rows on {len(cores)} cores",
-        f"{all_s:.1f} s against {one_s:.1f} s on one core, {share:.2f} of linear speed-up",
+        f"{shared.elapsed_s:.1f} s against {one_s:.1f} s on one core, {share:.2f} of linear "
+        f"speed-up, with {shared.cpu_s / shared.elapsed_s:.1f} cores busy",
         "at least 0.8",
         share >= 0.8,
+    )
+    print_row(
+        "The same, shared out by hand to one process a core",
+        f"{min(apart_s):.1f} s, {one_s / min(apart_s) / len(cores):.2f} of linear speed-up",
+        "",
+        met=True,
     )
 
 
