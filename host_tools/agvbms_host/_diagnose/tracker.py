@@ -253,6 +253,9 @@ def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats
     pack, noise = setting.pack, setting.noise
     knee_v = pack.min_v + _KNEE_SHARE * (pack.max_v - pack.min_v)
     topping_v = _TOPPING_SHARE * setting.model.charged_v
+    gasses = setting.model.charge_efficiency < 1.0
+    if gasses:
+        topping_v = setting.model.rested_full_v  # the model has no term for gas or surface charge
     last_v = math.nan
     mean, covariance, slopes, cross = belief.mean, belief.covariance, belief.slopes, belief.cross
     for step in range(len(steps)):
@@ -277,7 +280,9 @@ def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats
         last_v = last_v if math.isnan(true_v) else true_v
         topping_up = belief.history.lag4_a < 0.0 and last_v > topping_v
         judged = lowest_soc > _KNEE_SOC and not last_v < knee_v and not topping_up
-        if math.isnan(surprise_v):
+        if gasses:
+            mean[SOC] = min(mean[SOC], 1.0)
+        if math.isnan(surprise_v) or (gasses and topping_up):
             cost = -math.log(sigma_v)
         elif len(gain):
             for state in range(STATES):

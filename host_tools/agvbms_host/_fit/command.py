@@ -81,10 +81,11 @@ def summary_fields(document: dict[str, Any]) -> dict[str, str]:
         "Pack": f"{pack['cells_series']} in series, {document['chemistry']}, "
         f"{pack['min_v']:g} to {pack['max_v']:g} V",
         "Capacity": f"{pack['capacity_ah']:.4g} Ah ({found['capacity_source']})",
-        "Resistance": f"{1000 * found['resistance_ohm']:.3g} mOhm after 10 s, at 50 % and "
+        "Resistance": f"{1000 * found['resistance_ohm']:.3g} mΩ after 10 s, at 50 % and "
         f"{found['resistance_temperature_c']:.0f} °C",
         "Voltage error": f"{1000 * found['voltage_rmse_v']:.1f} mV RMS; "
-        f"{1000 * found['held_out_voltage_rmse_v']:.1f} mV on data held out",
+        f"median {1000 * found['voltage_median_error_v']:.1f} mV, "
+        f"and {1000 * found['held_out_voltage_median_error_v']:.1f} mV on data held out",
         "SOC covered": "{:.0%} to {:.0%}".format(*found["soc_range"]),
         "Temperature covered": "{:.0f} to {:.0f} °C".format(*found["temperature_range_c"]),
         "Most useful next": found["next_test"],

@@ -30,6 +30,9 @@ def describe_fit(
     def rms_v(residual_v: Floats) -> float:
         return round(float(np.sqrt(np.average(residual_v**2, weights=samples.weight))), 5)
 
+    def median_v(residual_v: Floats) -> float:
+        return round(float(np.median(np.abs(residual_v))), 5)
+
     own_notes = list(survey.notes)
     if placement.capacity_source == "estimated":
         own_notes.append(
@@ -56,7 +59,8 @@ def describe_fit(
         "resistance_ohm": float(f"{circuit_resistance_ohm(circuit, model, model.working_a):.4g}"),
         "resistance_temperature_c": round(at_c, 1),
         "voltage_rmse_v": rms_v(solution.residual_v),
-        "held_out_voltage_rmse_v": rms_v(solution.held_out_residual_v),
+        "voltage_median_error_v": median_v(solution.residual_v),
+        "held_out_voltage_median_error_v": median_v(solution.held_out_residual_v),
         "soc_range": np.round(np.clip([samples.soc.min(), samples.soc.max()], 0, 1), 3).tolist(),
         "temperature_range_c": np.round(np.percentile(samples.temperature_c, [0, 100]), 1).tolist(),
         "next_test": _next_test(samples, solution, placement),

@@ -103,8 +103,7 @@ def test_a_lead_acid_charger_that_chops_is_no_fault(measured_data):
     """The profile was fitted to most of this log, so it counts in no figure."""
     log = read_log(measured_data / "lead_acid_12v" / "room_ten_days.csv.gz")
     findings = diagnose(log, resolve_profile("lead-acid-12v")).findings
-    # A false drift on the fifth day is a known limit, given in docs/diagnose.md.
-    assert [found for found in findings if found.time_s < 4 * 86400] == []
+    assert not findings
 
 
 def outcome(findings, shape, sensor, onset_s):
