@@ -59,6 +59,7 @@ from agvbms._kernels.default_tuning import (
     WATCH_CELL_V,
     WATCH_COLD_C,
     WATCH_FLOOR_V,
+    WATCH_GASSING,
     WATCH_LOW_SOC,
     WATCH_PER_C,
     WATCH_SOC,
@@ -144,7 +145,7 @@ def filter_offsets_v(state: Default) -> float:
 
 @kernel
 def filter_watch(
-    state: Default, pack: Pack, surprise_v: float, variance: float, gated: float
+    state: Default, pack: Pack, model: Model, surprise_v: float, variance: float, gated: float
 ) -> None:
     """Show a reading to the suspects, as weak evidence wherever the model is poor."""
     belief = state.belief
@@ -156,6 +157,7 @@ def filter_watch(
     unsure /= (WATCH_CELL_V * pack.cells_series) ** 2
     unsure += (WATCH_LOW_SOC / max(state.counter.total, 0.01)) ** 4
     unsure += WATCH_PER_C * max(WATCH_COLD_C - state.history.temperature_c, 0.0)
+    unsure += WATCH_GASSING * (1.0 - model.charge_efficiency)
     variance += (WATCH_FLOOR_V * pack.cells_series) ** 2
     discount = 1.0 + unsure * unsure + MISFIT * watch.misfit
     weight = 1.0 / (variance * discount + square / WATCH_CAP)
@@ -233,7 +235,7 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     if relaxing or state.charged_s >= CHARGED_FOR_S:
         gated = 1e9  # this voltage is the charger's doing, and says no more of SOC
     elif state.uncounted_s == 0.0:
-        filter_watch(state, pack, surprise_v, variance, gated)
+        filter_watch(state, pack, model, surprise_v, variance, gated)
     sound = belief_update(belief, surprise_v, gated)
 
     # What each step of the next block forecasts its voltage from.

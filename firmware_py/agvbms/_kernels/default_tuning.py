@@ -73,6 +73,7 @@ WATCH_AGEING = 0.29  # ... and this share of the drop that is not the profile's
 WATCH_LOW_SOC = 0.12  # and below this, where no two discharges end alike
 WATCH_COLD_C = 8.0  # and below this temperature ...
 WATCH_PER_C = 0.1  # ... at this rate
+WATCH_GASSING = 30.0  # and with a pack's charge losses: the model fits such chemistries worst
 WATCH_FLOOR_V = 0.0016  # a cell's; no reading is better evidence than this
 WATCH_CAP = 3.6  # the most that one reading can say, in variances
 MISFIT = 1.0  # evidence also fades on a pack that always surprises ...

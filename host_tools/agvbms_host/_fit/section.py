@@ -47,6 +47,8 @@ def model_section(
         load_error = min(load_error, base["load_error"])
         standing_v = min(standing_v, base["standing_error_v"])
         soc_error = base["soc_error"]
+    # Logs are often of chamber tests, which say nothing of where the vehicle works.
+    usual_c = float(np.clip(signals.ROOM_C, *np.percentile(samples.temperature_c, [10, 90])))
     tables = dict(zip(TABLE_NAMES, solution.fitted.tables, strict=True))
     tables["error_v"] = tabulate_error(samples, solution, unseen_v)
     if base is not None and not placement.anchored:
@@ -68,7 +70,7 @@ def model_section(
         "charge_error_v": rounded(charge_error_v(samples, solution, unseen_charge_v)),
         "standing_error_v": rounded(standing_v),
         "soc_error": soc_error,
-        "usual_temperature_c": round(float(np.median(samples.temperature_c)), 1),
+        "usual_temperature_c": round(usual_c, 1),
         "ocv_soc": OCV_SOC.tolist(),
         "ocv_v": np.round(ocv_v, 5).tolist(),
         "table_soc": TABLE_SOC.tolist(),
