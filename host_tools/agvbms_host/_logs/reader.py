@@ -16,6 +16,7 @@ from agvbms_host._logs import parquet_format
 from agvbms_host._logs.cleaning import Cleaner, Columns
 from agvbms_host._logs.csv_format import csv_blocks
 from agvbms_host._logs.log import Floats, Log
+from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 from agvbms_host._logs.table import (
     COUNTER,
     CURRENT,
@@ -41,7 +42,14 @@ class LogStream:
     InputError may come at any chunk, or after the last: some defects show only in the whole.
     """
 
-    def __init__(self, path: PathLike, reference: str | None = None, counter: bool = False) -> None:
+    def __init__(
+        self,
+        path: PathLike,
+        reference: str | None = None,
+        counter: bool = False,
+        options: LogOptions = NO_OPTIONS,
+    ) -> None:
+        self._options = options
         self.name = log_name(path)
         self.share_read = 0.0
         self.notes: tuple[str, ...] = ()  # set after the last chunk
@@ -71,9 +79,9 @@ class LogStream:
         self.notes = cleaner.notes()
 
 
-def read_log(path: PathLike) -> Log:
+def read_log(path: PathLike, options: LogOptions = NO_OPTIONS) -> Log:
     """Read a whole log: CSV, gzipped CSV or Parquet. Raises InputError if it is unusable."""
-    stream = LogStream(path, counter=True)
+    stream = LogStream(path, counter=True, options=options)
     chunks, rows = [], 0
     for columns in stream._columns():
         chunks.append(columns)
