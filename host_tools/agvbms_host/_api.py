@@ -1,12 +1,13 @@
 """What the command line does, for Python users with NumPy arrays.
 
 A log is a path, or a table with the native columns: a dict of arrays, a data frame or a
-structured array.
+structured array. `log_options` settles how a path is read, and has the keys sign, units, columns,
+dates, timezone, decimal and vehicle.
 """
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -15,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms import Profile
-from agvbms_host._errors import LogWarning
+from agvbms_host._errors import InputError, LogWarning
 from agvbms_host._files import PathLike, refuse_overwriting
 from agvbms_host._logs import reader
 from agvbms_host._logs.log import Floats, Log
+from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles import store
 from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S, ReplaySettings
 
@@ -39,9 +41,9 @@ class Replay:
     summary: dict[str, Any]
 
 
-def read_log(path: PathLike) -> dict[str, Floats]:
+def read_log(path: PathLike, *, log_options: Mapping[str, Any] | None = None) -> dict[str, Floats]:
     """A log's native columns. `ah_discharged` is among them only if the file has it."""
-    log = reader.read_log(path)
+    log = reader.read_log(path, LogOptions.from_mapping(log_options))
     _warn(str(path), log.notes)
     names = ("time_s", "current_a", "voltage_v", "temperature_c", "ah_discharged")
     return {name: getattr(log, name) for name in names if getattr(log, name) is not None}
@@ -71,16 +73,19 @@ def fit(
     current_gain: float | None = None,
     voltage_error_v: float | None = None,
     base: SavableProfile | PathLike | None = None,
+    log_options: Mapping[str, Any] | None = None,
 ) -> SavableProfile:
     """Fit a profile to a list of logs, or refine `base`. Findings are in `document["fit"]`."""
     from agvbms_host._fit.fitting import FitSettings, fit_profile
 
     if not isinstance(logs, list | tuple):
         raise TypeError("logs must be a list, even of one log")
-    whole = []
+    options, whole = _options_for(logs, log_options), []
     for index, log in enumerate(logs):
         whole.append(
-            reader.read_log(log) if _is_path(log) else reader.log_from_columns(f"log {index}", log)
+            reader.read_log(log, options)
+            if _is_path(log)
+            else reader.log_from_columns(f"log {index}", log)
         )
         _warn(whole[-1].name, whole[-1].notes)
     settings = FitSettings(
@@ -111,6 +116,7 @@ def replay(
     max_gap_s: float = DEFAULT_MAX_GAP_S,
     reference: str | None = None,
     report: PathLike | None = None,
+    log_options: Mapping[str, Any] | None = None,
 ) -> Replay:
     """Run one log through a gauge. The options are those of `agvbms replay`."""
     from agvbms_host._replay.engine import Replayer
@@ -128,12 +134,13 @@ def replay(
         reserve=reserve,
         max_gap_s=max_gap_s,
         reference=reference,
+        log_options=_options_for([log], log_options),
     )
     if report is not None:
         refuse_overwriting([report], filter(_is_path, (log, profile)))
     source: Log | reader.LogStream
     if _is_path(log):
-        origin, source = str(log), reader.LogStream(log, reference)
+        origin, source = str(log), reader.LogStream(log, reference, options=settings.log_options)
     else:
         origin, source = "log", reader.log_from_columns("log", log, reference)
     with open_runner(runtime, settings.profile, settings.options()) as runner:
@@ -154,6 +161,13 @@ def replay(
     for name, names in FLAG_NAMES.items():
         columns[name] = flag_texts(columns[name], names).fill_null("").to_numpy()
     return Replay(columns, asdict(summary))
+
+
+def _options_for(logs: Sequence[Any], given: Mapping[str, Any] | None) -> LogOptions:
+    options = LogOptions.from_mapping(given)
+    if options != NO_OPTIONS and not all(map(_is_path, logs)):
+        raise InputError("log_options apply only to files. Give a table the native columns.")
+    return options
 
 
 def _document(profile: SavableProfile | PathLike) -> dict[str, Any]:

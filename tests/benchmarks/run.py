@@ -1,6 +1,6 @@
 """Prints the tables of docs/performance.md.
 
-    python -m tests.benchmarks.run [steps] [cortex-m] [micropython] [commands]
+    python -m tests.benchmarks.run [steps] [cortex-m] [micropython] [commands] [logs]
 
 A missed target is marked in its table. It does not change the exit status, since times depend
 on the machine and on what else it is doing.
@@ -19,7 +19,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.benchmarks import cortex_m, micropython_heap, step_speed, workloads
+from tests.benchmarks import cortex_m, log_reading, micropython_heap, step_speed, workloads
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 
@@ -178,7 +178,19 @@ def fit_row(scorer, folder):
     )
 
 
-PARTS = {"steps": steps, "cortex-m": cortex, "micropython": micropython, "commands": commands}
+def logs(folder):
+    print_head("Log", "Our reader", "Polars alone", "Ratio")
+    for name, ours_s, polars_s in log_reading.measure(folder):
+        print_row(name, f"{ours_s:.2f} s", f"{polars_s:.2f} s", f"{ours_s / polars_s:.1f}")
+
+
+PARTS = {
+    "steps": steps,
+    "cortex-m": cortex,
+    "micropython": micropython,
+    "commands": commands,
+    "logs": logs,
+}
 
 
 def machine():

@@ -10,15 +10,16 @@ from typer import Argument, Option
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
 from agvbms_host._files import refuse_overwriting
+from agvbms_host._logs.flags import LOG_HELP, with_log_flags
+from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles.store import profile_path, resolve_profile
 
 FORMAT_VERSION = 1
 
 
+@with_log_flags
 def command(
-    path: Annotated[
-        Path, Argument(metavar="LOG", help="A log with time_s, current_a and voltage_v.")
-    ],
+    path: Annotated[Path, Argument(metavar="LOG", help=LOG_HELP)],
     profile_name: Annotated[
         str, Option("--profile", metavar="PROFILE", help="A profile's file or built-in name.")
     ],
@@ -30,6 +31,7 @@ def command(
         Option("--output", "-o", metavar="CORRECTED.csv", help="The log, less its named steps."),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
+    log_options: LogOptions = NO_OPTIONS,
 ) -> None:
     """Find when, and by how much, a sensor went wrong in a log.
 
@@ -49,7 +51,7 @@ def command(
     from agvbms_host._logs.reader import read_log
     from agvbms_host._replay.output import open_output
 
-    log = read_log(path)
+    log = read_log(path, log_options)
     with announce_compiling():
         result = diagnose(log, profile, soc0)
     warnings = [*log.notes, *result.warnings]

@@ -7,8 +7,11 @@ from typer import Argument, Option
 
 from agvbms_host._cli import console
 from agvbms_host._fit.chemistry import CHEMISTRIES
+from agvbms_host._logs.flags import with_log_flags
+from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 
 
+@with_log_flags
 def command(
     logs: Annotated[
         list[Path], Argument(metavar="LOG...", help="Slow tests, pulse tests or drive logs.")
@@ -35,6 +38,7 @@ def command(
     ] = None,
     step_s: Annotated[float | None, Option(help="The gauge's fixed step. Default: 1.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
+    log_options: LogOptions = NO_OPTIONS,
 ) -> None:
     """Fit a profile to logs of a cell or a pack."""
     from agvbms_host._files import refuse_overwriting
@@ -56,7 +60,7 @@ def command(
         voltage_error_v=voltage_error_v,
         base=None if base is None else read_document(base),
     )
-    loaded = [read_log(path) for path in logs]
+    loaded = [read_log(path, log_options) for path in logs]
 
     from agvbms_host._fit.fitting import fit_profile
 

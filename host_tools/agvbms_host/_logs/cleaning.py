@@ -84,7 +84,8 @@ class Cleaner:
         if self._repeated.count > self._rows_seen / 2:
             raise self._refusal(
                 f"{TIME} stands still in {self._where(self._repeated)}. "
-                "Give each row a time of its own, with more decimals if need be."
+                "Give each row a time of its own, with more decimals if need be; or, if it holds "
+                "several vehicles, give --column vehicle=NAME."
             )
         for name in (CURRENT, VOLTAGE):
             if self._unknown[name].count == self._rows_kept:
@@ -161,14 +162,15 @@ class Cleaner:
         if self._ragged.count > limit:
             raise self._refusal(
                 f"the fields do not match the header's in {self._where(self._ragged)}. "
-                "Give each row one field for each column, and write decimals with a point."
+                "Give each row one field for each column. Decimal commas need quotes or another "
+                "separator."
             )
         for name, tally in self._text.items():
             if tally.count > limit:
                 raise self._refusal(
                     f"column {name} holds text such as {tally.example} in {self._where(tally)}. "
                     + (
-                        "Write seconds as plain numbers such as 12.5."
+                        "Write seconds such as 12.5, or dates such as 2026-03-01 14:05:09."
                         if name == TIME
                         else _AS_NUMBERS
                     )
@@ -177,7 +179,7 @@ class Cleaner:
             if tally.count > limit:
                 raise self._refusal(
                     f"column {name} holds impossible values such as {tally.example} in "
-                    f"{self._where(tally)}. Convert it to the unit that its name gives."
+                    f"{self._where(tally)}. Give its true unit with --unit."
                 )
         if self._timeless.count > limit:
             raise self._refusal(

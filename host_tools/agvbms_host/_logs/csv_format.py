@@ -1,31 +1,27 @@
-"""The native format as text: a header, then one row on each line."""
+"""Tables as text: a header, then one row on each line."""
 
 import csv
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from io import BufferedIOBase
 
 import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table import (
-    REQUIRED,
-    TIME,
-    Block,
-    Wanted,
-    block_from_cells,
-    header_notes,
-    plain_name,
-)
+from agvbms_host._logs.formats import recognise
+from agvbms_host._logs.names import header_merit
+from agvbms_host._logs.options import LogOptions
+from agvbms_host._logs.sheet import MAX_COLUMNS, MAX_LINES_ABOVE_HEADER, Cells, Sheet, refuse_wide
+from agvbms_host._logs.table import REQUIRED, TIME
+from agvbms_host._logs.text import refuse_long_line
+from agvbms_host._logs.units import is_unit_row
 
 BLOCK_BYTES = 2 << 20
-MAX_LINE_BYTES = 100_000
-MAX_LINES_ABOVE_HEADER = 50
 
-_SEPARATORS = ",;\t|"
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_SPACES = re.compile(r"\s+(?![\s(\[])")  # a unit in brackets belongs to the name before it
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _LINES_THAT_SHOW_A_STYLE = 20
 
@@ -34,88 +30,69 @@ _LINES_THAT_SHOW_A_STYLE = 20
 class _Layout:
     separator: str
     width: int
-    positions: dict[str, int]
+    positions: Mapping[str, int]
+    numeric: Collection[str]
 
 
-def csv_blocks(stream: BufferedIOBase, origin: str, wanted: Wanted) -> Iterator[Block]:
-    """The rows of a CSV file, a few megabytes at a time."""
-    texts = _whole_lines(stream, origin)
-    *top, rest = _split_top(next(texts, b""))
-    _refuse_long_line(max(top, key=len), origin)
-    header_index, separator, header = _find_header(top, origin)
-    layout = _Layout(separator, len(header), wanted.locate(header, origin))
-    notes = header_notes(header)
-    next_line = header_index + 2
-    previous = b""
-    for piece in itertools.chain([b"".join([*top[header_index + 1 :], rest])], texts):
-        unfinished = piece and not piece.endswith(b"\n")
-        text = _mend_last_line(piece, previous, layout, notes) if unfinished else piece
-        lines = _count(text, "\n")
-        block = _parse_clean(text, lines, next_line, layout) or _parse_any(text, next_line, layout)
-        block.notes, notes = notes, []
-        yield block
-        next_line += lines
-        previous = text
-
-
-def _whole_lines(stream: BufferedIOBase, origin: str) -> Iterator[bytes]:
-    """Pieces that end in a line feed; then the last line, if it has none."""
-    text = stream.read(BLOCK_BYTES)
-    _refuse_other_than_text(text, origin)
-    carriage_returns_only = b"\n" not in text
-    unfinished = b""
-    while text:
-        if carriage_returns_only:
-            text = text.replace(b"\r", b"\n")
-        end = text.rfind(b"\n") + 1
-        if end:
-            yield unfinished + memoryview(text)[:end]
-            unfinished = b""
-        unfinished += text[end:]
-        _refuse_long_line(unfinished, origin)
-        text = stream.read(BLOCK_BYTES)
-    if unfinished:
-        yield unfinished
-
-
-def _refuse_long_line(line: bytes, origin: str) -> None:
-    if len(line) > MAX_LINE_BYTES:
-        raise InputError(
-            f"{origin}: has a line of over {MAX_LINE_BYTES:,} bytes. Put one row on each line."
-        )
-
-
-def _refuse_other_than_text(start: bytes, origin: str) -> None:
-    if start.startswith((b"\xff\xfe", b"\xfe\xff")):
-        raise InputError(f"{origin}: is UTF-16 text. Save it as CSV in UTF-8.")
-    if start.startswith(b"PK\x03\x04"):
-        raise InputError(f"{origin}: is a workbook or zip archive. Save the log in it as CSV.")
+def csv_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> Sheet:
+    """The table in pieces of text that end with their lines."""
+    start = next(texts, b"")
     if _BINARY.search(start[:1000].lstrip(b"\r\n").split(b"\n")[0]):
-        raise InputError(f"{origin}: is a binary file. A log is CSV, gzipped CSV or Parquet.")
+        raise InputError(f"{origin}: is a binary file of no format that we know. Export it as CSV.")
+    *top, rest = _split_top(start)
+    refuse_long_line(max(top, key=len), origin)
+    lines = [line.decode().strip("\r\n") for line in top]
+    index, separator, header = _find_header(lines, options, origin)
+    above, first = "\n".join(lines[:index]), index + 1
+    below = next((k for k in range(first, len(lines)) if lines[k].strip(f" {separator}")), 0)
+    unit_row = _fields(lines[below], separator) if below else []
+    if is_unit_row(unit_row):
+        first = below + 1
+    else:
+        unit_row = []
+
+    def read(positions: Mapping[str, int], numeric: Collection[str]) -> Iterator[Cells]:
+        layout = _Layout(separator, len(header), positions, numeric)
+        next_line, previous = first + 1, b""
+        for piece in itertools.chain([b"".join([*top[first:], rest])], texts):
+            notes: list[str] = []
+            unfinished = piece and not piece.endswith(b"\n")
+            text = _mend_last_line(piece, previous, layout, notes) if unfinished else piece
+            count = _count(text, "\n")
+            cells = _parse_clean(text, count, next_line, layout)
+            cells = cells or _parse_any(text, next_line, layout, origin)
+            cells.notes = notes
+            yield cells
+            next_line += count
+            previous = text
+
+    container = f"text separated by {_SEPARATORS[separator]}"
+    return Sheet(container, recognise(header, above), header, read, unit_row=unit_row)
 
 
 def _split_top(text: bytes) -> list[bytes]:
     """The lines that may hold the header, each with its line feed, and then all the rest."""
-    *top, rest = text.split(b"\n", MAX_LINES_ABOVE_HEADER + 1)
+    *top, rest = text.split(b"\n", MAX_LINES_ABOVE_HEADER + 2)
     return [*(line + b"\n" for line in top), rest] if top else [rest, b""]
 
 
-def _find_header(top: list[bytes], origin: str) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], options: LogOptions, origin: str) -> tuple[int, str, list[str]]:
     """The first line, and its separator, that names most of the required columns."""
-    candidates = [
-        (index, separator, _fields(line.decode("utf-8-sig", "replace").strip("\r\n"), separator))
-        for index, line in enumerate(top)
-        if line.removeprefix(b"\xef\xbb\xbf").strip()
-        for separator in _SEPARATORS
-    ]
-    if not candidates:
+    best, best_merit = None, (-1, 0, 0)
+    for index, line in enumerate(lines):
+        for separator in _SEPARATORS if line.strip() else ():
+            if separator == " " and any(other in line for other in ",;\t|"):
+                continue
+            names = _fields(line.lstrip("#") if separator != " " else line.lstrip("# "), separator)
+            merit = (header_merit(names[:MAX_COLUMNS], options), -index, len(names))
+            if merit > best_merit:
+                best, best_merit = (index, separator, names), merit
+        if best_merit[0] == len(REQUIRED):
+            break
+    if not best:
         raise InputError(f"{origin}: is empty. A log has a header and then one row on each line.")
-
-    def merit(candidate: tuple[int, str, list[str]]) -> tuple[int, int, int]:
-        index, _, names = candidate
-        return len(set(REQUIRED) & set(map(plain_name, names))), -index, len(names)
-
-    return max(candidates, key=merit)
+    refuse_wide(len(best[2]), origin)
+    return best
 
 
 def _fields(line: str, separator: str) -> list[str]:
@@ -125,7 +102,7 @@ def _fields(line: str, separator: str) -> list[str]:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error:
             return [line]
-    return line.split(separator)
+    return _SPACES.split(line.strip()) if separator == " " else line.split(separator)
 
 
 def _count(text: bytes, character: str) -> int:
@@ -133,37 +110,42 @@ def _count(text: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord(character)))
 
 
-def _parse_clean(text: bytes, lines: int, first_line: int, layout: _Layout) -> Block | None:
-    """The fast way, for text in which every line is a full row of numbers."""
+def _parse_clean(text: bytes, lines: int, first_line: int, layout: _Layout) -> Cells | None:
+    """The fast way, for text in which every line is a full row."""
     # Polars refuses a long row but pads a short one, which the count of separators gives away.
     if not lines or _count(text, layout.separator) != lines * (layout.width - 1):
         return None
-    numeric = set(layout.positions.values())
+    if layout.separator == " " or (not layout.numeric and b"#" in text):
+        return None
+    numeric = {layout.positions[name] for name in layout.numeric}
     try:
         frame = pl.read_csv(
             text,
             has_header=False,
             separator=layout.separator,
             schema={str(k): pl.Float64 if k in numeric else pl.String for k in range(layout.width)},
-            encoding="utf8-lossy",
             truncate_ragged_lines=False,
         )
     except pl.exceptions.PolarsError:
         return None
     if frame.height != lines:
         return None
-    cells = {name: frame.to_series(position) for name, position in layout.positions.items()}
-    return block_from_cells(cells, np.arange(first_line, first_line + lines))
+    places = np.arange(first_line, first_line + lines)
+    if frame.to_series(layout.positions[TIME]).has_nulls():
+        filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+        frame, places = frame.filter(filled), places[filled.to_numpy()]
+    return Cells({name: frame.to_series(at) for name, at in layout.positions.items()}, places)
 
 
-def _parse_any(text: bytes, first_line: int, layout: _Layout) -> Block:
+def _parse_any(text: bytes, first_line: int, layout: _Layout, origin: str) -> Cells:
     """The slow way, line by line."""
     needed = max(layout.positions.values()) + 1
-    padding = f" \t\r\0\x1a{layout.separator}"
+    padding = f' \t\r\0\x1a"{layout.separator}'
     rows, places, ragged = [], [], []
     for place, line in enumerate(text.decode("utf-8", "replace").split("\n"), first_line):
         if not line.strip(padding) or line.startswith("#"):
             continue
+        refuse_long_line(line, origin)
         fields = _fields(line.rstrip("\r"), layout.separator)
         if len(fields) < needed or "".join(fields[layout.width :]).strip():
             # Its values may have slipped into other columns. Only a leading time can be trusted.
@@ -176,9 +158,9 @@ def _parse_any(text: bytes, first_line: int, layout: _Layout) -> Block:
         name: pl.Series([row[position] for row in rows], dtype=pl.String)
         for name, position in layout.positions.items()
     }
-    block = block_from_cells(cells, np.array(places, np.int64))
-    block.ragged_rows.add_all(np.array(ragged, np.int64))
-    return block
+    parsed = Cells(cells, np.array(places, np.int64))
+    parsed.ragged_rows.add_all(np.array(ragged, np.int64))
+    return parsed
 
 
 def _mend_last_line(line: bytes, before: bytes, layout: _Layout, notes: list[str]) -> bytes:
@@ -200,4 +182,4 @@ def _mend_last_line(line: bytes, before: bytes, layout: _Layout, notes: list[str
 
 
 def _decimals(number: str) -> int:
-    return len(number.partition(".")[2])
+    return len(number.replace(",", ".").partition(".")[2])

@@ -13,7 +13,11 @@ ROLES = {
     "voltage": "voltage_v",
     "temperature": "temperature_c",
 }
-_CHOICES = {"sign": ("discharge-positive", "charge-positive"), "dates": ("dmy", "mdy")}
+_CHOICES = {
+    "sign": ("discharge-positive", "charge-positive"),
+    "dates": ("dmy", "mdy"),
+    "decimal": ("point", "comma"),
+}
 _OTHER_COLUMNS = ("vehicle",)
 
 
@@ -27,9 +31,10 @@ class LogOptions:
     dates: str | None = None
     timezone: str | None = None
     vehicle: str | None = None
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("sign", "dates", "timezone", "vehicle"):
+        for name in ("sign", "dates", "timezone", "vehicle", "decimal"):
             value = getattr(self, name)
             if value is not None and not isinstance(value, str):
                 raise InputError(f"the log option {name} must be text, not {value!r}.")

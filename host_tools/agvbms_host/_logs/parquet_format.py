@@ -1,41 +1,56 @@
-"""The native format as Parquet."""
+"""Tables in Parquet."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table import Block, Wanted, block_from_cells, header_notes
+from agvbms_host._logs.formats import recognise
+from agvbms_host._logs.layout import DATE, STATE, VEHICLE
+from agvbms_host._logs.sheet import Cells, Sheet, refuse_wide
+from agvbms_host._logs.table import TIME, quoted
 
 MAGIC = b"PAR1"
 BLOCK_ROWS = 1 << 18
 
 
-def parquet_blocks(file: BinaryIO, origin: str, wanted: Wanted) -> Iterator[Block]:
-    """The rows of a Parquet file, a block at a time."""
-    try:
+def parquet_sheet(file: BinaryIO, origin: str) -> Sheet:
+    """The table in a Parquet file, which is read a block at a time."""
+    with _refusing_damage(origin):
         table = pl.scan_parquet(file)
         schema = table.collect_schema()
-        header = schema.names()
-        positions = wanted.locate(header, origin)
+    header = schema.names()
+    refuse_wide(len(header), origin)
+
+    def read(positions: Mapping[str, int], _numeric: Collection[str]) -> Iterator[Cells]:
         for name, position in positions.items():
             kind = schema.dtypes()[position]
-            if not (kind.is_numeric() or kind in (pl.String, pl.Null)):
+            usable = kind.is_numeric() or kind in (pl.String, pl.Null)
+            usable |= name == TIME and kind.is_temporal()
+            usable |= name in (VEHICLE, STATE, DATE) and not kind.is_nested()
+            if not usable:
                 raise InputError(
-                    f"{origin}: column {name} is of type {kind.base_type()}. "
-                    "Store it as plain numbers, in the unit that its name gives."
+                    f"{origin}: column {quoted(header[position])} is of type {kind.base_type()}. "
+                    "Store it as plain numbers."
                 )
-        rows = table.select(pl.len()).collect().item()
-        table = table.select(pl.nth(position).alias(name) for name, position in positions.items())
-        for start in range(0, rows, BLOCK_ROWS):
-            frame = table.slice(start, BLOCK_ROWS).collect()
-            block = block_from_cells(frame.to_dict(), np.arange(frame.height) + start + 1)
-            block.place_word = "row"
-            block.share_read = (start + frame.height) / rows
-            block.notes = [] if start else header_notes(header)
-            yield block
+        with _refusing_damage(origin):
+            rows = table.select(pl.len()).collect().item()
+            chosen = table.select(pl.nth(at).alias(name) for name, at in positions.items())
+            for start in range(0, rows, BLOCK_ROWS):
+                frame = chosen.slice(start, BLOCK_ROWS).collect()
+                places = np.arange(frame.height) + start + 1
+                yield Cells(frame.to_dict(), places, (start + frame.height) / rows)
+
+    return Sheet("Parquet", recognise(header, ""), header, read, "row")
+
+
+@contextmanager
+def _refusing_damage(origin: str) -> Iterator[None]:
+    try:
+        yield
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         reason = str(error).partition("\n")[0]
         raise InputError(

@@ -1,8 +1,5 @@
 """The one way in for logs: whole, in chunks, or from arrays."""
 
-import gzip
-import os
-import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -12,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from agvbms_host._errors import InputError
 from agvbms_host._files import PathLike
-from agvbms_host._logs import parquet_format
 from agvbms_host._logs.cleaning import Cleaner, Columns
-from agvbms_host._logs.csv_format import csv_blocks
+from agvbms_host._logs.containers import open_sheet
 from agvbms_host._logs.log import Floats, Log
 from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 from agvbms_host._logs.table import (
@@ -28,10 +24,10 @@ from agvbms_host._logs.table import (
     Wanted,
     plain_name,
 )
+from agvbms_host._logs.translation import Translator, Understanding
 
 MAX_ROWS_IN_MEMORY = 50_000_000
 
-_GZIP_MAGIC = b"\x1f\x8b"
 _SCRAP_ROWS = 100
 _CHUNK_ROWS = 1 << 18
 
@@ -53,6 +49,7 @@ class LogStream:
         self.name = log_name(path)
         self.share_read = 0.0
         self.notes: tuple[str, ...] = ()  # set after the last chunk
+        self.understanding = Understanding()  # set by the first chunk
         self._path = path
         self._reference = None if reference is None else plain_name(reference)
         self._wanted = _wanted(self._reference, counter)
@@ -72,15 +69,18 @@ class LogStream:
 
     def _columns(self) -> Iterator[Columns]:
         cleaner = Cleaner(str(self._path))
-        for block in _blocks(self._path, self._wanted):
-            self.share_read = block.share_read
-            yield cleaner.clean(block)
+        with open_sheet(self._path, self._options) as sheet:
+            translator = Translator(sheet, self._wanted, self._options, str(self._path))
+            self.understanding = translator.understanding
+            for block in translator.blocks():
+                self.share_read = block.share_read
+                yield cleaner.clean(block)
         yield cleaner.finish()
         self.notes = cleaner.notes()
 
 
 def read_log(path: PathLike, options: LogOptions = NO_OPTIONS) -> Log:
-    """Read a whole log: CSV, gzipped CSV or Parquet. Raises InputError if it is unusable."""
+    """Read a whole log, of any format. Raises InputError if it is unusable."""
     stream = LogStream(path, counter=True, options=options)
     chunks, rows = [], 0
     for columns in stream._columns():
@@ -154,31 +154,6 @@ def _wanted(reference: str | None, counter: bool) -> Wanted:
 
 def _joined(chunks: list[Columns]) -> Columns:
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
-
-
-def _blocks(path: PathLike, wanted: Wanted) -> Iterator[Block]:
-    """Recognise a file's format by its content, and read it."""
-    origin = str(path)
-    try:
-        with Path(path).open("rb") as file:
-            start, size = file.peek(4), os.fstat(file.fileno()).st_size
-            if start.startswith(parquet_format.MAGIC):
-                yield from parquet_format.parquet_blocks(file, origin, wanted)
-                return
-            text = gzip.GzipFile(fileobj=file) if start.startswith(_GZIP_MAGIC) else file
-            for block in csv_blocks(text, origin, wanted):
-                block.share_read = min(1.0, file.tell() / size) if size and file.seekable() else 0.0
-                yield block
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(
-            f"{origin}: is a damaged or incomplete gzip file. Copy or compress it again."
-        ) from error
-    except IsADirectoryError as error:
-        raise InputError(f"{origin}: is a folder. Name the logs in it.") from error
-    except OSError as error:
-        raise InputError(
-            f"{origin}: cannot be read ({error.strerror or error}). Check the path."
-        ) from error
 
 
 def _as_floats(origin: str, column: str, values: ArrayLike) -> Floats:

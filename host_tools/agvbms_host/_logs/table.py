@@ -1,7 +1,4 @@
-"""What a file format hands to the reader: numbers in native units, not yet checked.
-
-A new format is a function like `csv_blocks`, and a line in `reader._blocks` that recognises it.
-"""
+"""The native columns, and blocks of them in native units that are not yet checked."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -69,7 +66,7 @@ class Wanted:
         """Where each wanted column is in `header`."""
         names = [plain_name(name) for name in header]
         if missing := [name for name in self.required if name not in names]:
-            shown = ", ".join(quoted(name) for name in header[:12]) + ", ..." * (len(header) > 12)
+            shown = listed(header)
             remedy = (
                 "A log needs time_s, current_a and voltage_v, in seconds, amperes and volts."
                 if missing[0] in REQUIRED
@@ -88,15 +85,6 @@ class Wanted:
 def plain_name(name: str) -> str:
     """A column's name without the letter case, padding and comment sign that tools add."""
     return "_".join(name.lstrip("\ufeff# ").strip().strip('"').lower().split())
-
-
-def header_notes(header: Sequence[str]) -> list[str]:
-    """A word on a column that the user probably expects to be read."""
-    names = [plain_name(name) for name in header]
-    lookalikes = [name for name in names if "temp" in name]
-    if lookalikes and TEMPERATURE not in names:
-        return [f"column {quoted(lookalikes[0])} is not read; name it {TEMPERATURE} if it is in °C"]
-    return []
 
 
 def block_from_cells(cells: Mapping[str, pl.Series], places: Places) -> Block:
@@ -119,3 +107,8 @@ def block_from_cells(cells: Mapping[str, pl.Series], places: Places) -> Block:
 def quoted(text: str) -> str:
     """A file's text, short enough for a message."""
     return repr(text if len(text) <= 30 else text[:30] + "...")
+
+
+def listed(names: Sequence[str]) -> str:
+    """A file's names, few enough for a message."""
+    return ", ".join(quoted(name) for name in names[:12]) + ", ..." * (len(names) > 12)

@@ -11,6 +11,8 @@ from agvbms_host._cli import console
 from agvbms_host._cli.main import BAD_INPUT, TOOL_FAILED
 from agvbms_host._errors import ToolError
 from agvbms_host._files import refuse_overwriting
+from agvbms_host._logs.flags import LOG_HELP, with_log_flags
+from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles.store import profile_path, resolve_profile
 from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S, ReplaySettings
 
@@ -27,14 +29,11 @@ def _seconds(value: float | None) -> float | None:
     return value
 
 
+@with_log_flags
 def command(
     logs: Annotated[
         list[Path],
-        Argument(
-            metavar="LOG",
-            help="CSV, gzipped CSV or Parquet with time_s, current_a (positive on discharge), "
-            "voltage_v and optionally temperature_c.",
-        ),
+        Argument(metavar="LOG", help=LOG_HELP),
     ],
     profile: Annotated[
         str, Option("--profile", metavar="PROFILE", help="A profile's file or built-in name.")
@@ -92,6 +91,7 @@ def command(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster; needs agvbms[dask].")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
+    log_options: LogOptions = NO_OPTIONS,
 ) -> None:
     """Run logs through the gauge, and write its estimates and a report."""
     settings = ReplaySettings(
@@ -103,6 +103,7 @@ def command(
         reserve=reserve,
         max_gap_s=max_gap_s,
         reference=reference,
+        log_options=log_options,
     )
     from agvbms_host._replay.destinations import output_paths
 

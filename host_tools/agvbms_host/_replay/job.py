@@ -55,7 +55,7 @@ def attempt(job: Job, advance: Advance = lambda _share: None) -> Outcome:
 def replay_file(job: Job, advance: Advance = lambda _share: None) -> Replayed:
     """Do a job. `advance` is told each further share of the log that is done."""
     settings = job.settings
-    stream = LogStream(job.log, settings.reference)
+    stream = LogStream(job.log, settings.reference, options=settings.log_options)
     trace = new_trace(stream.name, settings, job.logs_in_page) if job.traced else None
     with ExitStack() as stack:
         write = stack.enter_context(open_output(job.output)) if job.output else None

@@ -25,7 +25,7 @@ _WHOLE_NUMBERS = ("cycles_remaining",)
 
 
 @contextmanager
-def open_output(path: Path) -> Iterator[Write]:
+def open_output(path: Path, rounded: bool = True) -> Iterator[Write]:
     """Give a function that appends rows. The file appears when the block ends without an error."""
     suffix = path.suffix.lower()
     with write_whole(path) as temporary:
@@ -34,10 +34,10 @@ def open_output(path: Path) -> Iterator[Write]:
                 yield write
         elif suffix == ".gz":
             with temporary.open("wb") as file, gzip.GzipFile("", "wb", 1, file, 0) as compressed:
-                yield _csv_writer(cast("IO[bytes]", compressed), through_python=True)
+                yield _csv_writer(cast("IO[bytes]", compressed), rounded, through_python=True)
         else:
             with temporary.open("wb") as file:
-                yield _csv_writer(file, through_python=not temporary.is_file())
+                yield _csv_writer(file, rounded, through_python=not temporary.is_file())
 
 
 def flag_texts(flags: NDArray[Any], names: Sequence[str]) -> pl.Series:
@@ -49,12 +49,14 @@ def flag_texts(flags: NDArray[Any], names: Sequence[str]) -> pl.Series:
     return pl.Series(texts, dtype=pl.String).gather(kind_of_row)
 
 
-def _csv_writer(file: IO[bytes], through_python: bool) -> Write:
+def _csv_writer(file: IO[bytes], rounded: bool, through_python: bool) -> Write:
     first = True
 
     def write(columns: Estimates) -> None:
         nonlocal first
-        frame = _frame({name: _rounded(name, values) for name, values in columns.items()})
+        if rounded:
+            columns = {name: _rounded(name, values) for name, values in columns.items()}
+        frame = _frame(columns)
         # Polars writes straight to a descriptor, past gzip, and loses a closed pipe's errno.
         if through_python:
             file.write(frame.write_csv(include_header=first).encode())

@@ -6,6 +6,7 @@ from agvbms import Profile
 from agvbms._gauge import make_options
 from agvbms._kernels.gauge import Options
 from agvbms_host._errors import InputError
+from agvbms_host._logs.options import NO_OPTIONS, LogOptions
 
 DEFAULT_MAX_GAP_S = 600.0
 
@@ -22,6 +23,7 @@ class ReplaySettings:
     reserve: float = 0.0
     max_gap_s: float = DEFAULT_MAX_GAP_S
     reference: str | None = None  # the column to score the estimate against
+    log_options: LogOptions = NO_OPTIONS
 
     def __post_init__(self) -> None:
         self.options()

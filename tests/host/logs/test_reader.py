@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 
 import numpy as np
 import polars as pl
@@ -89,6 +90,16 @@ HARMLESS = {
     "Latin-1 remarks": each_line(lambda line: line + ",é").encode("latin-1"),
     "title and comments": "AGV 7, night shift\n\n# " + TEXT + "# the end\n",
     "blank rows": each_line(lambda line: line + "\n\n,,,"),
+    "UTF-16": TEXT.encode("utf-16"),
+    "UTF-16 without a mark": TEXT.encode("utf-16-be"),
+    "decimal commas": TEXT.replace(",", ";").replace(".", ","),
+    "aligned with spaces": TEXT.replace(",", "   "),
+    "a row of units": TEXT.replace(HEADER, HEADER + "\ns,A,V,°C"),
+    "rows of commas": each_line(lambda line: line + "\n,,,"),
+    "one vehicle": each_line(lambda line: line + (",vehicle" if line == HEADER else ",7")),
+    "negatives in brackets": re.sub(r"-([\d.]+)", r"(\1)", TEXT),
+    "trailing minus": re.sub(r"-([\d.]+)", r"\1-", TEXT),
+    "a full-width digit": TEXT.replace("\n7.5,", "\n\uff17.5,"),
     "typographic minus": TEXT.replace("-", "−"),
 }
 
@@ -106,33 +117,33 @@ REFUSED = {
     "only a header": (HEADER + "\n", "has no rows"),
     "no header": ("\n".join(LINES), "has no column time_s"),
     "missing column": (
-        TEXT.replace("voltage_v", "voltage_mv"),
-        "no column voltage_v.*'voltage_mv'",
+        TEXT.replace("voltage_v", "reading"),
+        "no column voltage_v.*'reading'.*--column voltage=",
     ),
     "doubled column": (
         TEXT.replace("temperature_c", "Current_A"),
         "more than one column current_a",
     ),
     "binary": (np.random.default_rng(0).bytes(5000), "binary"),
-    "UTF-16": (TEXT.encode("utf-16"), "UTF-16"),
+    "too many columns": (TEXT.replace(HEADER, HEADER + ",x" * 6000), "over 5,000 columns"),
+    "gzip bomb": (gzip.compress(TEXT.encode() + (b" " * 9999 + b"\n") * 2000), "200 times"),
+    "ULog": (b"ULog\x01\x12\x35\x01\0\0\0", "ulog2csv"),
     "workbook": (b"PK\x03\x04rest", "workbook"),
     "endless line": (b"7" * 3_000_000, "a line of over"),
     "endless header": (TEXT.replace(HEADER, HEADER + "," * 200_000), "a line of over"),
     "cut gzip": (gzip.compress(TEXT.encode())[:-20], "incomplete gzip"),
     "cut parquet": (as_parquet(FRAME)[:-20], "damaged Parquet"),
     "empty parquet": (as_parquet(FRAME.clear()), "has no rows"),
-    "parquet dates": (as_parquet(FRAME.cast({"time_s": pl.Datetime})), "type Datetime"),
+    "parquet flags": (as_parquet(FRAME.cast({"current_a": pl.Boolean})), "type Boolean"),
     "column of text": (
         with_column(1, lambda k: "high"),
         "current_a holds text such as 'high'.*line 2",
     ),
-    "dates": (with_column(0, lambda k: "2026-03-01"), "time_s holds text"),
+    "dates": (with_column(0, lambda k: "2026-03-01"), "stands still"),
     "epoch milliseconds": (with_column(0, lambda k: f"{1.7e12 + k}"), "impossible values"),
     "no times": (with_column(0, lambda k: ""), "time_s is missing"),
     "no voltages": (with_column(2, lambda k: ""), "voltage_v holds no reading"),
-    "decimal commas": (TEXT.replace(",", ";").replace(".", ","), "text such as '0,5'"),
     "decimal commas among commas": (TEXT.replace(".", ","), "fields do not match"),
-    "reversed": ("\n".join([HEADER, *reversed(LINES), ""]), "runs backwards"),
     "clock restarts": (with_column(0, lambda k: str(k % 150)), "runs backwards at line 152"),
     "clock stutters": (with_column(0, lambda k: str(k - 3 * (k % 4 == 3))), "runs backwards"),
     "clock stands": (with_column(0, lambda k: str(k // 10)), "stands still"),
@@ -202,9 +213,9 @@ def test_a_last_line_cut_anywhere_is_dropped(save, kept):
 
 
 def test_a_misnamed_temperature_is_pointed_out(save):
-    log = read_log(save(TEXT.replace("temperature_c", "Temp_F")))
+    log = read_log(save(TEXT.replace("temperature_c", "Motor_Temp")))
     assert np.isnan(log.temperature_c).all()
-    assert "'temp_f' is not read" in log.notes[0]
+    assert "'Motor_Temp' is not read" in log.notes[0]
 
 
 def test_the_counter_is_read_for_fitting_but_not_for_replay(save):

@@ -1,0 +1,1 @@
+"""Writing a log in another format."""

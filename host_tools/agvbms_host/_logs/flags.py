@@ -1,0 +1,83 @@
+"""The log options, as every command that takes a log offers them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from typer import Option
+
+from agvbms_host._errors import InputError
+from agvbms_host._logs.options import LogOptions
+
+LOG_HELP = "CSV or other text, Excel, Parquet, a tester's export, VE.Direct or a ROS bag."
+
+
+def _from_flags(
+    *,
+    sign: Annotated[
+        Literal["discharge-positive", "charge-positive"] | None,
+        Option(help="The sign of the log's current.  [default: told from the log]"),
+    ] = None,
+    unit: Annotated[
+        list[str] | None,
+        Option(metavar="WHAT=UNIT", help="A unit in the log, such as current=mA or time=ms."),
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHAT=NAME",
+            help="The log's column for time, current, voltage, temperature or vehicle.",
+        ),
+    ] = None,
+    dates: Annotated[
+        Literal["dmy", "mdy"] | None, Option(help="Whether day or month comes first in the log.")
+    ] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="ZONE", help="Of dates that name none, such as Europe/Berlin.")
+    ] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, Option(help="The log's decimal mark.")
+    ] = None,
+    vehicle: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The vehicle, ROS topic or sheet, in a log of several."),
+    ] = None,
+) -> LogOptions:
+    return LogOptions(
+        sign=sign,
+        units=_pairs("--unit", unit, "current=mA"),
+        columns=_pairs("--column", column, "current=I_pack"),
+        dates=dates,
+        timezone=timezone,
+        vehicle=vehicle,
+        decimal=decimal,
+    )
+
+
+def with_log_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Offer the flags in place of a command's parameter `log_options`, which receives them."""
+    flags = inspect.signature(_from_flags).parameters
+    own = inspect.signature(command)
+    parameters = [one for one in own.parameters.values() if one.name != "log_options"]
+    parameters += flags.values()
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        options = _from_flags(**{name: given.pop(name) for name in flags})
+        command(**given, log_options=options)
+
+    with_flags.__dict__["__signature__"] = own.replace(parameters=parameters)
+    with_flags.__annotations__ = {one.name: one.annotation for one in parameters}
+    return with_flags
+
+
+def _pairs(flag: str, given: list[str] | None, example: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given or ():
+        what, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"{flag} {text!r} lacks a '='. Write it as in {flag} {example}.")
+        if pairs.setdefault(what.strip().lower(), value) != value:
+            raise InputError(f"{flag} is given twice for {what!r}. Keep one.")
+    return pairs
