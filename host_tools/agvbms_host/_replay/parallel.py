@@ -2,9 +2,10 @@
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import replace
+from typing import TypeVar
 
 from agvbms_host._errors import InputError, ToolError
 from agvbms_host._replay.job import Advance, Job, Outcome, attempt
@@ -13,15 +14,28 @@ CONNECT_TIMEOUT_S = 10
 WORKER_TIMEOUT_S = 300  # an adaptive cluster starts workers only once it has work
 _POLL_S = 0.2
 
+_Job = TypeVar("_Job")
+_Outcome = TypeVar("_Outcome")
+
 
 def run_here(jobs: Sequence[Job], advance: Advance, threads: int | None = None) -> list[Outcome]:
+    """Do the jobs on this machine."""
+    return run_on_threads(attempt, jobs, advance, threads)
+
+
+def run_on_threads(
+    work: Callable[[_Job, Advance], _Outcome],
+    jobs: Sequence[_Job],
+    advance: Advance,
+    threads: int | None = None,
+) -> list[_Outcome]:
     """Do the jobs on threads, one for each core by default; outcomes are in the jobs' order.
 
     Parsing, stepping and writing all release the GIL, and threads need no start-up of their own.
     """
     threads = min(len(jobs), threads or usable_cores())
-    if threads == 1:
-        return [attempt(job, advance) for job in jobs]
+    if threads <= 1:
+        return [work(job, advance) for job in jobs]
     stopping = threading.Event()
 
     def advance_or_stop(share: float) -> None:
@@ -31,7 +45,7 @@ def run_here(jobs: Sequence[Job], advance: Advance, threads: int | None = None) 
 
     pool = ThreadPoolExecutor(threads)
     try:
-        futures = [pool.submit(attempt, job, advance_or_stop) for job in jobs]
+        futures = [pool.submit(work, job, advance_or_stop) for job in jobs]
         # Polars' own handler for Ctrl-C restarts a wait that has no timeout.
         while wait(futures, timeout=_POLL_S).not_done:
             pass

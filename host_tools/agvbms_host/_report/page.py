@@ -41,20 +41,18 @@ class ReportBuilder:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the page whole."""
-        script = "\n".join(_asset(name) for name in _SCRIPTS)
-        style = _asset("report.css")
-        environment = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-        )
+        script = "\n".join(read_asset(name) for name in _SCRIPTS)
+        style = read_asset("report.css")
+        environment = template_environment()
         environment.filters["duration"] = _duration
-        page = environment.from_string(_asset("report.html.jinja")).render(
+        page = environment.from_string(read_asset("report.html.jinja")).render(
             self._heading,
             version=agvbms.__version__,
             logs=[_describe(trace) for trace in self._traces],
             script=script,
-            script_hash=_hash(script),
+            script_hash=policy_hash(script),
             style=style,
-            style_hash=_hash(style),
+            style_hash=policy_hash(style),
         )
         write_text(path, page)
 
@@ -86,10 +84,18 @@ def _duration(seconds: float) -> str:
     return "{} d {} h".format(*divmod(round(minutes / 60), 24))
 
 
-def _asset(name: str) -> str:
+def template_environment() -> jinja2.Environment:
+    """For a page's template: all that it is given stays text."""
+    return jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+
+
+def read_asset(name: str) -> str:
+    """One of the report's scripts, styles or templates."""
     return (_ASSETS / name).read_text(encoding="utf-8")
 
 
-def _hash(text: str) -> str:
+def policy_hash(text: str) -> str:
     """How a content security policy names the one script or style that it allows."""
     return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()

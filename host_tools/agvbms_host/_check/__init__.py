@@ -1,0 +1,1 @@
+"""Regression testing of a gauge on a team's own logs."""
