@@ -10,7 +10,14 @@ INSTALL := -m pip install --quiet --disable-pip-version-check
 COMPILE := $(UV) pip compile pyproject.toml --quiet --universal --python-version 3.11 \
 	--no-header --no-annotate --extra dask --group test
 
-.PHONY: help demo test lint accuracy benchmark soak fixtures lock clean
+GOLDEN := fixtures/check
+CHECK_SIMULATED := $(BIN)/agvbms check $(GOLDEN)/simulated.toml
+CHECK_MEASURED := $(BIN)/agvbms check $(GOLDEN)/measured.toml --log-folder "$(MEASURED_DATA)"
+# Arguments: the logs' folder, the chemistry and the cells in series.
+fit_simulated = $(BIN)/agvbms fit $1/simulated_$2_ocv.csv.gz $1/simulated_$2_drive.csv.gz \
+	--chemistry $2 --cells-series $3 -o $(GOLDEN)/profiles/simulated_$2.json
+
+.PHONY: help demo test lint check baselines accuracy benchmark soak fixtures lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
@@ -25,6 +32,17 @@ lint: .venv/tools-installed ## Check style and types
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+check: .venv/product-installed ## Compare the gauge with its golden baselines, in three runtimes
+	$(CHECK_SIMULATED) $(CHECK_ARGS)
+	$(CHECK_MEASURED) $(CHECK_ARGS)
+
+baselines: .venv/product-installed ## Record the golden baselines again, after a deliberate change
+	$(call fit_simulated,host_tools/agvbms_host/_demo/logs,nmc,7)
+	$(call fit_simulated,fixtures/logs,lfp,8)
+	$(call fit_simulated,fixtures/logs,lead-acid,12)
+	$(CHECK_SIMULATED) --update --runtime numba; status=$$?; \
+		$(CHECK_MEASURED) --update --runtime numba && exit $$status
 
 accuracy: .venv-peers/tools-installed ## Score the estimators on measured and simulated logs
 	$(PEERS_BIN)/python -m tests.accuracy.tables $(ACCURACY_ARGS)
