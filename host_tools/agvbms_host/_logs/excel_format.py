@@ -46,6 +46,8 @@ def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
             name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
             for name in book.sheet_names
         }
+    except InputError:
+        raise
     except (
         fastexcel.FastExcelError,
         zipfile.BadZipFile,
@@ -53,7 +55,7 @@ def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
         EOFError,
         NotImplementedError,
         RuntimeError,
-        UnicodeError,
+        ValueError,
     ) as error:
         raise InputError(
             f"{origin}: is a damaged workbook, or a zip archive that is none. "

@@ -66,10 +66,13 @@ def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:
     if agreeing < _AGREEING_SHARE * len(rises) or not (clear or beyond_chance):
         return None
     rising = np.median(rises) > 0
+    one_sided = current.min() >= 0 or current.max() <= 0
+    doubt = one_sided and clear and agreeing < 0.95 * len(rises)
     return Evidence(
         CHARGE_POSITIVE if rising else DISCHARGE_POSITIVE,
         f"voltage moves {'with' if rising else 'against'} the current at {agreeing:,} of "
-        f"{len(rises):,} steps",
+        f"{len(rises):,} steps"
+        + (" (it never changes sign: check that charging is not logged unsigned)" if doubt else ""),
     )
 
 

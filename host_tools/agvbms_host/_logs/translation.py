@@ -183,7 +183,9 @@ class Translator:
             return seconds
         seconds, zoneless = dates.unix_seconds(cells, at.places, self._options, self._origin)
         if zoneless:
-            self._notes.append("its dates have no zone, and were taken as UTC; see --timezone")
+            self._notes.append(
+                "its dates have no known zone, and were taken as UTC; see --timezone"
+            )
         return seconds
 
     def _convert_units(self, block: Block) -> None:

@@ -292,6 +292,17 @@ def test_a_steady_discharge_shows_its_sign_by_the_falling_voltage(read, written_
     assert "falls under its steady current" in log.notes[0]
 
 
+def test_a_current_that_may_be_a_magnitude_is_questioned(read):
+    log = read(text(PLAIN, lambda t, i, v, c: f"{t},{abs(i)},{v},{c}"))
+    assert "logged unsigned" in log.notes[0]
+
+
+def test_a_workbook_that_lost_its_middle_is_refused(read):
+    content = workbook({"a": READINGS})
+    with pytest.raises(InputError, match="damaged workbook"):
+        read(content[:100] + content[120:])
+
+
 def test_a_comma_that_may_group_thousands_is_asked_about(read):
     content = "time_s;current_a;voltage_v\n0;1;3,912\n1;1;3,911\n"
     with pytest.raises(InputError, match=r"'3,912'.*--decimal"):
