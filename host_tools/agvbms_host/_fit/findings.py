@@ -14,6 +14,8 @@ from agvbms_host._fit.survey import Survey
 from agvbms_host._fit.tables import Solution
 from agvbms_host._logs.log import Floats
 
+_POOR_CELL_ERROR_V = 0.025
+
 
 def describe_fit(
     profile: Profile,
@@ -28,6 +30,9 @@ def describe_fit(
     def rms_v(residual_v: Floats) -> float:
         return round(float(np.sqrt(np.average(residual_v**2, weights=samples.weight))), 5)
 
+    def median_v(residual_v: Floats) -> float:
+        return round(float(np.median(np.abs(residual_v))), 5)
+
     own_notes = list(survey.notes)
     if placement.capacity_source == "estimated":
         own_notes.append(
@@ -36,7 +41,13 @@ def describe_fit(
         )
     if not placement.anchored:
         own_notes.append(
-            "No log shows the pack full, so the SOC scale rests on the expected voltage curve."
+            "No log runs from a full charge through the whole range, so the SOC scale rests "
+            "partly on the expected voltage curve, and the gauge's interval is wider for it."
+        )
+    if np.median(np.abs(solution.residual_v)) > _POOR_CELL_ERROR_V * survey.cells_series:
+        own_notes.append(
+            "The model explains these logs poorly. Check the capacity, the cell count and the "
+            "unit of current, and that the logs are all of one pack."
         )
     model, circuit = profile._parameters.model, Circuit()
     at_c = float(np.clip(ROOM_C, *np.percentile(samples.temperature_c, [1, 99])))
@@ -48,7 +59,8 @@ def describe_fit(
         "resistance_ohm": float(f"{circuit_resistance_ohm(circuit, model, model.working_a):.4g}"),
         "resistance_temperature_c": round(at_c, 1),
         "voltage_rmse_v": rms_v(solution.residual_v),
-        "held_out_voltage_rmse_v": rms_v(solution.held_out_residual_v),
+        "voltage_median_error_v": median_v(solution.residual_v),
+        "held_out_voltage_median_error_v": median_v(solution.held_out_residual_v),
         "soc_range": np.round(np.clip([samples.soc.min(), samples.soc.max()], 0, 1), 3).tolist(),
         "temperature_range_c": np.round(np.percentile(samples.temperature_c, [0, 100]), 1).tolist(),
         "next_test": _next_test(samples, solution, placement),
@@ -61,12 +73,12 @@ def _next_test(samples: Samples, solution: Solution, placement: Placement) -> st
     load = samples.current_a / solution.shape.working_a
     loaded = load > 0.2
     if not placement.anchored:
-        return "Charge until the charger stops, then log a discharge from there."
+        return "Charge until the charger stops, then log one deep discharge from there."
     if not saw_real_load(samples, solution.shape.working_a):
         return "Log the vehicle at work, or a pulse test: no log has a real load."
     if samples.soc.min() > 0.2:
         return f"Log a discharge to the cut-off: nothing below {samples.soc.min():.0%} is covered."
-    if placement.capacity_source not in ("given", "measured"):
+    if placement.capacity_source in ("estimated", "measured under load"):
         return "Log a C/20 discharge from full to the cut-off, which measures the capacity."
     if np.mean(samples.lagged_a[:, 3] < -0.01 * solution.shape.working_a) < 0.01:
         return "Log a whole charge: none is covered, and voltage runs higher on the way up."

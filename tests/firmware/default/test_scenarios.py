@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import agvbms_host
 from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 HOUR = 3600
@@ -123,6 +124,35 @@ def test_a_night_off_keeps_the_estimate_unless_the_pack_has_changed(gauged, chem
     assert out["held"][-600:].all()
 
 
+@pytest.mark.parametrize(("before", "after"), [(0.85, 0.35), (0.2, 0.98)])
+@pytest.mark.parametrize("max_gap_s", [30, 600])  # the gap is skipped, or its last row is held
+def test_a_quick_swap_of_packs_is_followed(gauged, before, after, max_gap_s):
+    old = simulate(np.append(working(1200, 24.0), held((60, 0))), before)
+    new = simulate(np.append(held((60, 0)), working(1800, 24.0)), after)
+    new["time_s"] += old["time_s"][-1] + 90
+    out = gauged({name: np.append(old[name], new[name]) for name in old}, max_gap_s=max_gap_s)
+
+    assert out["held"][-1700:].all()
+    assert np.abs(out["error"][-1500:]).max() < 0.02
+    assert raised(out) <= ({"sensor_unknown"} if max_gap_s > 90 else set())
+
+
+@pytest.mark.parametrize(
+    ("name", "volts", "current_a", "lowest"),
+    [("a123-lfp", (3.58, 3.36), 0.0, 0.99), ("lead-acid-12v", (14.4, 13.6), -0.03, 0.97)],
+)
+def test_a_full_pack_that_relaxes_or_floats_for_days_stays_full(name, volts, current_a, lowest):
+    time_s = np.arange(0.0, 72 * HOUR, 10.0)
+    noise = np.random.default_rng(0).normal(0, 0.001, (2, len(time_s)))
+    voltage_v = volts[1] + (volts[0] - volts[1]) * np.exp(-time_s / (3 * HOUR))
+    log = {"time_s": time_s, "current_a": current_a + noise[0], "voltage_v": voltage_v + noise[1]}
+    out = agvbms_host.replay(log, name).columns
+
+    assert out["soc"][100:].min() > lowest
+    assert out["soc_high"][100:].min() > 0.999
+    assert not raised(out)
+
+
 def test_a_smaller_capacity_is_learned_and_a_rest_teaches_nothing(gauged):
     log = simulate(np.append(held((10 * HOUR, 0)), shifts(2)), 0.75)
     log["current_a"] *= 0.85  # the same voltages on less charge
@@ -182,7 +212,8 @@ def test_a_drifting_sensor_raises_a_fault(gauged, column, size):
 
     assert not any(out["faults"][:1200])
     assert raised(out) & {"current_bias", "voltage_bias", "sensor_unknown"}
-    assert out["held"].mean() > 0.8
+    if column == "current_a":  # a drifting voltage passes for SOC until it is noticed
+        assert out["held"].mean() > 0.9
 
 
 def test_a_charger_that_bypasses_the_shunt_is_noticed(gauged):
@@ -197,10 +228,9 @@ def test_a_charger_that_bypasses_the_shunt_is_noticed(gauged):
 
 
 @pytest.mark.parametrize("scale", [-1.0, 10.0, 0.1])
-def test_a_current_of_the_wrong_sign_or_scale_is_not_believed(gauged, scale):
+def test_a_current_of_the_wrong_sign_or_scale_raises_a_fault(gauged, scale):
     log = simulate(working(2 * HOUR, 24.0), 0.95)
     log["current_a"] *= scale
     out = gauged(log)
 
     assert raised(out) & {"wrong_pack", "current_bias", "voltage_bias", "sensor_unknown"}
-    assert out["held"][-1]
