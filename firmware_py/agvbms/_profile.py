@@ -93,6 +93,8 @@ def _read_document(path: str) -> "Any":
         with open(path, "rb") as file:
             if file.seek(0, 2) > MAX_PROFILE_BYTES:
                 problem = f"larger than a profile can be ({MAX_PROFILE_BYTES} bytes). {_MAKE_ONE}"
+            elif file.seek(0) == 0 and file.read(2) in (b"\xff\xfe", b"\xfe\xff"):
+                problem = "is saved as UTF-16. Save it as UTF-8."
             else:
                 file.seek(0)
                 return read_json(file, "fit")

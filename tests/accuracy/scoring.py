@@ -4,9 +4,9 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
+from tests.accuracy.suites import READINGS
 
 import agvbms_host
-from tests.accuracy.suites import READINGS
 
 SETTLE_S = 300
 SENSOR_FAULTS = {"current_bias", "voltage_bias", "sensor_unknown", "unmeasured_charge"}

@@ -4,7 +4,6 @@ import sys
 import warnings
 
 import numpy as np
-
 from tests.accuracy import trials
 from tests.accuracy.scoring import CASES, Score, score_suite
 from tests.accuracy.suites import DATA, SUITES, UNLOADED_SUITES, UNSEEN_SUITES

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-
-import agvbms_host
 from tests.accuracy import trials
 from tests.accuracy.scoring import SENSOR_FAULTS, Score, faults_in, replayed, score_suite
 from tests.accuracy.suites import SUITES, UNLOADED_SUITES, UNSEEN_SUITES
+
+import agvbms_host
 
 pytestmark = [
     pytest.mark.usefixtures("measured_data"),

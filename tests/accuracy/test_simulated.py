@@ -3,9 +3,9 @@
 from pathlib import Path
 
 import pytest
+from tests.accuracy import trials
 
 import agvbms_host
-from tests.accuracy import trials
 
 each_chemistry = pytest.mark.parametrize("chemistry", ["nmc", "lfp", "lead-acid"])
 

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 import polars as pl
-
-import agvbms_host
 from fixtures.month import simulated_month
 from fixtures.plant import PACKS
 from tests.accuracy.scoring import faults_in, replayed, scored
 from tests.accuracy.suites import DATA, READINGS, SUITES
+
+import agvbms_host
 
 # The column, the size of its step for a capacity, the fault's name and the time allowed.
 STEPS = {

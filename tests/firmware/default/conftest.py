@@ -4,9 +4,9 @@ import warnings
 from functools import cache
 
 import pytest
+from fixtures import reference_cell
 
 import agvbms_host
-from fixtures import reference_cell
 
 
 @pytest.fixture(scope="session")

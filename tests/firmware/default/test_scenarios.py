@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 import agvbms_host
-from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 HOUR = 3600
 THREE_POINTS_A_DAY_A = 0.03 * CAPACITY_AH / 24

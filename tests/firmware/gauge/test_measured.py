@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-import agvbms_host
 from tests.accuracy import scoring
 from tests.accuracy.suites import SUITES, UNLOADED_SUITES, read
+
+import agvbms_host
 
 pytestmark = pytest.mark.usefixtures("measured_data")
 

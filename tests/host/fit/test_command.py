@@ -5,9 +5,9 @@ import json
 import numpy as np
 import polars as pl
 import pytest
+from fixtures.reference_cell import CAPACITY_AH, fitting_logs, held, simulate, working
 
 from agvbms import load_profile
-from fixtures.reference_cell import CAPACITY_AH, fitting_logs, held, simulate, working
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 import agvbms_host
 from agvbms_host._fit.chemistry import CHEMISTRIES, CURVE_SOC
@@ -10,7 +11,6 @@ from agvbms_host._fit.placement import place_logs
 from agvbms_host._fit.settings import FitSettings
 from agvbms_host._fit.survey import survey_logs
 from agvbms_host._logs.reader import log_from_columns
-from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 PANASONIC_AH = 2.997
 
