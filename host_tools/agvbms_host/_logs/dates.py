@@ -13,7 +13,7 @@ from agvbms_host._logs.table import Places, quoted
 _HOUR_S = 3600.0
 _DAY_S = 86400.0
 _SECONDS = r"(?P<second>\d{1,2}(?:[.,]\d+)?)"
-_HALF = r"\s*(?P<half>[ap])?(?:\.?m\.?)?"
+_HALF = r"\s*(?:(?P<half>[ap])(?:\.?m\b\.?|\b))?"  # not the start of PST or AEST
 _CLOCK = (
     rf"^(?:(?P<days>\d+)\s*(?:d|days?),?\s*)?(?P<hour>\d+):(?P<minute>\d\d?):{_SECONDS}{_HALF}$"
 )

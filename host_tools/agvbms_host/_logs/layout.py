@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.formats import NATIVE
-from agvbms_host._logs.names import meaning, names_a_vehicle, trailing_unit
+from agvbms_host._logs.formats import NATIVE, PLAIN
+from agvbms_host._logs.names import is_rival, meaning, names_a_date, names_a_vehicle, trailing_unit
 from agvbms_host._logs.options import ROLES, LogOptions
 from agvbms_host._logs.sheet import Sheet
 from agvbms_host._logs.table import REQUIRED, TEMPERATURE, TIME, Wanted, listed, plain_name, quoted
@@ -53,7 +53,8 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
         vehicle = next((k for k, name in enumerate(words) if names_a_vehicle(name)), None)
     helpers = {VEHICLE: vehicle}
     if sheet.format is not NATIVE:
-        helpers[DATE] = next((k for k, word in enumerate(words) if word in ("date", "datum")), None)
+        dates = [k for k, word in enumerate(words) if names_a_date(word)]
+        helpers[DATE] = min(dates, key=lambda k: words[k] == "day", default=None)  # or a weekday
         helpers[STATE] = next((words.index(name) for name in _STATE_NAMES if name in words), None)
     for name, position in helpers.items():
         if position is not None and position not in layout.positions.values():
@@ -102,7 +103,11 @@ def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
     names = [sheet.header[position] for position in best]
     if len(best) > 1 and lowest == 0:
         raise InputError(f"{origin}: has more than one column {column}. Keep only one.")
-    if len(best) > 1 and column != TEMPERATURE:
+    if sheet.format is PLAIN and len(best) == 1 and column not in (TIME, TEMPERATURE):
+        names += [
+            one for one in sheet.header if one != names[0] and is_rival(column, names[0], one)
+        ]
+    if len(names) > 1 and column != TEMPERATURE:
         raise InputError(
             f"{origin}: has more than one column for {role}: {listed(names)}. "
             f"Choose with --column {role}=NAME."

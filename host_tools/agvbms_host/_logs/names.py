@@ -34,6 +34,8 @@ _VEHICLE = re.compile(
     "(?:vehicle|agv|amr|robot|truck|device|asset)(?:id|name|no|number)?"
     "|(?:battery|pack|cell|unit)(?:id|name)|serial(?:no|number)?|(?:bat)?inst(?:ance)?"
 )
+_DATE = re.compile("(?:log)?(?:date|datum|day|fecha)(?:utc|local|[dmy]{6,8})?")
+_MEASURED = re.compile("actual|act|real|ist|total")
 _LONGEST_NAME = 80
 
 
@@ -65,6 +67,8 @@ def meaning(column: str, name: str) -> Meaning | None:
     """How `name` reads as the native `column`, or None if it does not."""
     if len(name) > _LONGEST_NAME:
         return None
+    if column == TIME and name.strip() in ("Tmin", "T_min", "TMin", "T min"):
+        return None  # the coldest cell, not a time in minutes
     if plain_name(name) == column:
         return Meaning(0, UNITS[column][0])
     brackets = _BRACKETS.search(name)
@@ -87,6 +91,20 @@ def trailing_unit(column: str, name: str) -> Unit | None:
     """The unit at the end of a name that we do not otherwise know, as in `shunt 2 [mA]`."""
     words = re.split(r"[\s_/#(\[]+", name.strip())
     return unit_named(column, words[-1]) if len(words) > 1 else None
+
+
+def is_rival(column: str, chosen: str, other: str) -> bool:
+    """Whether `other` may be the pack's reading, and `chosen` a set-point or one cell's."""
+    word = squashed(other)
+    if column == VOLTAGE and "cell" in squashed(chosen):
+        return "cell" not in word and bool("volt" in word or meaning(column, other))
+    bare, qualifiers = _MEASURED.subn("", word, count=1)
+    return bool(qualifiers and meaning(column, bare))
+
+
+def names_a_date(name: str) -> bool:
+    """Whether a column may hold the day that goes with a time of day."""
+    return bool(_DATE.fullmatch(squashed(name)))
 
 
 def names_a_vehicle(name: str) -> bool:

@@ -1,6 +1,6 @@
 """Numbers as people write them: decimal commas, grouped thousands, a unit after the digits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import polars as pl
 
@@ -65,6 +65,27 @@ def with_decimal_points(
             )
         respelled[name] = _respelled(text, decimal or ("comma" if vote < 0 else "point"))
     return respelled
+
+
+def refuse_doubtful_points(
+    columns: Mapping[str, pl.Series], in_small_units: Collection[str], places: Places, origin: str
+) -> None:
+    """Raise InputError if all that has a point is like 27.410 mV, which may mean 27410 mV."""
+    if not in_small_units:
+        return
+    texts = {name: cells for name, cells in columns.items() if cells.dtype == pl.String}
+    dotted = [name for name, text in texts.items() if text.str.contains(".", literal=True).any()]
+    if not dotted or any(name not in in_small_units for name in dotted):
+        return
+    if any(text.str.contains(",").any() or _votes(text) > 0 for text in texts.values()):
+        return
+    for text in (texts[name] for name in dotted):
+        if len(doubtful := text.str.contains(_grouped("[.]") + "$").arg_true()):
+            raise InputError(
+                f"{origin}: {quoted(text[doubtful[0]])} in row or line {places[doubtful[0]]} may "
+                "have a decimal point or a thousands point. Give --decimal point or "
+                "--decimal comma."
+            )
 
 
 def _votes(text: pl.Series) -> int:

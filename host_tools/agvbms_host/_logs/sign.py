@@ -15,8 +15,8 @@ _CLEAR_OF_NOISE = 4.0
 _MIN_ANSWER = 5e-4  # of the voltage
 _MIN_TREND = 0.03  # of the voltage
 _MIN_CORRELATION = 0.9
-_DISCHARGING = r"^(d|dch|dchg|dsg)$|dchg|discharg|放电"
-_CHARGING = r"^(c|cha|chg)$|(^|[ _])(chg|charg)|充电"
+_DISCHARGING = r"^(d|dch|dchg|dsg)$|dchg|discharg|d[eé]charg|descarg|entlad|放电"
+_CHARGING = r"^(c|cha|chg)$|(^|[ _])(chg|charg|carga|laden|ladung)|充电"
 
 
 @dataclass(frozen=True)
@@ -40,14 +40,25 @@ def infer_sign(time_s: Floats, current: Floats, voltage: Floats) -> Evidence | N
     return _from_trend(time_s, current, voltage)
 
 
-def signed_by_state(current: Floats, states: pl.Series) -> Floats | None:
+def signed_by_state(
+    time_s: Floats, current: Floats, voltage: Floats, states: pl.Series
+) -> Floats | None:
     """Native current from magnitudes and a column that says charge or discharge, if that is so."""
     words = states.cast(pl.String).str.strip_chars().str.to_lowercase().fill_null("")
     discharging = words.str.contains(_DISCHARGING).to_numpy()
     charging = words.str.contains(_CHARGING).to_numpy() & ~words.str.contains("not").to_numpy()
-    if not (current[discharging] > 0).any() or (current[discharging | charging] < 0).any():
+    if (current[discharging | charging] < 0).any():
         return None
-    return np.where(charging & ~discharging, 0.0 - current, current)
+    signed = np.where(charging & ~discharging, 0.0 - current, current)
+    if (current[discharging] > 0).any():
+        return signed
+    if (current < 0).any() or not ((signed < 0).any() and (signed > 0).any()):
+        return None
+    # Only charging is named. The rest may be "Driving" or "Absorption": the voltage tells which.
+    before, after = (infer_sign(time_s, one, voltage) for one in (current, signed))
+    if before and before.sign == CHARGE_POSITIVE:
+        return None
+    return signed if after and after.sign == DISCHARGE_POSITIVE else None
 
 
 def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:

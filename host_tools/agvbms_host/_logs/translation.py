@@ -12,6 +12,7 @@ from agvbms_host._logs import dates, numerals, rows
 from agvbms_host._logs.formats import CHARGE_POSITIVE, DISCHARGE_POSITIVE, NATIVE, PLAIN
 from agvbms_host._logs.layout import DATE, ROLE_OF, STATE, VEHICLE, find_layout, unit_option
 from agvbms_host._logs.log import Floats
+from agvbms_host._logs.names import meaning
 from agvbms_host._logs.options import LogOptions
 from agvbms_host._logs.sheet import Cells, Sheet, refuse_long
 from agvbms_host._logs.sign import infer_sign, signed_by_state
@@ -26,11 +27,12 @@ from agvbms_host._logs.table import (
     block_from_cells,
     quoted,
 )
-from agvbms_host._logs.units import UNITS, likely_unit
+from agvbms_host._logs.units import UNITS, likely_unit, squashed, unit_named
 from agvbms_host._logs.vehicles import one_vehicle
 
 _BLOCK_ROWS = 1 << 18
 _RESPELLED_SHARE = 0.02
+_WORDS_TRIED = 100
 
 
 @dataclass
@@ -65,9 +67,8 @@ class Translator:
         positions = self._layout.positions
         native = self._sheet.format is NATIVE and self._options.decimal != "comma"
         numeric = [name for name in positions if name != VEHICLE] if native else []
-        pieces = one_vehicle(
-            self._sheet.read(positions, numeric), self._options.vehicle, self._origin
-        )
+        read = map(self._under_one_header, self._sheet.read(positions, numeric))
+        pieces = one_vehicle(read, self._options.vehicle, self._origin)
         first = next(pieces, None)
         if first is None:
             return
@@ -81,6 +82,25 @@ class Translator:
             with np.errstate(all="ignore"):
                 block = self._whole(cells)
             yield from _in_parts(block)
+
+    def _under_one_header(self, cells: Cells) -> Cells:
+        """Files that were joined end to end may not agree on their columns' order or units."""
+        for name in (CURRENT, VOLTAGE):
+            column = cells.columns[name]
+            if column.dtype != pl.String:
+                continue
+            header = self._sheet.header[self._layout.positions[name]]
+            words = column.filter(column.str.contains(r"^[\s\"]*\p{L}"))
+            for word in words.unique(maintain_order=True).head(_WORDS_TRIED):
+                if unit_named(name, word) or squashed(word) == squashed(header):
+                    continue
+                if meaning(CURRENT, word) or meaning(VOLTAGE, word):
+                    place = cells.places[(column == word).arg_true()[0]]
+                    raise InputError(
+                        f"{self._origin}: another header in {self._sheet.place_word} {place} has "
+                        f"{quoted(word)} in place of {quoted(header)}. Split the file there."
+                    )
+        return cells
 
     def _is_plainly_native(self, cells: Cells) -> bool:
         for name, column in cells.columns.items():
@@ -132,6 +152,9 @@ class Translator:
             told = ROLE_OF.get(name) in self._options.units
             if unit and not told and self._units.setdefault(name, unit) != unit:
                 raise self._unit_refusal(name, f"has values in {unit.symbol}")
+        if self._options.decimal is None and self._sheet.format is PLAIN:
+            small = [name for name, unit in self._units.items() if unit.per >= 1e3]
+            numerals.refuse_doubtful_points(columns, small, cells.places, self._origin)
         columns = numerals.with_decimal_points(
             columns, cells.places, self._options.decimal, self._origin
         )
@@ -149,7 +172,8 @@ class Translator:
 
         signed = None
         if states is not None and self._options.sign is None:
-            signed = signed_by_state(block.columns[CURRENT], states)
+            time_s, current, voltage = (block.columns[name] for name in (TIME, CURRENT, VOLTAGE))
+            signed = signed_by_state(time_s, current, voltage, states)
         if signed is not None:
             block.columns[CURRENT] = signed
             name = quoted(self._sheet.header[self._layout.positions[STATE]])
