@@ -19,6 +19,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+from tests.accuracy.suites import DATA, SUITES
 from tests.benchmarks import cortex_m, log_reading, micropython_heap, step_speed, workloads
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
@@ -120,13 +121,12 @@ def smallest_heap_kb(measure):
 
 
 def commands(folder):
-    scorer = workloads.scorer()
-    if scorer is None:
-        print(f"Skipped the fit: no measured logs at {workloads.MEASURED_DATA}; set AGVBMS_DATA.\n")
+    if not DATA.is_dir():
+        print(f"Skipped the fit: no measured logs at {DATA}; set AGVBMS_DATA.\n")
     print_head("Work", "Measured", "Target")
     help_row()
-    if scorer is not None:
-        fit_row(scorer, folder)
+    if DATA.is_dir():
+        fit_row(folder)
     scale = [sys.executable, "-m", "tests.benchmarks.replay_scale"]
     subprocess.run(scale, cwd=workloads.REPOSITORY, check=True)
 
@@ -149,17 +149,11 @@ def help_row():
     )
 
 
-def fit_row(scorer, folder):
-    suite = scorer.SUITES["nca-warm"]
-    logs = [
-        scorer.write_log(folder / Path(name).stem, log, [*scorer.INPUTS, "ah_discharged"])
-        for name, log in workloads.suite_logs("nca-warm", "fit").items()
-    ]
-    pack = [
-        f"--capacity-ah={suite.capacity_ah}",
-        f"--v-min={suite.v_min}",
-        f"--v-max={suite.v_max}",
-    ]
+def fit_row(folder):
+    suite = SUITES["nca-warm"]
+    logs = suite.paths(suite.fitted)
+    min_v, max_v = suite.limits_v
+    pack = [f"--capacity-ah={suite.capacity_ah}", f"--v-min={min_v}", f"--v-max={max_v}"]
     command = [
         *AGVBMS,
         "fit",

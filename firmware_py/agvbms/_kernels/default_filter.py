@@ -32,6 +32,7 @@ from agvbms._kernels.default_tuning import (
     BEND_SHARE,
     BEYOND_LOAD,
     CELL_STEP_V,
+    CHARGE_ERROR,
     COUNT_ERROR,
     CURRENT_STEP,
     CURVE_MEMORY_S,
@@ -198,7 +199,7 @@ def filter_correct(state: Default, pack: Pack, model: Model, seconds: float) -> 
     quick_v = quick_drop_v(circuit, sums.loads)
     slow_v = slow_drop_v(circuit, model, sums.loads, history)
     quick_ohm = circuit.ohmic_ohm + circuit.transfer_ohm + circuit.branch1_ohm + circuit.branch2_ohm
-    error_v = curve_error_v(circuit, history, pack, model)
+    error_v = curve_error_v(circuit, history, pack, model, CHARGE_ERROR)
     load_error = model.load_error + BEYOND_LOAD * abs(model_beyond_c(model, history.temperature_c))
     lasting_v = slow_v + circuit.branch3_ohm * sums.loads.lag3_a
     load_v = load_error * (QUICK_ERROR * quick_v + SLOW_ERROR * lasting_v)

@@ -2,7 +2,7 @@
 
 import math
 
-from agvbms._kernels.default_tuning import BEYOND_CELL_V, CHARGE_ERROR, CURVE_ERROR
+from agvbms._kernels.default_tuning import BEYOND_CELL_V, CURVE_ERROR
 from agvbms._kernels.language import State, kernel
 from agvbms._kernels.model import (
     Circuit,
@@ -93,12 +93,14 @@ def rest_shift_v(circuit: Circuit, history: History) -> float:
 
 
 @kernel
-def curve_error_v(circuit: Circuit, history: History, pack: Pack, model: Model) -> float:
-    """The model's error to expect here, apart from what grows with load."""
+def curve_error_v(
+    circuit: Circuit, history: History, pack: Pack, model: Model, charge_error: float
+) -> float:
+    """The model's error to expect here; it includes this share of a long charge's drop."""
     unsure = 0.5 * (history.hysteresis_high - history.hysteresis_low)
     charging = min(max(-history.lag4_a / (0.02 * model.working_a), 0.0), 1.0)
     quick_ohm = circuit.ohmic_ohm + circuit.transfer_ohm + circuit.branch2_ohm + circuit.branch3_ohm
-    charge_v = charging * model.charge_error_v + CHARGE_ERROR * quick_ohm * max(
+    charge_v = charging * model.charge_error_v + charge_error * quick_ohm * max(
         -history.lag4_a, 0.0
     )
     beyond_c = model_beyond_c(model, history.temperature_c)

@@ -34,6 +34,7 @@ from agvbms._kernels.default_hunches import (
 )
 from agvbms._kernels.default_state import BLIND, QUIET_LOAD, SEARCHING, TRACKING, Default
 from agvbms._kernels.default_tuning import (
+    CHARGE_ERROR,
     FIRST_DOUBT,
     FULL_ERROR,
     FULL_ODDS,
@@ -135,7 +136,7 @@ def origin_search(state: Default, pack: Pack, model: Model, doubt_a: float, draw
         miss_v = voltage_v - rested_v + quick_v + slow_drop_v(circuit, model, loads, history)
         slow_ohm = circuit.slow3_ohm + circuit.slow4_ohm
         variance = (
-            curve_error_v(circuit, history, pack, model) ** 2
+            curve_error_v(circuit, history, pack, model, CHARGE_ERROR) ** 2
             + (SEARCH_LOAD_ERROR * quick_v) ** 2
             + (circuit.branch3_ohm * doubt_a + slow_ohm * saturate(doubt_a, model.slow_knee_a)) ** 2
             + (0.15 * (model.ocv_v[upper] - model.ocv_v[lower])) ** 2

@@ -12,13 +12,6 @@ def shift():
 
 
 @pytest.fixture(scope="session")
-def scorer(measured_data):
-    if workloads.scorer() is None:
-        pytest.skip(f"no score_soc.py beside {measured_data}")
-    return workloads.scorer()
-
-
-@pytest.fixture(scope="session")
 def needs_runtime(require_tool):
     def check(*names):
         for name in set(names) & set(_PROGRAMS):

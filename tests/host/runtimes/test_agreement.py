@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tests.accuracy.scoring import CASES, spoilt
+from tests.accuracy.suites import READINGS, SUITES
 from tests.benchmarks import workloads
 from tests.benchmarks.workloads import everything_on
 from tests.host.runtimes.agreement import assert_agree
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
+from agvbms_host._logs.reader import log_from_arrays
 
 OTHERS = ["python", "micropython", "c"]
 each_estimator = pytest.mark.parametrize("estimator", ESTIMATOR_NAMES)
@@ -82,16 +85,15 @@ def test_runtimes_agree_on_a_measured_log(
 
 @pytest.mark.soak
 @each_estimator
-@pytest.mark.parametrize(
-    "suite", ["nca-warm", "nca-cold", "nca-no-lab", "nmc-lg", "nmc-samsung", "lfp"]
-)
-def test_runtimes_agree_on_every_measured_test_log(scorer, needs_runtime, suite, estimator):
+@pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
+@pytest.mark.usefixtures("measured_data")
+def test_runtimes_agree_on_every_measured_test_log(needs_runtime, suite, estimator):
     needs_runtime(*OTHERS)
-    document = workloads.suite_document(suite)
-    for index, (name, columns) in enumerate(workloads.suite_logs(suite, "test").items()):
-        for case in scorer.CASES:
-            disturbed = scorer.disturbed(columns, case, scorer.SUITES[suite], index)
-            workload = workloads.from_log(document, workloads.as_log(name, disturbed))
+    for index, (name, columns) in enumerate(suite.scored_logs()):
+        for case, changes in CASES.items():
+            log = spoilt(columns, changes, suite.capacity_ah, index)
+            readings = log_from_arrays(name, *(log[column] for column in READINGS))
+            workload = workloads.from_log(suite.profile.document, readings)
             options = everything_on(estimator, 0.6 if case == "wrong_soc0" else None)
             expected = workload.run("numba", options)
             # The interpreters are slow, and differ from Numba far less than float32 does.
