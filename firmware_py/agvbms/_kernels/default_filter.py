@@ -269,7 +269,7 @@ def filter_charged(state: Default, model: Model, seconds: float) -> bool:
     room *= max(model_cold(model, state.history.temperature_c), 1.0)
     wanted = (0.004 + 0.6 * room) ** 2
     variance = belief_variance(state.belief, SOC)
-    if variance < 1.5 * wanted:
+    if variance < 1.001 * wanted:
         return True  # the same news again must not narrow the interval further
     noise = variance * wanted / (variance - wanted)
     return belief_observe(state.belief, SOC, 1.0 - room - state.counter.total, noise)

@@ -80,7 +80,8 @@ def duty_add(
         duty.recent_a = 0.0  # or a long rest would make it subnormal, which can be very slow
     # Both must say so, lest a wrongly learned offset turn a rest into a charge.
     reading_a = block.current_sum_a / block.known_steps
-    if max(current_a, reading_a) < -max(idle_a, sensors.current_offset_a):
+    # With a margin, since a sensor at its declared worst is still no charger.
+    if max(current_a, reading_a) < -max(idle_a, 1.05 * sensors.current_offset_a):
         duty.charging_s = min(DUTY_CHARGER_S, duty.charging_s + elapsed_s)
         share = 1.0 if duty_on_charger(duty) else elapsed_s / duty.charging_s
         duty.charging_a += share * (current_a - duty.charging_a)

@@ -63,7 +63,8 @@ def model_section(
         "depletion_s": shape.depletion_s,
         "cold_rate": signals.RESISTANCE_PER_C,
         "charge_efficiency": round(placement.charge_efficiency, 3),
-        "charged_v": round(charged_v(survey), 3),
+        # Between rounded readings, so that float32 and float64 put each on the same side.
+        "charged_v": round(charged_v(survey) - 0.00005, 5),
         "rested_full_v": round(survey.chemistry.rested_full_v * cells, 3),
         "charged_a": rounded(survey.chemistry.charged_rate * shape.capacity_ah),
         "load_error": load_error,

@@ -171,9 +171,15 @@ class Translator:
         self._convert_units(block)
 
         signed = None
-        if states is not None and self._options.sign is None:
+        if states is not None:
             time_s, current, voltage = (block.columns[name] for name in (TIME, CURRENT, VOLTAGE))
             signed = signed_by_state(time_s, current, voltage, states)
+        if signed is not None and self._options.sign is not None:
+            signed = None
+            self._notes.append(
+                "current is never negative and another column gives its direction, "
+                "which --sign overrides; leave --sign out to follow that column"
+            )
         if signed is not None:
             block.columns[CURRENT] = signed
             name = quoted(self._sheet.header[self._layout.positions[STATE]])

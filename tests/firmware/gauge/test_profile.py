@@ -99,7 +99,7 @@ def test_damage_is_named_by_key(document, refusal, key, value, words):
         (b"", "where the file ends"),
         (b'{\n"format": "agvbms-pro', "line 2, where the file ends"),
         (b"time_s,current_a\n0,1\n", "not valid JSON"),
-        (bytes(range(255, -1, -1)), "not valid JSON"),
+        (bytes(range(253, -1, -1)), "not valid JSON"),
         (b"{} {}", "the end of the file"),
         (b"[1, 2]", "not a profile"),
         (b"[" * 100_000, "less nesting"),

@@ -90,6 +90,14 @@ def test_unsigned_current_follows_other_words_for_the_state(read, words):
     assert_allclose(log.current_a, CURRENT_A)
 
 
+def test_a_stated_sign_that_overrides_the_state_is_remarked_on(read):
+    def row(time_s, current_a, voltage_v):
+        return f"{time_s},{abs(current_a)},{voltage_v},{'Discharge' if current_a > 0 else 'Charge'}"
+
+    log = read(f"{PLAIN},State", row, sign="discharge-positive")
+    assert any("leave --sign out" in note for note in log.notes)
+
+
 def test_a_later_stage_of_a_charge_is_not_taken_for_discharge(read):
     log = read(
         f"{PLAIN},State",

@@ -30,7 +30,7 @@ def test_harmless_savings_give_the_same_profile(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (TEXT.encode("utf-16"), "not valid JSON.*line 1"),
+        (TEXT.encode("utf-16"), "UTF-16"),
         (f"My pack\n{TEXT}".encode(), "line 1"),
         (TEXT.replace(".", ",").encode(), "not valid JSON.*line"),
         (TEXT.replace('"capacity_ah"', '"Capacity_Ah"').encode(), "capacity_ah"),

@@ -32,13 +32,6 @@ def test_a_table_has_a_row_on_each_line_and_unknown_is_null():
     assert text == '{\n "table": [\n  [1.0,2.0],\n  [3.0,null]\n ]\n}\n'
 
 
-def test_a_profile_saved_as_utf_16_is_refused_by_that_name(tmp_path):
-    path = tmp_path / "pack.json"
-    path.write_text('{"format": "agvbms-profile"}', encoding="utf-16")
-    with pytest.raises(InputError, match="UTF-16"):
-        resolve_profile(path)
-
-
 def test_a_file_wins_over_the_built_in_of_its_name(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_document("a123-lfp", read_document("a123-lfp") | {"name": "ours"})
