@@ -104,7 +104,7 @@ UNLOADED_SUITES = {
     ),
 }
 
-# The estimator's SOC was never scored on these while its settings were chosen.
+# These were left out of the search for the estimator's settings; see docs/accuracy.md.
 UNSEEN_SUITES = {
     "nca-warming": replace(_NCA, scored="10c_rising_cycle3 n20c_rising_cycle3"),
     "nmc-lg-coldest": replace(_LG, scored="n20c_us06 n20c_mixed5"),
