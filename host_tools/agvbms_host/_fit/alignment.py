@@ -12,11 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from agvbms._kernels.model import ROOM_C
 from agvbms_host._fit import signals
 from agvbms_host._fit.grid import OCV_SOC, Indices, interpolation_matrix, locate
 from agvbms_host._fit.signals import lag, saturate, steps_s
-from agvbms_host._fit.survey import LONGEST_STEP_S, Survey
+from agvbms_host._fit.survey import Survey
 from agvbms_host._logs.log import Floats, Log
+from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S
 
 Matrix = Any  # dense or sparse; SciPy's stubs do not allow for mixing them
 
@@ -155,13 +157,13 @@ def _pick(
 ) -> tuple[Indices, Floats, Floats, Floats]:
     """Rows to align on: their numbers, weights, load inputs in working currents, and voltages."""
     log = track.log
-    step_s = np.minimum(steps_s(log.time_s), LONGEST_STEP_S)
+    step_s = np.minimum(steps_s(log.time_s), DEFAULT_MAX_GAP_S)
     load = log.current_a / (survey.chemistry.working_rate * capacity_ah)
     past = 0.0 if 0 in track.full else signals.past_current_a(log.time_s, load, 1.0)
     lagged = [lag(load, steps_s(log.time_s), tau_s, past) for tau_s in signals.TIME_CONSTANTS_S]
     sweeps = np.cumsum((np.abs(lagged[2]) * survey.chemistry.working_rate + 0.01) * step_s / 3600)
     rows = np.unique(np.searchsorted(sweeps, np.linspace(0, sweeps[-1], count, endpoint=False)))
-    cold = np.exp(signals.RESISTANCE_PER_C * (signals.ROOM_C - log.temperature_c[rows]))
+    cold = np.exp(signals.RESISTANCE_PER_C * (ROOM_C - log.temperature_c[rows]))
     slow = saturate(lagged[3], signals.SLOW_KNEE)
     inputs = np.column_stack([column[rows] for column in (load, lagged[1], lagged[2], slow)])
     inputs = np.column_stack([inputs, inputs * (cold - cold.mean())[:, None] / cold.mean()])
@@ -198,7 +200,7 @@ def _ties(
         moved = np.diff(
             np.cumsum(_DRIFT_PER_SWEEP * abs(step) - loss * step.clip(max=0))[track.nodes]
         )
-        gap = (np.diff(track.nodes) == 1) & (hours * 3600 > LONGEST_STEP_S)
+        gap = (np.diff(track.nodes) == 1) & (hours * 3600 > DEFAULT_MAX_GAP_S)
         drift = np.where(gap, _GAP_ERROR, np.hypot(_DRIFT_PER_H * hours, moved) + 1e-4)
         walk = sparse.diags(1 / drift) @ (nodes[1:] - nodes[:-1]) if len(drift) else nodes[:0]
         full = nodes[np.searchsorted(track.nodes, track.full)] / _FULL_ERROR

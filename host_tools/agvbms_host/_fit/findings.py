@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from agvbms import Profile
-from agvbms._kernels.model import Circuit, circuit_resistance_ohm, model_read
+from agvbms._kernels.model import (
+    ROOM_C,
+    Circuit,
+    circuit_resistance_ohm,
+    model_read,
+)
 from agvbms_host._fit.placement import Placement
-from agvbms_host._fit.signals import ROOM_C, Samples, saw_real_load
+from agvbms_host._fit.signals import Samples, saw_real_load
 from agvbms_host._fit.survey import Survey
 from agvbms_host._fit.tables import Solution
 from agvbms_host._logs.log import Floats

@@ -68,7 +68,7 @@ def _fit(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
             "covered, too little to trace the voltage curve. Add a deeper discharge, or refine a "
             "built-in profile with --from."
         )
-    solution = _best_solution(samples, survey, placement.capacity_ah, curve_v, base)
+    solution = _best_solution(samples, survey, placement.capacity_ah, working_a, curve_v, base)
     if np.median(np.abs(solution.residual_v)) > _WORST_CELL_ERROR_V * survey.cells_series:
         raise InputError(
             f"{names(logs)}: no battery model explains these voltages. "
@@ -102,6 +102,7 @@ def _best_solution(
     samples: Samples,
     survey: Survey,
     capacity_ah: float,
+    working_a: float,
     curve_v: Floats,
     base: dict[str, Any] | None,
 ) -> Solution:
@@ -110,7 +111,6 @@ def _best_solution(
     if base is not None:
         range_c += base["table_temperature_c"]
     knots_c = temperature_knots(min(range_c), max(range_c))
-    working_a = survey.chemistry.working_rate * capacity_ah
     shape = Shape(capacity_ah, working_a, survey.cells_series, knots_c)
     if base is not None:
         shape = replace(shape, depletion_s=base["depletion_s"])

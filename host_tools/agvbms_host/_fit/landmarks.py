@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agvbms._kernels.model import ROOM_C
 from agvbms_host._fit.grid import Indices
-from agvbms_host._fit.signals import ROOM_C, lag, steps_s
-from agvbms_host._fit.survey import LONGEST_STEP_S, Survey, drawn_ah
+from agvbms_host._fit.signals import lag, steps_s
+from agvbms_host._fit.survey import Survey, drawn_ah
 from agvbms_host._logs.log import Log
+from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S
 
 _SLOW_RATE = 0.26  # in working rates: a discharge this slow empties the pack
 _TEST_RATE = 1.2  # ... and one this slow, if steady, nearly does
@@ -71,7 +73,7 @@ def full_discharges(log: Log, full: Indices, survey: Survey) -> list[Discharge]:
         deep = drawn[first:last] > drawn[end] - 0.02 * charge_ah
         if charge_ah <= 0 or log.voltage_v[first:last][deep].min() > 1.03 * survey.min_v:
             continue
-        moved_as = np.maximum(log.current_a[rows], 0) * np.minimum(step_s[rows], LONGEST_STEP_S)
+        moved_as = np.maximum(log.current_a[rows], 0) * np.minimum(step_s[rows], DEFAULT_MAX_GAP_S)
         if not moved_as.any():
             continue
         load = log.current_a[rows] / (charge_ah * survey.chemistry.working_rate)

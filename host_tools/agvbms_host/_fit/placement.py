@@ -10,7 +10,7 @@ from agvbms_host._fit.alignment import NODE_SPACING_S, Track, align, soc_from_vo
 from agvbms_host._fit.landmarks import full_discharges, full_rows
 from agvbms_host._fit.run import Run
 from agvbms_host._fit.signals import lag, steps_s
-from agvbms_host._fit.survey import LONGEST_STEP_S, Survey, drawn_ah, names
+from agvbms_host._fit.survey import Survey, after_gap, drawn_ah, names
 from agvbms_host._logs.log import Floats, Log
 
 _TRIFLING_SHARE = 0.15
@@ -116,8 +116,8 @@ def _track(log: Log, resistance_ohm: float, survey: Survey, capacity_ah: float) 
     if log.ah_discharged is not None:
         _check_counter(log, resistance_ohm, survey, capacity_ah)
         return Track(log, resistance_ohm, log.ah_discharged, full, full[:0], np.zeros(0))
-    after_gap = np.flatnonzero(steps_s(log.time_s) > LONGEST_STEP_S + 1e-3)
-    nodes = np.concatenate([[0], full, after_gap - 1, after_gap])
+    resumed = np.flatnonzero(after_gap(log.time_s))
+    nodes = np.concatenate([[0], full, resumed - 1, resumed])
     if log.time_s[-1] - log.time_s[0] > 2 * NODE_SPACING_S:
         ticks_s = np.arange(log.time_s[0], log.time_s[-1], NODE_SPACING_S)
         nodes = np.concatenate([nodes, np.searchsorted(log.time_s, ticks_s), [len(log.time_s) - 1]])
@@ -167,7 +167,7 @@ def _runs(track: Track, capacity_ah: float) -> list[Run]:
             f"{log.name}: it moves {np.ptp(soc) * capacity_ah:.4g} Ah, which does not fit in a "
             f"pack of {capacity_ah:.4g} Ah. Check --capacity-ah, and that current_a is in amperes."
         )
-    cuts = np.flatnonzero(steps_s(log.time_s) > LONGEST_STEP_S + 1e-3)
+    cuts = np.flatnonzero(after_gap(log.time_s))
     columns = (log.time_s, log.current_a, log.voltage_v, log.temperature_c, soc)
     pieces = zip(*(np.split(column, cuts) for column in columns), strict=True)
     return [Run(log.name, *piece) for piece in pieces if len(piece[0]) > 2]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from agvbms._kernels.model import ROOM_C
 from agvbms_host._fit import signals
 from agvbms_host._fit.base import regrid
 from agvbms_host._fit.error_table import charge_error_v, tabulate_error, unseen_error_v
@@ -48,7 +49,7 @@ def model_section(
         standing_v = min(standing_v, base["standing_error_v"])
         soc_error = base["soc_error"]
     # Logs are often of chamber tests, which say nothing of where the vehicle works.
-    usual_c = float(np.clip(signals.ROOM_C, *np.percentile(samples.temperature_c, [10, 90])))
+    usual_c = float(np.clip(ROOM_C, *np.percentile(samples.temperature_c, [10, 90])))
     tables = dict(zip(TABLE_NAMES, solution.fitted.tables, strict=True))
     tables["error_v"] = tabulate_error(samples, solution, unseen_v)
     if base is not None and not placement.anchored:

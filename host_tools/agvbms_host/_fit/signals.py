@@ -13,7 +13,6 @@ TIME_CONSTANTS_S = (2.0, 15.0, 120.0, 2000.0)
 HYSTERESIS_RATE = 40.0  # per unit of SOC: 5 points take it from one branch to the other
 TRANSFER_KNEE = 1.0  # in working currents
 SLOW_KNEE = 0.1
-ROOM_C = 25.0
 RESISTANCE_PER_C = 0.035  # resistance falls by about this share for each degree
 
 _ROWS_PER_SWEEP = 2500

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from agvbms._kernels.model import ROOM_C
 from agvbms_host._errors import InputError
 from agvbms_host._fit.chemistry import CHEMISTRIES, Chemistry
 from agvbms_host._fit.settings import FitSettings
-from agvbms_host._fit.signals import ROOM_C
+from agvbms_host._fit.signals import steps_s
 from agvbms_host._logs.log import Floats, Log
-
-LONGEST_STEP_S = 600.0  # a longer one is a gap, in which no charge is counted
+from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S
 
 _FEWEST_ROWS = 30
 _SHORTEST_S = 600.0
@@ -31,10 +31,15 @@ class Survey:
     notes: tuple[str, ...]
 
 
+def after_gap(time_s: Floats) -> np.typing.NDArray[np.bool_]:
+    """Which rows end a gap, in which no charge is counted."""
+    return steps_s(time_s) > DEFAULT_MAX_GAP_S + 1e-3
+
+
 def drawn_ah(log: Log) -> Floats:
     """The charge taken out since the log's first row."""
     step_s = np.diff(log.time_s, prepend=log.time_s[0])
-    step_s[step_s > LONGEST_STEP_S + 1e-3] = 0.0
+    step_s[after_gap(log.time_s)] = 0.0
     return np.cumsum(log.current_a * step_s / 3600, dtype=np.float64)
 
 
@@ -161,7 +166,7 @@ def _step_resistance_ohm(log: Log) -> float | None:
         change_s, change_a, change_v = (
             column[span:] - column[:-span] for column in (log.time_s, log.current_a, log.voltage_v)
         )
-        sudden = (np.abs(change_a) > 0.25 * largest_a) & (change_s <= span * LONGEST_STEP_S)
+        sudden = (np.abs(change_a) > 0.25 * largest_a) & (change_s <= span * DEFAULT_MAX_GAP_S)
         if not sudden.any():
             continue
         answers_ohm = -change_v[sudden] / change_a[sudden]

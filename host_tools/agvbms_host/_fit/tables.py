@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from agvbms._kernels.model import MOST_DEPLETION, ROOM_C
 from agvbms_host._fit import signals
 from agvbms_host._fit.grid import OCV_SOC, TABLE_SOC, Indices, corners, locate
 from agvbms_host._fit.signals import Samples, saturate
@@ -113,10 +114,10 @@ class _Design:
 
     def __init__(self, samples: Samples, shape: Shape) -> None:
         # The same sums as the kernels in agvbms._kernels.model; a test holds them together.
-        cold = np.exp(signals.RESISTANCE_PER_C * (signals.ROOM_C - samples.temperature_c))
+        cold = np.exp(signals.RESISTANCE_PER_C * (ROOM_C - samples.temperature_c))
         lagged_a = samples.lagged_a.T
         lead = shape.depletion_s * cold * lagged_a[2] / (3600.0 * shape.capacity_ah)
-        self.soc = samples.soc - np.clip(lead, -0.3, 0.3)
+        self.soc = samples.soc - np.clip(lead, -MOST_DEPLETION, MOST_DEPLETION)
         slow_knee_a = signals.SLOW_KNEE * shape.working_a
         inputs = np.column_stack(
             [
@@ -201,7 +202,7 @@ def _penalty(shape: Shape, *, refine: bool) -> Floats:
     )
     # Each entry is judged as the voltage that it would give at room temperature, so that
     # smoothing leads to the usual exponential rise in the cold and not to a flat line.
-    warm = np.exp(signals.RESISTANCE_PER_C * (shape.temperature_knots_c - signals.ROOM_C))
+    warm = np.exp(signals.RESISTANCE_PER_C * (shape.temperature_knots_c - ROOM_C))
     warm = np.repeat(warm, len(TABLE_SOC))
     slow_a = 2 * signals.SLOW_KNEE * shape.working_a
     for name in TABLE_NAMES:
