@@ -87,6 +87,7 @@ class Gauge:
         self._state = GaugeState()
         self._state.options = make_options(estimator, soc0, **options)
         gauge_start(self._state, self._parameters)
+        self._run_on(gauge_step, gauge_skip, self._state, self._parameters)
 
     def step(
         self,
@@ -98,12 +99,15 @@ class Gauge:
 
         Current is positive on discharge. A reading that is missing is None or NaN.
         """
-        gauge_step(
-            self._state,
-            self._parameters,
-            _reading(current_a, "current_a"),
-            _reading(voltage_v, "voltage_v"),
-            _reading(temperature_c, "temperature_c"),
+        # The test of type spares a call, which costs more than a compiled step does.
+        self._step(
+            self._stepped_state,
+            self._stepped_profile,
+            current_a if type(current_a) is float else _reading(current_a, "current_a"),
+            voltage_v if type(voltage_v) is float else _reading(voltage_v, "voltage_v"),
+            temperature_c
+            if type(temperature_c) is float
+            else _reading(temperature_c, "temperature_c"),
         )
 
     def skip(self, seconds: "float | None") -> None:
@@ -112,11 +116,13 @@ class Gauge:
         if gap_s < 0.0:
             raise ValueError(f"seconds must not be negative, but is {seconds}")
         if gap_s != 0.0:
-            self._skip(gap_s if math.isfinite(gap_s) else NAN)
+            known_s = gap_s if math.isfinite(gap_s) else NAN
+            self._skip(self._stepped_state, self._stepped_profile, known_s)
 
-    def _skip(self, gap_s: float) -> None:
-        """Compiled gauges override this, and `step`."""
-        gauge_skip(self._state, self._parameters, gap_s)
+    def _run_on(self, step: "Any", skip: "Any", state: "Any", profile: "Any") -> None:
+        """Choose a runtime's two entry points, and its forms of the state and the profile."""
+        self._step, self._skip = step, skip
+        self._stepped_state, self._stepped_profile = state, profile
 
     @property
     def faults(self) -> "tuple[str, ...]":

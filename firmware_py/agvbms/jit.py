@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 import numba
 import numpy as np
 
-from agvbms._gauge import Gauge, _reading
+from agvbms._gauge import Gauge
 from agvbms._kernels.gauge import gauge_skip, gauge_step
 from agvbms._numba import compile_cached, to_record
 from agvbms._profile import Profile
@@ -39,32 +39,16 @@ class JitGauge(Gauge):
         **options: float | None,
     ) -> None:
         super().__init__(profile, estimator, soc0, **options)
-        self._states, self._profiles = to_record(self._state), to_record(self._parameters)
-        records = numba.typeof(self._states), numba.typeof(self._profiles)
+        states, profiles = to_record(self._state), to_record(self._parameters)
+        records = numba.typeof(states), numba.typeof(profiles)
         # Entry points skip the dispatcher, which takes longer to type a record than a step takes.
-        self._step_entry = _compiled_step.compile((*records, *[numba.float64] * 3))
-        self._skip_entry = _compiled_skip.compile((*records, numba.float64))
+        step = _compiled_step.compile((*records, *[numba.float64] * 3))
+        skip = _compiled_skip.compile((*records, numba.float64))
+        self._run_on(step, skip, states, profiles)
         # A view through ctypes gives Python's own numbers, and sooner than NumPy gives its own.
-        kind, offset = self._states.dtype.fields["estimate"][:2]  # type: ignore[index]
-        estimate = np.ctypeslib.as_ctypes_type(kind).from_buffer(self._states.data, offset)
+        kind, offset = states.dtype.fields["estimate"][:2]  # type: ignore[index]
+        estimate = np.ctypeslib.as_ctypes_type(kind).from_buffer(states.data, offset)
         self._state = SimpleNamespace(estimate=estimate)  # type: ignore[assignment]
-
-    def step(
-        self, current_a: float | None, voltage_v: float | None, temperature_c: float | None = None
-    ) -> None:
-        """Advance by the profile's fixed step, given the mean readings over it."""
-        self._step_entry(
-            self._states,
-            self._profiles,
-            current_a if type(current_a) is float else _reading(current_a, "current_a"),
-            voltage_v if type(voltage_v) is float else _reading(voltage_v, "voltage_v"),
-            temperature_c
-            if type(temperature_c) is float
-            else _reading(temperature_c, "temperature_c"),
-        )
-
-    def _skip(self, gap_s: float) -> None:
-        self._skip_entry(self._states, self._profiles, gap_s)
 
     def __reduce__(self) -> NoReturn:
         # A copy's outputs would be cut off from its state, and would never change again.
