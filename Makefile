@@ -38,7 +38,7 @@ check: .venv/product-installed ## Compare the gauge with its golden baselines, i
 	$(CHECK_MEASURED) $(CHECK_ARGS)
 
 baselines: .venv/product-installed ## Record the golden baselines again, after a deliberate change
-	$(call fit_simulated,host_tools/agvbms_host/_demo/logs,nmc,7)
+	$(call fit_simulated,host_tools/agvbms_host/_analysis/demo/logs,nmc,7)
 	$(call fit_simulated,fixtures/logs,lfp,8)
 	$(call fit_simulated,fixtures/logs,lead-acid,12)
 	$(CHECK_SIMULATED) --update --runtime numba; status=$$?; \

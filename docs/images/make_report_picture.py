@@ -8,7 +8,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from fixtures.browser import launch_chromium
+from tests.support.browser import launch_chromium
 
 _PICTURE = Path(__file__).with_name("report.png")
 _WIDTH = 1200

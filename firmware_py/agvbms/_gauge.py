@@ -2,9 +2,9 @@
 
 import math
 
-from agvbms._kernels.alerts import alert_names
-from agvbms._kernels.estimate import Estimate
-from agvbms._kernels.faults import fault_names
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.faults import fault_names
+from agvbms._kernels.base.language import NAN, field_names
 from agvbms._kernels.gauge import (
     ESTIMATOR_NAMES,
     GaugeState,
@@ -13,7 +13,7 @@ from agvbms._kernels.gauge import (
     gauge_start,
     gauge_step,
 )
-from agvbms._kernels.language import NAN, field_names
+from agvbms._kernels.outputs.alerts import alert_names
 from agvbms._profile import Profile
 
 TYPE_CHECKING = False

@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from agvbms._kernels.language import KERNELS, NestedField, State, VectorField, field_names
+from agvbms._kernels.base.language import KERNELS, NestedField, State, VectorField, field_names
 
 # IEEE results in place of exceptions, as in C: nothing in a step can raise or allocate.
 # Inlining every kernel takes a fifth off each step.

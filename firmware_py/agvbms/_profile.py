@@ -5,8 +5,8 @@ import sys
 from array import array
 
 from agvbms._json_stream import read_json
-from agvbms._kernels.language import State, Vector, field_names
-from agvbms._kernels.parameters import Parameters
+from agvbms._kernels.base.language import State, Vector, field_names
+from agvbms._kernels.profile.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,12 @@
 
 from agvbms._gauge import Gauge, _reading
 from agvbms._hybrid.control import control_decide, control_start
-from agvbms._hybrid.guard import guard_corrected_v, guard_interrupt, guard_start, guard_watch
+from agvbms._hybrid.fault_isolation import (
+    guard_corrected_v,
+    guard_interrupt,
+    guard_start,
+    guard_watch,
+)
 from agvbms._hybrid.parameters import Parameters, ParametersError, load_parameters
 from agvbms._hybrid.rules import MODE_NAMES
 from agvbms._hybrid.state import Hybrid

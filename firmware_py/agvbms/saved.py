@@ -4,7 +4,7 @@ import math
 from binascii import crc32
 
 from agvbms._gauge import Gauge
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._saved import memory
 from agvbms._saved.record import Record
 from agvbms._saved.slots import Slots

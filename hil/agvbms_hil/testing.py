@@ -9,13 +9,13 @@ from contextlib import ExitStack
 
 import pytest
 
-from agvbms_hil._emulators.battery import PackDesign
-from agvbms_hil._emulators.cells import CELLS
 from agvbms_hil._emulators.device import Device
 from agvbms_hil._emulators.rig import DEVICES, Rig
 from agvbms_hil._emulators.shunt import Shunt
 from agvbms_hil._emulators.timeline import RealTimeline
 from agvbms_hil._instruments.connection import Connection
+from agvbms_host._simulation.battery import PackDesign
+from agvbms_host._simulation.cells import CELLS
 
 __all__ = ["EmulatedBench", "Emulator", "emulated_bench"]
 

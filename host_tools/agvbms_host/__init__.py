@@ -7,7 +7,7 @@ from agvbms_host._errors import InputError, LogWarning, ToolError
 
 if TYPE_CHECKING:
     from agvbms_host._api import fit, load_profile, read_log, replay, save_profile
-    from agvbms_host._runtimes.compiled_gauge import CompiledGauge
+    from agvbms_host._targets.runtimes.compiled_gauge import CompiledGauge
 
 __all__ = [
     "CompiledGauge",
@@ -27,7 +27,7 @@ if not TYPE_CHECKING:
         # Imported on use, since the command line starts through this package too.
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        module = "_runtimes.compiled_gauge" if name == "CompiledGauge" else "_api"
+        module = "_targets.runtimes.compiled_gauge" if name == "CompiledGauge" else "_api"
         return getattr(import_module(f"{__name__}.{module}"), name)
 
     def __dir__() -> list[str]:

@@ -16,13 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms import Profile
+from agvbms_host._analysis.replay.settings import ReplaySettings
+from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError, LogWarning
-from agvbms_host._files import PathLike, refuse_overwriting
+from agvbms_host._files.atomic import PathLike, refuse_overwriting
 from agvbms_host._logs import reader
-from agvbms_host._logs.log import Floats, Log
-from agvbms_host._logs.options import NO_OPTIONS, LogOptions
+from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
+from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles import store
-from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S, ReplaySettings
 
 
 class SavableProfile(Profile):
@@ -76,7 +77,7 @@ def fit(
     log_options: Mapping[str, Any] | None = None,
 ) -> SavableProfile:
     """Fit a profile to a list of logs, or refine `base`. Findings are in `document["fit"]`."""
-    from agvbms_host._fit.fitting import FitSettings, fit_profile
+    from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
 
     if not isinstance(logs, list | tuple):
         raise TypeError("logs must be a list, even of one log")
@@ -119,11 +120,11 @@ def replay(
     log_options: Mapping[str, Any] | None = None,
 ) -> Replay:
     """Run one log through a gauge. The options are those of `agvbms replay`."""
-    from agvbms_host._replay.engine import Replayer
-    from agvbms_host._replay.output import flag_texts
-    from agvbms_host._replay.page import finish_trace, new_trace, write_page
-    from agvbms_host._replay.summary import FLAG_NAMES
-    from agvbms_host._runtimes import open_runner
+    from agvbms_host._analysis.replay.engine import Replayer
+    from agvbms_host._analysis.replay.page import finish_trace, new_trace, write_page
+    from agvbms_host._logs.estimates import FLAG_NAMES
+    from agvbms_host._logs.writer import flag_texts
+    from agvbms_host._targets.runtimes import open_runner
 
     settings = ReplaySettings(
         profile if isinstance(profile, Profile) else store.resolve_profile(profile),

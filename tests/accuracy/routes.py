@@ -8,8 +8,8 @@ from tests.benchmarks.table import print_head, print_row
 
 import agvbms_host
 from agvbms._route.verdict import Start
-from agvbms_host._actuation.demand import Demand
-from agvbms_host._route.driving import judge_demand
+from agvbms_host._analysis.route.driving import judge_demand
+from agvbms_host._logs.demand.demand import Demand
 
 _OCV, _WARM = "25c_ocv_c20", "[12][05]c"
 _NCA_RUNS = f"{_WARM}_cycle? {_WARM}_us06 {_WARM}_hwfet* 25c_capacity_1c_new"

@@ -19,7 +19,7 @@ def check(chemistry, score):
 
 @each_chemistry
 def test_a_shift_with_opportunity_charging(repository, chemistry):
-    demo = Path(agvbms_host.__file__).parent / "_demo"
+    demo = Path(agvbms_host.__file__).parent / "_analysis" / "demo"
     folder = (demo if chemistry == "nmc" else repository / "fixtures") / "logs"
     *fitted, shift = (
         folder / f"simulated_{chemistry}_{test}.csv.gz" for test in ("ocv", "drive", "shift")

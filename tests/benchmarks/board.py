@@ -13,17 +13,19 @@ from tests.benchmarks.table import have, print_head, print_row, target
 import agvbms_host
 from agvbms._sensors.recorded import HEADER
 from agvbms_hil._chips.board import emulator_sources
-from agvbms_host._flash.image import image_files, import_code
 from agvbms_host._logs.reader import read_log
-from agvbms_host._runtimes.firmware import lay_out
-from agvbms_host._runtimes.programs import run_program
-from agvbms_host._telemetry.lines import MessageDecoder
-from agvbms_host._vehicle.configuration import read_configuration
-from agvbms_host._vehicle.recording import pack_log
-from agvbms_host._vehicle.stream import StreamDecoder
+from agvbms_host._targets.runtimes.firmware import lay_out
+from agvbms_host._targets.runtimes.programs import run_program
+from agvbms_host._vehicle.config.configuration import read_configuration
+from agvbms_host._vehicle.config.recording import pack_log
+from agvbms_host._vehicle.config.stream import StreamDecoder
+from agvbms_host._vehicle.flash.image import image_files, import_code
+from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 REPOSITORY = Path(__file__).resolve().parents[2]
-SHIFT = Path(agvbms_host.__file__).parent / "_demo" / "logs" / "simulated_nmc_shift.csv.gz"
+SHIFT = (
+    Path(agvbms_host.__file__).parent / "_analysis" / "demo" / "logs" / "simulated_nmc_shift.csv.gz"
+)
 PROFILE = REPOSITORY / "fixtures" / "check" / "profiles" / "simulated_nmc.json"
 PICO_HEAP_KB = 210
 WATCHDOG_MS = 8000

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from agvbms_host._runtimes.programs import run_program
+from agvbms_host._targets.runtimes.programs import run_program
 
 FIRMWARE = "micropython-m0.elf"
 INSTRUCTIONS_PER_MS = 62_500  # 125 MHz, and two cycles for each instruction

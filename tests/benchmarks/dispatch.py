@@ -11,17 +11,17 @@ from pathlib import Path
 import numpy as np
 from tests.accuracy.suites import DATA
 from tests.benchmarks.table import print_head, print_row, target
-from tests.host.dispatch.flights import score_flights
+from tests.host.fleet.dispatch.flights import score_flights
 
-from agvbms_host._dispatch.alerts import AlertRules
-from agvbms_host._dispatch.energy import EnergyModel
-from agvbms_host._dispatch.facts import Reading, Running, Vehicle
-from agvbms_host._dispatch.scheduler import decide
-from agvbms_host._dispatch.settings import Settings
-from agvbms_host._warehouse import comparison, tuning
-from agvbms_host._warehouse.compare_command import table_rows
-from agvbms_host._warehouse.week import Plant
-from agvbms_host._warehouse.work import draw_job
+from agvbms_host._fleet.dispatch.alerts import AlertRules
+from agvbms_host._fleet.dispatch.energy import EnergyModel
+from agvbms_host._fleet.dispatch.inputs import Reading, Running, Vehicle
+from agvbms_host._fleet.dispatch.scheduler import decide
+from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.warehouse import comparison, tuning
+from agvbms_host._fleet.warehouse.compare_command import table_rows
+from agvbms_host._fleet.warehouse.week import Plant
+from agvbms_host._fleet.warehouse.work import draw_job
 
 SCENES = 10
 FIRST_SEED = 1000

@@ -9,7 +9,6 @@ from tests.accuracy.suites import DATA
 from tests.benchmarks.table import have, print_head, print_row, target
 from tests.host.hybrid.test_optimum import grid_fuel_mj
 
-from agvbms_host._bundle.folder import write_bundle
 from agvbms_host._hybrid.bundle import bundle_files
 from agvbms_host._hybrid.examples import example_trace
 from agvbms_host._hybrid.optimum import optimum_fuel_mj
@@ -19,6 +18,7 @@ from agvbms_host._hybrid.trace_file import read_trace
 from agvbms_host._hybrid.vehicle import read_vehicle
 from agvbms_host._profiles.scaling import scale_document
 from agvbms_host._profiles.store import read_document, write_document
+from agvbms_host._targets.bundle.folder import write_bundle
 
 _ON_A_BOARD = """
 import gc, time

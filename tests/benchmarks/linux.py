@@ -7,15 +7,15 @@ import subprocess
 import sys
 from pathlib import Path
 
-from fixtures.mosquitto import Mosquitto, find_mosquitto, free_port
 from tests.benchmarks.table import have, print_head, print_row, target
+from tests.support.mosquitto import Mosquitto, find_mosquitto, free_port
 
 from agvbms import Gauge
 from agvbms._telemetry.backlog import SLOT_BYTES
 from agvbms._telemetry.message import Reporter, encode
-from agvbms_host._bundle.bytecode import compile_modules
 from agvbms_host._profiles.store import resolve_profile
-from agvbms_host._runtimes.firmware import firmware_sources, lay_out
+from agvbms_host._targets.bundle.bytecode import compile_modules
+from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
 
 WATCHDOG_MS = 8000
 RUNTIMES = {

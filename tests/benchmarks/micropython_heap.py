@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agvbms_host._bundle.targets import micropython_files
-from agvbms_host._runtimes.firmware import lay_out
+from agvbms_host._targets.bundle.targets import micropython_files
+from agvbms_host._targets.runtimes.firmware import lay_out
 
 BOARD_HEAP_KB = 96
 # Every pointer and every block of the heap is twice as large in the 64-bit interpreter.

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import agvbms_host
 from agvbms_host._cli.main import main as command_line
 
-DEMO_LOGS = Path(agvbms_host.__file__).parent / "_demo" / "logs"
+DEMO_LOGS = Path(agvbms_host.__file__).parent / "_analysis" / "demo" / "logs"
 DAY_ROWS = 86_400
 MONTH_ROWS = 30 * DAY_ROWS
 FLEET_LOGS = 64

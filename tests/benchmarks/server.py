@@ -19,15 +19,15 @@ from pathlib import Path
 import httpx
 import numpy as np
 import sqlalchemy as sa
-from fixtures.mosquitto import Mosquitto, find_mosquitto, wait_until
-from fixtures.postgres import Postgres, find_postgres
 from tests.benchmarks.table import have, print_head, print_row, target
-from tests.host.fleet.process import BROKER_SETTINGS, ServerProcess, eventually
+from tests.host.fleet.server.process import BROKER_SETTINGS, ServerProcess, eventually
+from tests.support.mosquitto import Mosquitto, find_mosquitto, wait_until
+from tests.support.postgres import Postgres, find_postgres
 
 from agvbms._telemetry import message as layout
 from agvbms._telemetry import topics
 from agvbms._telemetry.mqtt_session import connect_packet
-from agvbms_host._fleet.store.database import Database
+from agvbms_host._fleet.server.store.database import Database
 
 VEHICLES = 1000
 DURATION_S = int(os.environ.get("AGVBMS_BENCHMARK_S", "300"))

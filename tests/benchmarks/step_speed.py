@@ -11,8 +11,8 @@ import agvbms_host
 from agvbms import Gauge
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 from agvbms.jit import JitGauge
-from agvbms_host._runtimes import open_runner
-from agvbms_host._runtimes.runner import BATCH_STEPS
+from agvbms_host._targets.runtimes import open_runner
+from agvbms_host._targets.runtimes.runner import BATCH_STEPS
 
 REPEATS = 25
 PEER_STEPS = 300  # about as long as the other cases, so that it is disturbed no more often

@@ -11,12 +11,12 @@ from tests.accuracy.suites import DATA
 import agvbms_host
 from agvbms import Profile
 from agvbms._gauge import make_options
-from agvbms_host._fit.fitting import FitSettings, fit_profile
 from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.resample import Resampler
+from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S
+from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
 from agvbms_host._profiles.store import read_document
-from agvbms_host._replay.resample import Resampler
-from agvbms_host._replay.settings import DEFAULT_MAX_GAP_S
-from agvbms_host._runtimes import open_runner
+from agvbms_host._targets.runtimes import open_runner
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 MEASURED_SAMPLES = {cell.settings.chemistry: cell for cell in reversed(MEASURED_CELLS)}
@@ -56,7 +56,7 @@ def from_log(document, log):
 @cache
 def simulated_shift():
     """The demo's simulated AGV shift, with a profile fitted to the demo's other logs."""
-    folder = Path(agvbms_host.__file__).parent / "_demo" / "logs"
+    folder = Path(agvbms_host.__file__).parent / "_analysis" / "demo" / "logs"
     ocv, drive, shift = (
         read_log(folder / f"simulated_nmc_{name}.csv.gz") for name in ("ocv", "drive", "shift")
     )

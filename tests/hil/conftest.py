@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from tests.hil.benches import CELL, duty, read_whole_rows, tables
 
-from agvbms_hil._bench.simulation import Simulation
+from agvbms_hil._bench.run.simulation import Simulation
 from agvbms_hil.testing import emulated_bench  # noqa: F401 - as a user's conftest.py would
 
 DUTY = duty(*[(4, 1.0), (4, 2.0)] * 6)

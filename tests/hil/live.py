@@ -11,16 +11,17 @@ from pathlib import Path
 
 from tests.hil.benches import CELL, RESISTORS_OHM, table
 
-from agvbms_hil._emulators.battery import PackDesign
 from agvbms_hil._emulators.rig import Rig
 from agvbms_hil._emulators.timeline import RealTimeline
 from agvbms_hil._instruments.connection import Connection
+from agvbms_host._simulation.battery import PackDesign
 
 # The command line, with a shorter rest before the first set-point.
 _AGVBMS = """
-from agvbms_hil._bench import plan, replaying
+from agvbms_hil._bench.setup import plan
+from agvbms_hil._bench import replay_command
 from agvbms_host._cli.main import run
-replaying._LEAD_IN = plan.Rest(1.0, 0.5)
+replay_command._LEAD_IN = plan.Rest(1.0, 0.5)
 run()
 """
 

@@ -24,8 +24,8 @@ from agvbms._hybrid.rules import (
 )
 from agvbms._hybrid.settings import Settings
 from agvbms._hybrid.split import Split, split_learn, split_share
-from agvbms._kernels.estimate import Estimate
-from agvbms._kernels.language import State, Vector, kernel, nested, vector
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.language import State, Vector, kernel, nested, vector
 
 FLOOR_MARGIN = 0.005  # of SOC: the pack gives nothing this close to the floor
 TAPER_SOC = 0.01  # a current limit closes over this much, so that it cannot flicker

@@ -2,7 +2,7 @@
 
 import math
 
-from agvbms._kernels.language import State, kernel
+from agvbms._kernels.base.language import State, kernel
 
 
 class Powertrain(State):

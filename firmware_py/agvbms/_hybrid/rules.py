@@ -1,7 +1,7 @@
 """The fuzzy mode selector: 27 rules over SOC, demand and speed (Kamal and Adouane, 2017)."""
 
 from agvbms._hybrid.powertrain import clamp
-from agvbms._kernels.language import State, Vector, kernel, vector
+from agvbms._kernels.base.language import State, Vector, kernel, vector
 
 ELECTRIC = 1
 ENGINE = 2

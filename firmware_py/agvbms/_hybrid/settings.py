@@ -3,7 +3,7 @@
 from agvbms._hybrid.powertrain import Powertrain, powertrain_problem
 from agvbms._hybrid.rules import Rules, rules_problem
 from agvbms._hybrid.split import Split, split_problem
-from agvbms._kernels.language import State, nested
+from agvbms._kernels.base.language import State, nested
 
 
 class Policy(State):

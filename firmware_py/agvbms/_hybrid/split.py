@@ -2,7 +2,7 @@
 
 from agvbms._hybrid.powertrain import clamp
 from agvbms._hybrid.rules import RULES
-from agvbms._kernels.language import State, Vector, kernel, vector
+from agvbms._kernels.base.language import State, Vector, kernel, vector
 
 LEAST_WIDTH = 0.05
 MOST_WIDTH = 2.0

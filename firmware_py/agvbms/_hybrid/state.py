@@ -1,8 +1,8 @@
 """The whole state of a controller."""
 
 from agvbms._hybrid.control import Control
-from agvbms._hybrid.guard import Guard
-from agvbms._kernels.language import State, nested
+from agvbms._hybrid.fault_isolation import Guard
+from agvbms._kernels.base.language import State, nested
 
 
 class Hybrid(State):

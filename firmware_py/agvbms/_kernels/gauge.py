@@ -2,30 +2,27 @@
 
 import math
 
-from agvbms._kernels.alerts import (
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.language import NAN, State, kernel, nested
+from agvbms._kernels.default.state import Default
+from agvbms._kernels.default.step import default_skip, default_start, default_step
+from agvbms._kernels.outputs.alerts import (
     Alerts,
     alerts_skip,
     alerts_watch_charge,
     alerts_watch_temperature,
     alerts_watch_voltage,
 )
-from agvbms._kernels.block import BLOCK_S, Block, block_add, block_begin
-from agvbms._kernels.default import default_skip, default_start, default_step
-from agvbms._kernels.default_state import Default
-from agvbms._kernels.duty import DUTY_PARKED_S, Duty, duty_add, duty_forget, duty_on_charger
-from agvbms._kernels.ekf import Ekf, ekf_follow_temperature, ekf_skip, ekf_start, ekf_step
-from agvbms._kernels.estimate import Estimate
-from agvbms._kernels.language import NAN, State, kernel, nested
-from agvbms._kernels.outlook import (
+from agvbms._kernels.outputs.block import BLOCK_S, Block, block_add, block_begin
+from agvbms._kernels.outputs.duty import DUTY_PARKED_S, Duty, duty_add, duty_forget, duty_on_charger
+from agvbms._kernels.outputs.forecast import (
     OUTLOOK_HURRIED_TURNS,
     Outlook,
     outlook_publish,
     outlook_take_turn,
     outlook_withdraw,
 )
-from agvbms._kernels.parameters import Parameters
-from agvbms._kernels.qb import Qb, qb_follow_temperature, qb_review, qb_skip, qb_start, qb_step
-from agvbms._kernels.screen import (
+from agvbms._kernels.outputs.plausibility import (
     SCREEN_CURRENT_PASSED,
     SCREEN_TEMPERATURE_PASSED,
     SCREEN_VOLTAGE_PASSED,
@@ -33,7 +30,23 @@ from agvbms._kernels.screen import (
     screen_skip,
     screen_step,
 )
-from agvbms._kernels.trend import TREND_SETTLE_S, Trend, trend_cycles, trend_follow, trend_restart
+from agvbms._kernels.outputs.trend import (
+    TREND_SETTLE_S,
+    Trend,
+    trend_cycles,
+    trend_follow,
+    trend_restart,
+)
+from agvbms._kernels.profile.parameters import Parameters
+from agvbms._kernels.published.ekf import Ekf, ekf_follow_temperature, ekf_skip, ekf_start, ekf_step
+from agvbms._kernels.published.qb import (
+    Qb,
+    qb_follow_temperature,
+    qb_review,
+    qb_skip,
+    qb_start,
+    qb_step,
+)
 
 DEFAULT = 0
 QB = 1

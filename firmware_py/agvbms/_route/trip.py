@@ -2,8 +2,10 @@
 
 import math
 
-from agvbms._kernels.counter import Counter, counter_add
-from agvbms._kernels.default_history import (
+from agvbms._kernels.base.counter import Counter, counter_add
+from agvbms._kernels.base.language import NAN, State, kernel, nested
+from agvbms._kernels.base.pack import Pack
+from agvbms._kernels.model.dynamics import (
     History,
     Loads,
     history_follow,
@@ -11,8 +13,7 @@ from agvbms._kernels.default_history import (
     rest_shift_v,
     slow_drop_v,
 )
-from agvbms._kernels.language import NAN, State, kernel, nested
-from agvbms._kernels.model import (
+from agvbms._kernels.model.tables import (
     MOST_DEPLETION,
     TABLE_KNOTS,
     Circuit,
@@ -25,7 +26,6 @@ from agvbms._kernels.model import (
     model_read,
     saturate,
 )
-from agvbms._kernels.pack import Pack
 
 TRIP_GOES = 0
 TRIP_BELOW_RESERVE = 1

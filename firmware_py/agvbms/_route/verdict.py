@@ -1,6 +1,6 @@
 """Setting a trip up, and what it comes to."""
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._route.trip import TRIP_BELOW_RESERVE, TRIP_GOES, Trip
 
 TYPE_CHECKING = False

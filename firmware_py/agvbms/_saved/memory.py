@@ -2,13 +2,10 @@
 
 import math
 
-from agvbms._kernels.default import (
-    SELF_DISCHARGE_PER_DAY,
-    SHORT_GAP_SOC,
-    UNKNOWN_GAP_S,
-    default_new_pack,
-)
-from agvbms._kernels.default_belief import (
+from agvbms._kernels.base.faults import WRONG_PACK
+from agvbms._kernels.base.language import NAN
+from agvbms._kernels.default.filter import DAY_S, UNKNOWN_LOAD
+from agvbms._kernels.default.kalman import (
     BIAS,
     GAIN,
     OFFSET,
@@ -21,12 +18,17 @@ from agvbms._kernels.default_belief import (
     belief_widen,
     packed,
 )
-from agvbms._kernels.default_filter import DAY_S, UNKNOWN_LOAD
-from agvbms._kernels.default_hunches import weighed_mean, weighed_variance
-from agvbms._kernels.default_origin import origin_forget, origin_weigh
-from agvbms._kernels.default_report import default_report, default_show
-from agvbms._kernels.default_state import TRACKING
-from agvbms._kernels.default_tuning import (
+from agvbms._kernels.default.output import default_report, default_show
+from agvbms._kernels.default.priors import weighed_mean, weighed_variance
+from agvbms._kernels.default.startup import origin_forget, origin_weigh
+from agvbms._kernels.default.state import TRACKING
+from agvbms._kernels.default.step import (
+    SELF_DISCHARGE_PER_DAY,
+    SHORT_GAP_SOC,
+    UNKNOWN_GAP_S,
+    default_new_pack,
+)
+from agvbms._kernels.default.tuning import (
     DEVIATIONS,
     GAIN_ERROR,
     HINT_ERROR,
@@ -35,17 +37,15 @@ from agvbms._kernels.default_tuning import (
     OFFSET_PER_DAY,
     RESISTANCE_ERROR,
 )
-from agvbms._kernels.faults import WRONG_PACK
 from agvbms._kernels.gauge import DEFAULT, GaugeState, gauge_start
-from agvbms._kernels.language import NAN
-from agvbms._kernels.model import (
+from agvbms._kernels.model.tables import (
     ROOM_C,
     Circuit,
     circuit_resistance_ohm,
     model_ocv,
     model_read,
 )
-from agvbms._kernels.parameters import Parameters
+from agvbms._kernels.profile.parameters import Parameters
 from agvbms._saved.record import Record
 
 _UNTOUCHED_ODDS = 100.0  # as the interval is to hold 99 times in 100

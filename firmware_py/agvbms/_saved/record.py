@@ -7,7 +7,7 @@ Later versions may only add fields after these.
 import struct
 from binascii import crc32
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 
 FORMAT_VERSION = 1
 LONGEST_BYTES = 512

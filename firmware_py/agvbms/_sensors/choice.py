@@ -2,7 +2,7 @@
 
 import math
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor
 
 TYPE_CHECKING = False

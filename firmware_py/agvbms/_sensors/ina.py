@@ -4,7 +4,7 @@ Current comes from the shunt-voltage register. The chips' own current register a
 rounding, and goes wrong silently when a brown-out clears their calibration.
 """
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor, SensorError, release
 
 TYPE_CHECKING = False

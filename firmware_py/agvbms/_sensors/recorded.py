@@ -3,7 +3,7 @@
 import math
 import struct
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor, SensorError
 
 TYPE_CHECKING = False

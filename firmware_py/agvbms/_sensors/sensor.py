@@ -1,6 +1,6 @@
 """What the main loop asks of a sensor."""
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 
 
 class SensorError(Exception):

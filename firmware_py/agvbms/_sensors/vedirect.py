@@ -1,6 +1,6 @@
 """A Victron SmartShunt or BMV, which sends its readings unasked about once a second."""
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor, SensorError, release
 from agvbms._sensors.vedirect_blocks import Block, BlockReader
 

@@ -4,7 +4,7 @@ A block is fields of CR LF, label, TAB, value, closed by the field `Checksum` wi
 that brings the block's sum to 0. Frames of the HEX protocol may come between any two bytes.
 """
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 
 _END = b"\r\nChecksum\t"
 _LONGEST_BLOCK = 1024  # the protocol allows 22 fields of 9 and 33 characters

@@ -1,6 +1,6 @@
 """The main loop, for MicroPython and CPython alike: sample, average, step, save, report."""
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.means import Means
 from agvbms._vehicle.weakest_cell import WeakestCell

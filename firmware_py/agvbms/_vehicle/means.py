@@ -2,7 +2,7 @@
 
 import math
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import json
 from array import array
 
 from agvbms import Profile
-from agvbms._kernels.parameters import Parameters
+from agvbms._kernels.profile.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import math
 
-from agvbms._kernels.language import NAN
+from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor, SensorError
 from agvbms._vehicle.clock import TICKS_PERIOD_MS, Clock
 

@@ -1,6 +1,6 @@
 """The low-voltage alert on the weakest cell, on which a pack's protection trips."""
 
-from agvbms._kernels.alerts import ALERT_RECOVERED_SHARE, LOW_VOLTAGE, alerts_debounce
+from agvbms._kernels.outputs.alerts import ALERT_RECOVERED_SHARE, LOW_VOLTAGE, alerts_debounce
 
 
 class WeakestCell:

@@ -9,9 +9,9 @@ from typer import Argument, Option
 
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError, ToolError
-from agvbms_host._fit.chemistry import CHEMISTRIES
 from agvbms_host._logs.flags import with_log_flags
-from agvbms_host._logs.options import NO_OPTIONS, LogOptions
+from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
+from agvbms_host._profiles.chemistry import CHEMISTRIES
 
 command = typer.Typer(add_completion=False, rich_markup_mode=None)
 
@@ -52,7 +52,7 @@ def find(
     as_json: _Json = False,
 ) -> None:
     """Say which instrument is on each port. Disconnect the pack first."""
-    from agvbms_hil._bench.tending import find_instruments
+    from agvbms_hil._bench.maintenance import find_instruments
 
     if bool(ports) == simulate:
         raise InputError("name the ports, as in `agvbms bench find /dev/ttyUSB0`, or --simulate.")
@@ -95,19 +95,19 @@ def replay(
     log_options: LogOptions = NO_OPTIONS,
 ) -> None:
     """Draw a vehicle's duty from a pack, and judge the gauge against the charge counted."""
-    from agvbms_hil._bench import replaying
-    from agvbms_hil._bench.choices import Choices
-    from agvbms_hil._bench.results import tell
-    from agvbms_host._actuation.reader import read_demand
-    from agvbms_host._files import refuse_overwriting
+    from agvbms_hil._bench import replay_command
+    from agvbms_hil._bench.options import Choices
+    from agvbms_hil._bench.output.results import tell
+    from agvbms_host._files.atomic import refuse_overwriting
+    from agvbms_host._logs.demand.reader import read_demand
 
     limits = max_current_a, max_drawn_ah, max_temperature_c, max_time_s
     choices = Choices(output, bench, simulate, tuple(inject or ()), *limits)
-    options = replaying.Replay(
+    options = replay_command.Replay(
         profile, soc0, scale, estimator, gauge == "board", max_error, settle_s
     )
     refuse_overwriting([output / "log.csv", output / "samples.csv"], [log])
-    tell(replaying.replay(read_demand(log, consumers, log_options), options, choices), as_json)
+    tell(replay_command.replay(read_demand(log, consumers, log_options), options, choices), as_json)
 
 
 @command.command()
@@ -143,24 +143,24 @@ def identify(
     as_json: _Json = False,
 ) -> None:
     """Charge and discharge an unknown pack, and fit its profile."""
-    from agvbms_hil._bench import identifying
-    from agvbms_hil._bench.choices import Choices
-    from agvbms_hil._bench.results import tell
-    from agvbms_host._fit.settings import FitSettings
+    from agvbms_hil._bench import identify_command
+    from agvbms_hil._bench.options import Choices
+    from agvbms_hil._bench.output.results import tell
+    from agvbms_host._profiles.fit.settings import FitSettings
 
     limits = max_current_a, max_drawn_ah, max_temperature_c, max_time_s
     choices = Choices(output, bench, simulate, tuple(inject or ()), *limits)
     label = FitSettings(chemistry.lower(), capacity_ah, v_min, v_max, cells_series)
-    options = identifying.Identify(
+    options = identify_command.Identify(
         label, tests, full, protection_board, test_current_a, charge_current_a
     )
-    tell(identifying.identify(options, choices), as_json)
+    tell(identify_command.identify(options, choices), as_json)
 
 
 @command.command()
 def off(bench: _Bench = None, simulate: _Simulate = False) -> None:
     """Switch the load and the supply off, as after a power cut."""
-    from agvbms_hil._bench.tending import switch_bench_off
+    from agvbms_hil._bench.maintenance import switch_bench_off
 
     if not (bench or simulate):
         raise InputError("say which instruments to switch off with --bench FILE.")

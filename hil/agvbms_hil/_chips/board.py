@@ -20,8 +20,8 @@ from typing import Any, Self
 
 from agvbms_hil._chips import boot_rom
 from agvbms_host._errors import ToolError
-from agvbms_host._runtimes.firmware import lay_out
-from agvbms_host._runtimes.programs import find_program
+from agvbms_host._targets.runtimes.firmware import lay_out
+from agvbms_host._targets.runtimes.programs import find_program
 
 Readings = tuple[float, float, float]  # current, voltage, temperature
 
@@ -99,8 +99,8 @@ class EmulatedBoard:
 
     def install(self, configuration: Path) -> None:
         """Put the firmware on without the serial copy, fit the sensor it expects, and start."""
-        from agvbms_host._flash.image import SLOTS, boot_file, image_files
-        from agvbms_host._vehicle.configuration import read_configuration
+        from agvbms_host._vehicle.config.configuration import read_configuration
+        from agvbms_host._vehicle.flash.image import SLOTS, boot_file, image_files
 
         config = read_configuration(configuration, "board")
         self.power_off()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from agvbms_hil._emulators.battery import Battery
+from agvbms_host._simulation.battery import Battery
 
 _LONGEST_STEP_S = 10.0
 _DROPOUT_V = 0.1  # below this a load cannot hold its current

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Self
 
 from agvbms_hil._emulators import scpi
-from agvbms_hil._emulators.battery import Battery, PackDesign
 from agvbms_hil._emulators.bk8500 import Bk8500
 from agvbms_hil._emulators.circuit import Circuit
 from agvbms_hil._emulators.device import Device
@@ -17,6 +16,7 @@ from agvbms_hil._emulators.shunt import Shunt
 from agvbms_hil._emulators.timeline import Timeline
 from agvbms_hil._emulators.wire import FAULTS as WIRE_FAULTS
 from agvbms_hil._instruments.connection import Connection
+from agvbms_host._simulation.battery import Battery, PackDesign
 
 DEVICES: dict[str, type[Device]] = {
     "rigol-dl3000": scpi.RigolDl3000,

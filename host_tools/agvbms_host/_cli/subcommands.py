@@ -1,4 +1,4 @@
-"""Subcommand NAME is `command` in `_NAME/command.py` of agvbms_host or agvbms_hil."""
+"""Subcommand NAME is `command` in `NAME/command.py`, at any depth of agvbms_host or agvbms_hil."""
 
 import importlib
 import importlib.util
@@ -16,8 +16,9 @@ def find_subcommands() -> dict[str, str]:
     for package in _PACKAGES:
         spec = importlib.util.find_spec(package)
         for folder in (spec and spec.submodule_search_locations) or ():
-            for path in Path(folder).glob("_*/command.py"):
-                modules[path.parent.name[1:]] = f"{package}.{path.parent.name}.command"
+            for path in Path(folder).glob("_*/**/command.py"):
+                parts = path.parent.relative_to(folder).parts
+                modules[parts[-1].removeprefix("_")] = ".".join((package, *parts, "command"))
     return dict(sorted(modules.items()))
 
 

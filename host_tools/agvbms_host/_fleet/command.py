@@ -12,7 +12,7 @@ from typer import Option
 
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
-from agvbms_host._warehouse.compare_command import compare
+from agvbms_host._fleet.warehouse.compare_command import compare
 
 _EXTRA = ("alembic", "fastapi", "highspy", "httpx", "prometheus_client", "sqlalchemy", "uvicorn")
 
@@ -50,10 +50,10 @@ def serve(
 ) -> None:
     """Run the fleet server. It only advises until control is turned on."""
     _require_extra()
-    from agvbms_host._fleet import service
-    from agvbms_host._fleet.configuration import read_configuration
-    from agvbms_host._fleet.store.database import Database
-    from agvbms_host._fleet.web.access import is_loopback, read_tokens
+    from agvbms_host._fleet.server import service
+    from agvbms_host._fleet.server.store.database import Database
+    from agvbms_host._fleet.server.threads.configuration import read_configuration
+    from agvbms_host._fleet.server.web.access import is_loopback, read_tokens
 
     tokens = read_tokens(host)
     configuration = read_configuration(config, broker)
@@ -111,7 +111,7 @@ class _ConsoleHandler(logging.Handler):
 
 
 def _log_to_stderr() -> None:
-    for name, level in (("agvbms_host._fleet", logging.INFO), ("uvicorn", logging.ERROR)):
+    for name, level in (("agvbms_host._fleet.server", logging.INFO), ("uvicorn", logging.ERROR)):
         logger = logging.getLogger(name)
         logger.handlers = [_ConsoleHandler()]
         logger.setLevel(level)

@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 
 from agvbms_host._cli import console
-from agvbms_host._fleet import service
-from agvbms_host._fleet.configuration import Configuration, Robot
-from agvbms_host._fleet.control import set_control
-from agvbms_host._fleet.store.database import Database
-from agvbms_host._fleet.web.access import Tokens
+from agvbms_host._fleet.server import service
+from agvbms_host._fleet.server.state.control import set_control
+from agvbms_host._fleet.server.store.database import Database
+from agvbms_host._fleet.server.threads.configuration import Configuration, Robot
+from agvbms_host._fleet.server.web.access import Tokens
 from agvbms_host._profiles.store import Document, read_document
 
 _LINK = "simulator"
@@ -35,8 +35,8 @@ def run_demo(port: int, vehicles: int, speed: float, seed: int) -> None:
             console.result(f"{listener.url}/")
             console.message(_STARTING)
 
-            from agvbms_host._warehouse.live import LiveWarehouse
-            from agvbms_host._warehouse.vehicle import PROFILE_PATH
+            from agvbms_host._fleet.warehouse.live import LiveWarehouse
+            from agvbms_host._fleet.warehouse.vehicle import PROFILE_PATH
 
             profile = read_document(PROFILE_PATH)
             profiles[profile["name"]] = profile

@@ -17,12 +17,12 @@ from agvbms._hybrid.rules import (
     rules_weigh,
 )
 from agvbms._hybrid.split import split_learn, split_share
-from agvbms._kernels.language import kernel
+from agvbms._kernels.base.language import kernel
 from agvbms._numba import compile_cached, to_record
+from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.run import Run
 from agvbms_host._hybrid.trace import Demand
 from agvbms_host._hybrid.vehicle import Vehicle
-from agvbms_host._logs.log import Floats
 
 PASSES = 10
 

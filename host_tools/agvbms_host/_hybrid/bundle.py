@@ -4,12 +4,12 @@ from pathlib import Path
 
 from agvbms import Profile
 from agvbms._hybrid.settings import Settings
-from agvbms_host._bundle import targets
-from agvbms_host._cgen.hybrid_library import hybrid_files
 from agvbms_host._errors import InputError
 from agvbms_host._hybrid.stored import parameters_text
 from agvbms_host._hybrid.vehicle import Vehicle
 from agvbms_host._profiles.store import read_document, resolve_profile
+from agvbms_host._targets.bundle import targets
+from agvbms_host._targets.cgen.hybrid_library import hybrid_files
 
 _ASSETS = Path(__file__).with_name("assets")
 _CAPACITY_RATIO = 1.5  # a worn pack is within this of its rating

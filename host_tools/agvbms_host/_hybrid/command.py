@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from agvbms_host._bundle.command import Target
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
+from agvbms_host._targets.bundle.command import Target
 
 
 class Compensation(StrEnum):
@@ -106,10 +106,10 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
 ) -> None:
     """Simulate a hybrid vehicle, and compare its controllers with the optimum."""
-    from agvbms_host._bundle.folder import write_bundle
     from agvbms_host._cli.compiling import announce_compiling
-    from agvbms_host._files import refuse_overwriting, write_text
-    from agvbms_host._hybrid import inputs, stored, telling, training
+    from agvbms_host._files.atomic import refuse_overwriting, write_text
+    from agvbms_host._files.text import read_text
+    from agvbms_host._hybrid import inputs, output, stored, training
     from agvbms_host._hybrid.bundle import bundle_files, vehicles_profile
     from agvbms_host._hybrid.closed_loop import Scenario
     from agvbms_host._hybrid.comparison import compare
@@ -117,7 +117,7 @@ def command(
     from agvbms_host._hybrid.pack import Fault
     from agvbms_host._hybrid.page import html_page
     from agvbms_host._hybrid.vehicle import read_vehicle, vehicle_path
-    from agvbms_host._text_file import read_text
+    from agvbms_host._targets.bundle.folder import write_bundle
 
     if len({bundle is None, target is None, profile is None}) > 1:
         raise InputError("--bundle, --target and --profile go together. Give all three, or none.")
@@ -163,11 +163,11 @@ def command(
         write_text(save, stored.parameters_text(described.name, trained))
     if report:
         write_text(report, html_page(comparison, name, origin))
-    for warning in telling.warnings(comparison):
+    for warning in output.warnings(comparison):
         console.warn(warning)
     if as_json:
-        console.print_json(telling.document(comparison, name, origin))
+        console.print_json(output.document(comparison, name, origin))
         return
-    console.result(f"{telling.title(comparison, name)}\n\n{telling.table(comparison)}\n")
-    console.result(f"{telling.LEGEND}\n\n{comparison.scores[-1].name}")
-    console.print_fields(telling.findings(comparison, origin))
+    console.result(f"{output.title(comparison, name)}\n\n{output.table(comparison)}\n")
+    console.result(f"{output.LEGEND}\n\n{comparison.scores[-1].name}")
+    console.print_fields(output.findings(comparison, origin))

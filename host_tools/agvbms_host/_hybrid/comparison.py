@@ -6,14 +6,14 @@ import numpy as np
 
 from agvbms._hybrid.rules import ELECTRIC, MODE_NAMES, REGENERATION
 from agvbms._hybrid.settings import Settings
-from agvbms._kernels.faults import fault_names
+from agvbms._kernels.base.faults import fault_names
+from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.baselines import baseline_runs
 from agvbms_host._hybrid.closed_loop import Scenario, drive
 from agvbms_host._hybrid.optimum import optimum_fuel_mj
 from agvbms_host._hybrid.run import Gauged, Run
 from agvbms_host._hybrid.trace import Demand
 from agvbms_host._hybrid.vehicle import Vehicle
-from agvbms_host._logs.log import Floats
 
 _ROUNDING_KW = 1e-6
 _BETWEEN_LEVELS = 2e-4  # what a run can gain by powers that the optimum does not try

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from agvbms._hybrid.control import control_decide
-from agvbms._hybrid.guard import guard_interrupt, guard_watch
+from agvbms._hybrid.fault_isolation import guard_interrupt, guard_watch
 from agvbms._numba import compile_cached, to_record
 from agvbms.hybrid import Controller, Parameters
 from agvbms.jit import JitGauge

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from agvbms._hybrid.powertrain import fuel_kw, motor_kw_at, pack_current_a
-from agvbms._kernels.language import kernel
+from agvbms._kernels.base.language import kernel
 from agvbms._numba import compile_cached, to_record
+from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.vehicle import Vehicle
-from agvbms_host._logs.log import Floats
 
 POWER_LEVELS = 61
 

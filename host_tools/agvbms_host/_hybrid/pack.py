@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from agvbms import Profile
+from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.vehicle import Vehicle
-from agvbms_host._logs.log import Floats
 from agvbms_host._profiles.scaling import scale_document
 from agvbms_host._profiles.store import read_document
 

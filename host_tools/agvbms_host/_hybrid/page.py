@@ -8,12 +8,12 @@ import numpy as np
 
 import agvbms
 from agvbms._hybrid.rules import MODE_NAMES
-from agvbms_host._check.chart import Chart, draw
-from agvbms_host._hybrid import telling
+from agvbms_host._arrays import Floats
+from agvbms_host._hybrid import output
 from agvbms_host._hybrid.comparison import Comparison
 from agvbms_host._hybrid.run import Run
-from agvbms_host._logs.log import Floats
-from agvbms_host._report.page import policy_hash, read_asset, template_environment
+from agvbms_host._reports.chart import Chart, draw
+from agvbms_host._reports.replay.page import policy_hash, read_asset, template_environment
 
 _ASSETS = Path(__file__).with_name("assets")
 _MOST_POINTS = 700
@@ -37,12 +37,12 @@ def html_page(comparison: Comparison, trace_name: str, training: str) -> str:
         template_environment()
         .from_string(source)
         .render(
-            title=telling.title(comparison, trace_name),
-            headings=telling.HEADINGS,
-            rows=[telling.cells(score) for score in comparison.scores],
-            legend=telling.LEGEND,
-            findings=telling.findings(comparison, training),
-            warnings=telling.warnings(comparison),
+            title=output.title(comparison, trace_name),
+            headings=output.HEADINGS,
+            rows=[output.cells(score) for score in comparison.scores],
+            legend=output.LEGEND,
+            findings=output.findings(comparison, training),
+            warnings=output.warnings(comparison),
             runs=[(run, _lanes(run), _charts(comparison, run)) for run in comparison.runs[::-1]],
             slice_s=_slice_s(len(comparison.demand.power_kw)),
             version=agvbms.__version__,

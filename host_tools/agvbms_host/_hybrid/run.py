@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from agvbms_host._logs.log import Floats
+from agvbms_host._arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from agvbms._hybrid.parameters import FORMAT, FORMAT_VERSION
 from agvbms._hybrid.settings import Settings
-from agvbms._kernels.language import State, field_names
+from agvbms._kernels.base.language import State, field_names
 from agvbms.hybrid import ParametersError, load_parameters
 from agvbms_host._errors import InputError
 from agvbms_host._hybrid.vehicle import Vehicle, difference

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.vehicle import Vehicle
-from agvbms_host._logs.log import Floats
 
 LONGEST_S = 86_400
 

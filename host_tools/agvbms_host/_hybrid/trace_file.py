@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
+from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._hybrid.trace import LONGEST_S, Trace
 from agvbms_host._hybrid.trace_columns import LAYOUT, Column, find_columns, is_header, with_units
-from agvbms_host._logs.log import Floats
-from agvbms_host._logs.text import wide_encoding
+from agvbms_host._logs.table.text import wide_encoding
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 

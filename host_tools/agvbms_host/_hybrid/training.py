@@ -9,11 +9,11 @@ import numpy as np
 
 from agvbms._hybrid.control import Control, control_decide, control_start
 from agvbms._hybrid.settings import Settings
-from agvbms._kernels.estimate import Estimate
+from agvbms._kernels.base.estimate import Estimate
 from agvbms._numba import compile_cached, to_record
+from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.trace import Demand
 from agvbms_host._hybrid.vehicle import Vehicle
-from agvbms_host._logs.log import Floats
 
 PASSES = 40
 _STRETCH_S = 60

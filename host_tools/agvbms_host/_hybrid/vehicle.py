@@ -10,8 +10,8 @@ from typing import Any
 from agvbms._hybrid.rules import RULES
 from agvbms._hybrid.settings import Settings, settings_problem
 from agvbms_host._errors import InputError
-from agvbms_host._toml.document import read_toml
-from agvbms_host._toml.rules import Rule, as_it_is, fraction, number, read_table, switch, text
+from agvbms_host._files.rules import Rule, as_it_is, fraction, number, read_table, switch, text
+from agvbms_host._files.toml import read_toml
 
 FORMAT_VERSION = 1
 BUILTIN_NAMES = ("bus", "forklift")

@@ -6,10 +6,10 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
+from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.clock import LOOK_AHEAD_ROWS, latest_before, leaps_ahead
-from agvbms_host._logs.log import Floats
-from agvbms_host._logs.table import CURRENT, TIME, VOLTAGE, Block, Places, Tally
+from agvbms_host._logs.table.blocks import CURRENT, TIME, VOLTAGE, Block, Places, Tally
 
 MAX_GLITCHED_SHARE = 0.05
 MAX_ROWS_BEHIND_CLOCK = 100  # in a row

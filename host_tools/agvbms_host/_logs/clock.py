@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agvbms_host._logs.log import Floats
+from agvbms_host._arrays import Floats
 
 LOOK_AHEAD_ROWS = 8
 

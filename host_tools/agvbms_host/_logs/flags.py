@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from typer import Option
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.options import LogOptions
+from agvbms_host._logs.table.options import LogOptions
 
 LOG_HELP = "CSV or other text, Excel, Parquet, a tester's export, VE.Direct or a ROS bag."
 

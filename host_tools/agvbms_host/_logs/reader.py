@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
-from agvbms_host._files import PathLike
+from agvbms_host._files.atomic import PathLike
 from agvbms_host._logs.cleaning import Cleaner, Columns
-from agvbms_host._logs.containers import open_sheet
-from agvbms_host._logs.log import Floats, Log
-from agvbms_host._logs.options import NO_OPTIONS, LogOptions
-from agvbms_host._logs.table import (
+from agvbms_host._logs.formats.containers import open_sheet
+from agvbms_host._logs.table.blocks import (
     COUNTER,
     CURRENT,
     REQUIRED,
@@ -24,7 +23,9 @@ from agvbms_host._logs.table import (
     Wanted,
     plain_name,
 )
-from agvbms_host._logs.translation import Translator, Understanding
+from agvbms_host._logs.table.log import Log
+from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
+from agvbms_host._logs.table.translation import Translator, Understanding
 from agvbms_host._logs.voltageless import with_stand_in_voltage
 
 MAX_ROWS_IN_MEMORY = 50_000_000

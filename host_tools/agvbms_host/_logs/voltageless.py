@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import polars as pl
 
-from agvbms_host._logs.formats import NATIVE
-from agvbms_host._logs.sheet import Cells, Sheet
-from agvbms_host._logs.table import CURRENT, TIME, VOLTAGE, plain_name
+from agvbms_host._logs.table.blocks import CURRENT, TIME, VOLTAGE, plain_name
+from agvbms_host._logs.table.instruments import NATIVE
+from agvbms_host._logs.table.sheet import Cells, Sheet
 
 
 def with_stand_in_voltage(sheet: Sheet) -> Sheet:

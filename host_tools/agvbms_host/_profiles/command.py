@@ -9,7 +9,7 @@ from typer import Argument, Option
 from agvbms import Profile
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
-from agvbms_host._files import refuse_overwriting
+from agvbms_host._files.atomic import refuse_overwriting
 from agvbms_host._profiles import description, store
 
 _FORMAT_VERSION = 1

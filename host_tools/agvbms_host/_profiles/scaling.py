@@ -1,11 +1,13 @@
 """A profile for another arrangement of the same cells."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from agvbms._kernels.language import State, field_names
-from agvbms._kernels.parameters import Parameters
+import numpy as np
+
+from agvbms._kernels.base.language import State, field_names
+from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._profiles.store import Document
-from agvbms_host._published.design import scale_published_sections
 
 
 def scale_document(document: Document, cells_series: int, capacity_ah: float) -> Document:
@@ -34,6 +36,32 @@ def scale_document(document: Document, cells_series: int, capacity_ah: float) ->
         source = {key: pack[key] for key in ("cells_series", "capacity_ah")}
         scaled["fit"] = {"scaled_from": {"name": document["name"], **source, "fit": fit}}
     return scaled
+
+
+def scale_published_sections(
+    document: Mapping[str, Any], voltage_ratio: float, capacity_ratio: float
+) -> dict[str, Document]:
+    """Both sections for a pack of the same cells. The observer's proof carries over exactly."""
+    ratios = {
+        "_per_v": 1.0 / voltage_ratio,  # before "_v", which it ends with
+        "_v": voltage_ratio,
+        "_ohm": voltage_ratio / capacity_ratio,
+        "_a": capacity_ratio,
+    }
+    return {name: scale_section(document[name], ratios) for name in ("qb", "ekf")}
+
+
+def scale_section(section: Mapping[str, Any], ratios: Mapping[str, float]) -> Document:
+    """Plain JSON values, each times the ratio for its unit, with the digits that float32 holds."""
+    result: Document = {}
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            result[key] = scale_section(value, ratios)
+        else:
+            ratio = next((ratio for unit, ratio in ratios.items() if key.endswith(unit)), 1.0)
+            rounded = np.vectorize(lambda number: float(f"{number:.8g}"))
+            result[key] = rounded(np.asarray(value, dtype=float) * ratio).tolist()
+    return result
 
 
 def _known_keys(section: Document, state: State) -> Document:

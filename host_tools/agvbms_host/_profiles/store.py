@@ -10,7 +10,7 @@ from typing import Any
 
 from agvbms import Profile, ProfileError, load_profile
 from agvbms_host._errors import InputError
-from agvbms_host._files import write_text
+from agvbms_host._files.atomic import write_text
 
 Document = dict[str, Any]
 

@@ -1,1 +1,1 @@
-"""The vehicle's configuration file, and the raw samples that its board can send."""
+"""Putting the gauge on a vehicle, and listening to it there."""

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from agvbms._kernels.estimate import Estimate
-from agvbms_host._bundle.targets import c_files
-from agvbms_host._cgen.structs import struct_dtype, to_struct
-from agvbms_host._runtimes.firmware import lay_out
+from agvbms._kernels.base.estimate import Estimate
+from agvbms_host._targets.bundle.targets import c_files
+from agvbms_host._targets.cgen.structs import struct_dtype, to_struct
+from agvbms_host._targets.runtimes.firmware import lay_out
 
 TOOLS = ("arm-none-eabi-gcc", "arm-none-eabi-size", "qemu-system-arm")
 # QEMU has no Cortex-M0+. The micro:bit's Cortex-M0 runs the same instructions.

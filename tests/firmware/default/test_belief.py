@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from agvbms._kernels import default_belief as kalman
-from agvbms._kernels import default_hunches as hunches
-from agvbms._kernels.default_belief import GAIN, OFFSET, SOC, UNKNOWNS
-from agvbms._kernels.model import knot_below, settled_share
+from agvbms._kernels.default import kalman as kalman
+from agvbms._kernels.default import priors as hunches
+from agvbms._kernels.default.kalman import GAIN, OFFSET, SOC, UNKNOWNS
+from agvbms._kernels.model.tables import knot_below, settled_share
 
 LOWER = np.tril_indices(UNKNOWNS)
 seeds = st.integers(0, 10**6)

@@ -8,13 +8,13 @@ import pytest
 
 import agvbms_host
 from agvbms import Gauge, Profile
-from agvbms_host._fit.fitting import FitSettings, fit_profile
 from agvbms_host._logs.reader import read_log
+from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
 
 
 @pytest.fixture(scope="session")
 def document():
-    folder = Path(agvbms_host.__file__).parent / "_demo" / "logs"
+    folder = Path(agvbms_host.__file__).parent / "_analysis" / "demo" / "logs"
     logs = [read_log(folder / f"simulated_nmc_{test}.csv.gz") for test in ("ocv", "drive")]
     settings = FitSettings("nmc", capacity_ah=40.49, min_v=19.6, max_v=29.4, cells_series=7)
     return fit_profile(logs, settings)

@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agvbms import Gauge
-from agvbms._kernels.alerts import ALERT_NAMES
-from agvbms._kernels.estimate import Estimate
-from agvbms._kernels.faults import FAULT_NAMES
-from agvbms._kernels.language import field_names
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.faults import FAULT_NAMES
+from agvbms._kernels.base.language import field_names
+from agvbms._kernels.outputs.alerts import ALERT_NAMES
 
 
 def test_every_output_is_a_read_only_attribute_that_starts_unknown(profile):

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from agvbms._kernels.model import Circuit, model_loaded_voltage
-from agvbms._kernels.outlook import outlook_voltage
+from agvbms._kernels.model.tables import Circuit, model_loaded_voltage
+from agvbms._kernels.outputs.forecast import outlook_voltage
 
 
 @pytest.mark.parametrize("noise_c_rate", [0.002, 0.1])

@@ -3,7 +3,13 @@ import math
 import numpy as np
 import pytest
 
-from agvbms._kernels.trend import Trend, trend_cycles, trend_follow, trend_restart, trend_update
+from agvbms._kernels.outputs.trend import (
+    Trend,
+    trend_cycles,
+    trend_follow,
+    trend_restart,
+    trend_update,
+)
 
 TWO_DUTIES = 0.9 - np.cumsum([0.0] + [2e-5] * 7200 + [4e-5] * 3600)
 

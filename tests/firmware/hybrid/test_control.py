@@ -12,7 +12,7 @@ from agvbms._hybrid.control import Control, control_decide, control_start
 from agvbms._hybrid.powertrain import cost_kw, cost_slope, motor_kw_at, pack_current_a
 from agvbms._hybrid.rules import BOTH, CHARGING, ELECTRIC, ENGINE, REGENERATION, RULES, rules_weigh
 from agvbms._hybrid.split import LEARNING_RATE, Split, split_learn, split_share
-from agvbms._kernels.estimate import Estimate
+from agvbms._kernels.base.estimate import Estimate
 from agvbms_host._hybrid.vehicle import read_vehicle
 
 SETTINGS = {name: read_vehicle(name).settings for name in ("bus", "forklift")}

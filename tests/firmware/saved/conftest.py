@@ -12,8 +12,8 @@ from fixtures import reference_cell
 import agvbms_host
 from agvbms.jit import JitGauge
 from agvbms.saved import SavedState
-from agvbms_host._bundle.targets import micropython_files
-from agvbms_host._runtimes.firmware import lay_out
+from agvbms_host._targets.bundle.targets import micropython_files
+from agvbms_host._targets.runtimes.firmware import lay_out
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ import pytest
 from agvbms._sensors.choice import make_sensor
 from agvbms._sensors.sensor import SensorError
 from agvbms_hil._chips.hardware import Hardware
-from agvbms_host._vehicle.recording import pack_log
+from agvbms_host._vehicle.config.recording import pack_log
 
 UNCALIBRATED = {
     "invert_current": False,

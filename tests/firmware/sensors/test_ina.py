@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from agvbms._sensors.ina import Ina226, Ina228
 from agvbms._sensors.sensor import SensorError
 from agvbms_hil._chips.ina import I2cBus, Ina226Chip, Ina228Chip
-from agvbms_host._vehicle.schema import SAMPLE_RATES_HZ
+from agvbms_host._vehicle.config.schema import SAMPLE_RATES_HZ
 
 SHUNT_OHM = 0.0005
 PAIRS = {"ina226": (Ina226, Ina226Chip), "ina228": (Ina228, Ina228Chip)}

@@ -14,7 +14,7 @@ from agvbms._sensors.sensor import SensorError
 from agvbms._sensors.vedirect import VeDirect
 from agvbms._sensors.vedirect_blocks import BlockReader
 from agvbms_hil._chips.vedirect import VeDirectShunt, encode_block
-from agvbms_host._runtimes.firmware import firmware_sources, lay_out
+from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
 
 HEX_FRAME = b":7FF0F0040\n"
 readings = st.tuples(st.integers(0, 70_000), st.integers(-500_000, 500_000))

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from fixtures.mosquitto import Mosquitto, find_mosquitto
+from tests.support.mosquitto import Mosquitto, find_mosquitto
 
 from agvbms import Gauge, load_profile
 from agvbms._telemetry.message import Reporter

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.serial_link import SerialLink, frame_line
-from agvbms_host._telemetry.lines import MessageDecoder
-from agvbms_host._telemetry.validation import parse_message
+from agvbms_host._vehicle.telemetry.lines import MessageDecoder
+from agvbms_host._vehicle.telemetry.validation import parse_message
 
 NOISE = st.binary(max_size=40) | st.lists(
     st.sampled_from([b"$", b"*", b"\r", b"\n", b"{", b"}", b"00000000", b">>> "]), max_size=8

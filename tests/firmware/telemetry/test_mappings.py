@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from rosbags.typesys import Stores, get_typestore
 
 from agvbms import Gauge
-from agvbms._kernels.alerts import ALERT_NAMES
-from agvbms._kernels.faults import FAULT_NAMES
+from agvbms._kernels.base.faults import FAULT_NAMES
+from agvbms._kernels.outputs.alerts import ALERT_NAMES
 from agvbms._telemetry.message import Reporter
 from agvbms._telemetry.ros import battery_state
 from agvbms._telemetry.vda5050 import state_fragment

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agvbms import Gauge
-from agvbms._kernels.estimate import Estimate
-from agvbms._kernels.language import field_names
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.language import field_names
 from agvbms._telemetry.backlog import PackedBacklog
 from agvbms._telemetry.message import ESTIMATE_KEYS, KEYS, READING_KEYS, Reporter, encode
-from agvbms_host._telemetry.lines import MessageDecoder
-from agvbms_host._telemetry.validation import MessageError, check_message, parse_message
+from agvbms_host._vehicle.telemetry.lines import MessageDecoder
+from agvbms_host._vehicle.telemetry.validation import MessageError, check_message, parse_message
 
 JSON_VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=8),

@@ -7,11 +7,11 @@ import time
 from pathlib import Path
 
 import pytest
-from fixtures.mosquitto import free_port, make_certificate, wait_until
+from tests.support.mosquitto import free_port, make_certificate, wait_until
 
 from agvbms._telemetry.backlog import REPEATED
-from agvbms_host._telemetry.certificates import for_board
-from agvbms_host._telemetry.validation import parse_message, parse_status
+from agvbms_host._vehicle.telemetry.certificates import for_board
+from agvbms_host._vehicle.telemetry.validation import parse_message, parse_status
 
 PASSWORD = "correct horse ü"
 RECOMMENDED_SAVING = ["autosave_on_changes false", "autosave_interval 5"]  # docs/fleet.md

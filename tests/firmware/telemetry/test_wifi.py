@@ -11,13 +11,13 @@ from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import pytest
-from fixtures.mosquitto import wait_until
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.support.mosquitto import wait_until
 
 from agvbms._telemetry.lookup import Lookup, address_in
 from agvbms._telemetry.wifi import Wifi, seconds_since_2000
-from agvbms_host._telemetry.validation import parse_message
+from agvbms_host._vehicle.telemetry.validation import parse_message
 
 AFTER_NTP_WRAPS = datetime(2037, 3, 4, 5, 6, 7, tzinfo=UTC)
 QUESTION = b"ab\x01\x00\x00\x01" + bytes(6) + b"\x06broker\x04test\x00\x00\x01\x00\x01"

@@ -16,10 +16,10 @@ from tests.benchmarks.board_m0 import FIRMWARE, run_on_m0
 
 from agvbms import Gauge, load_profile
 from agvbms._vehicle.profile_lines import read_profile_lines
-from agvbms_host._flash.image import _profile_lines
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import builtin_names, profile_path, read_document
-from agvbms_host._telemetry.lines import MessageDecoder
+from agvbms_host._vehicle.flash.image import _profile_lines
+from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 
 @pytest.mark.parametrize("name", builtin_names())

@@ -3,7 +3,7 @@
 import pytest
 from tests.benchmarks.board import INA228, PACK, PICO_HEAP_KB, THERMISTOR, Probe, dead_broker
 
-from agvbms_host._telemetry.lines import MessageDecoder
+from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 # A float in the state is a shared constant or a box of its own, so the heap wavers a little.
 WAVER_BYTES = 1024

@@ -13,7 +13,7 @@ from agvbms._vehicle.assembly import make_loop
 from agvbms._vehicle.clock import Clock
 from agvbms.saved import SavedState
 from agvbms_host._profiles.store import read_document
-from agvbms_host._telemetry.validation import parse_message
+from agvbms_host._vehicle.telemetry.validation import parse_message
 
 
 class VirtualClock(Clock):

@@ -295,8 +295,8 @@ def test_a_bundle_holds_the_gauge_and_the_controller(cli, tmp_path):
 
 def test_the_page_draws_in_chromium_and_keeps_a_name_as_text(cli, tmp_path, require_tool):
     require_tool("chromium")
-    from fixtures.browser import launch_chromium
     from playwright.sync_api import sync_playwright
+    from tests.support.browser import launch_chromium
 
     trace, path = tmp_path / "<img src=x>.csv", tmp_path / "page.html"
     trace.write_text("time_s,speed_m_s\n0,0\n20,14\n60,14\n80,0\n100,0\n")

@@ -2,13 +2,11 @@
 
 import numpy as np
 import pytest
-from tests.host.diagnose.test_unfitted_logs import SIMULATED, measured_logs
+from tests.host.analysis.diagnose.test_unfitted_logs import SIMULATED, measured_logs
 
 from agvbms import Profile
 from agvbms.hybrid import Parameters
 from agvbms.jit import JitGauge
-from agvbms_host._fit.fitting import fit_profile
-from agvbms_host._fit.settings import FitSettings
 from agvbms_host._hybrid.closed_loop import Scenario, drive
 from agvbms_host._hybrid.comparison import score
 from agvbms_host._hybrid.compiled import JitController
@@ -16,8 +14,10 @@ from agvbms_host._hybrid.examples import EXAMPLES, example_trace
 from agvbms_host._hybrid.pack import DriveReport, Fault, SimulatedPack, pack_profile
 from agvbms_host._hybrid.trace import Demand, demand_of
 from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.resample import Resampler
+from agvbms_host._profiles.fit.fitting import fit_profile
+from agvbms_host._profiles.fit.settings import FitSettings
 from agvbms_host._profiles.scaling import scale_document
-from agvbms_host._replay.resample import Resampler
 
 ONSET_S = 2406
 PAPER = [(20.0, 0.0), (-20.0, 0.0), (0.0, 0.1), (0.0, -0.1)]

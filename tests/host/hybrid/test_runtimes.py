@@ -10,7 +10,6 @@ import pytest
 from agvbms import load_profile
 from agvbms.hybrid import load_parameters
 from agvbms.jit import JitGauge
-from agvbms_host._bundle.folder import write_bundle
 from agvbms_host._hybrid.bundle import bundle_files
 from agvbms_host._hybrid.closed_loop import KEY_ON_S
 from agvbms_host._hybrid.compiled import JitController
@@ -19,6 +18,7 @@ from agvbms_host._hybrid.pack import CELL_PROFILE, DriveReport, Fault, Simulated
 from agvbms_host._hybrid.trace import demand_of
 from agvbms_host._profiles.scaling import scale_document
 from agvbms_host._profiles.store import read_document, write_document
+from agvbms_host._targets.bundle.folder import write_bundle
 
 STRICT = (
     "-std=c99",

@@ -18,9 +18,9 @@ from rosbags.typesys import Stores, get_typestore
 
 import agvbms_host
 from agvbms_host import InputError, LogWarning
-from agvbms_host._logs import sheet
-from agvbms_host._logs.options import LogOptions
 from agvbms_host._logs.reader import LogStream, read_log
+from agvbms_host._logs.table import sheet
+from agvbms_host._logs.table.options import LogOptions
 
 ROWS = 120
 TIME_S = 10.0 * np.arange(ROWS)

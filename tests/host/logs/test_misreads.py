@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from agvbms_host import InputError
-from agvbms_host._logs.options import LogOptions
 from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.table.options import LogOptions
 
 CURRENT_A = np.repeat([0.85, 12.5] * 10 + [-8.0] * 4, 5)
 VOLTAGE_V = np.round(27.4 - 0.02 * CURRENT_A, 3)

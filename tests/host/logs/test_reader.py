@@ -12,7 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from agvbms_host import InputError
-from agvbms_host._logs import csv_format, parquet_format, reader
+from agvbms_host._logs import reader
+from agvbms_host._logs.formats import csv_text
+from agvbms_host._logs.formats import parquet as parquet_format
 from agvbms_host._logs.reader import LogStream, log_from_arrays, log_name, read_log
 
 ROWS = 300
@@ -241,7 +243,7 @@ def test_where_blocks_end_changes_nothing(tmp_path_factory, glitches, block_byte
     path.write_text(with_lines(glitches))
     whole = read_log(path)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(csv_format, "BLOCK_BYTES", block_bytes)
+        patch.setattr(csv_text, "BLOCK_BYTES", block_bytes)
         patch.setattr(reader, "_SCRAP_ROWS", 0)
         stream = LogStream(path)
         chunks = list(stream)

@@ -50,7 +50,9 @@ def test_a_scaled_file_scales_back_to_its_source(cli, tmp_path):
 def test_a_scaled_profile_on_a_scaled_log_gives_the_same_soc(
     cli, repository, tmp_path, estimator, series, capacity_ratio
 ):
-    shift = pl.read_csv(repository / "host_tools/agvbms_host/_demo/logs/simulated_nmc_shift.csv.gz")
+    shift = pl.read_csv(
+        repository / "host_tools/agvbms_host/_analysis/demo/logs/simulated_nmc_shift.csv.gz"
+    )
 
     def replay(series, capacity_ratio):
         profile, log, out = (tmp_path / f"{series}{end}" for end in (".json", ".csv", "-out.csv"))

@@ -1,0 +1,1 @@
+"""The kernel language, and the states that all estimators share."""

@@ -1,0 +1,1 @@
+"""The profile's equivalent circuit."""

@@ -1,0 +1,1 @@
+"""What surrounds any estimator: plausibility checks, forecasts and alerts."""

@@ -1,0 +1,108 @@
+"""Alerts: conditions of the pack that call for action, as opposed to faults of its sensors.
+
+Each clears at another level than raised it, so that a reading near a threshold alerts once.
+"""
+
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.language import State, kernel
+from agvbms._kernels.base.pack import Pack
+
+LOW_CHARGE = 1
+LOW_VOLTAGE = 2
+HIGH_VOLTAGE = 4
+LOW_TEMPERATURE = 8
+HIGH_TEMPERATURE = 16
+
+# Bit k is named by entry k. Names and bits are public: add to the end only.
+ALERT_NAMES = ("low_charge", "low_voltage", "high_voltage", "low_temperature", "high_temperature")
+
+ALERT_RAISE_S = 5.0
+ALERT_CLEAR_S = 60.0
+ALERT_RECOVERED_SHARE = 1.05  # of min_v
+ALERT_OVER_SHARE = 1.01  # of max_v, which a charger holds on purpose
+ALERT_SOC_MARGIN = 0.05
+ALERT_MARGIN_C = 5.0
+
+
+class Alerts(State):
+    """The timers count towards raising an alert that is clear, or clearing one that is raised."""
+
+    low_voltage_s: float = 0.0
+    high_voltage_s: float = 0.0
+    recharged_soc: float = 0.0  # where low_charge clears
+
+
+def alert_names(alerts: int) -> "tuple[str, ...]":
+    """The names of the bits that are set."""
+    return tuple(name for bit, name in enumerate(ALERT_NAMES) if alerts >> bit & 1)
+
+
+@kernel
+def alerts_debounce(
+    estimate: Estimate, alert: int, timer_s: float, step_s: float, bad: bool, recovered: bool
+) -> float:
+    """Raise or clear an alert whose condition has held without a break. Returns the new timer."""
+    raised = (estimate.alerts & alert) != 0
+    if not (recovered if raised else bad):
+        return 0.0
+    if timer_s + step_s < (ALERT_CLEAR_S if raised else ALERT_RAISE_S):
+        return timer_s + step_s
+    estimate.alerts = estimate.alerts & ~alert if raised else estimate.alerts | alert
+    return 0.0
+
+
+@kernel
+def alerts_watch_voltage(alerts: Alerts, estimate: Estimate, pack: Pack, voltage_v: float) -> None:
+    """Call at every step. An unknown voltage raises nothing and clears nothing."""
+    alerts.low_voltage_s = alerts_debounce(
+        estimate,
+        LOW_VOLTAGE,
+        alerts.low_voltage_s,
+        pack.step_s,
+        voltage_v <= pack.min_v,
+        voltage_v > ALERT_RECOVERED_SHARE * pack.min_v,
+    )
+    alerts.high_voltage_s = alerts_debounce(
+        estimate,
+        HIGH_VOLTAGE,
+        alerts.high_voltage_s,
+        pack.step_s,
+        voltage_v > ALERT_OVER_SHARE * pack.max_v,
+        voltage_v <= pack.max_v,
+    )
+
+
+@kernel
+def alerts_watch_charge(
+    alerts: Alerts, estimate: Estimate, low_soc: float, cutoff_soc: float
+) -> None:
+    """Alert at the user's level, or sooner where load or cold will bring cut-off sooner."""
+    level = max(low_soc, cutoff_soc + ALERT_SOC_MARGIN)
+    if estimate.soc <= level:
+        estimate.alerts |= LOW_CHARGE
+        alerts.recharged_soc = max(alerts.recharged_soc, min(0.98, level + ALERT_SOC_MARGIN))
+    elif estimate.soc >= alerts.recharged_soc:
+        estimate.alerts &= ~LOW_CHARGE
+        alerts.recharged_soc = 0.0
+
+
+@kernel
+def alerts_watch_temperature(
+    estimate: Estimate, temperature_c: float, low_c: float, high_c: float
+) -> None:
+    """An unknown temperature raises nothing and clears nothing."""
+    if temperature_c >= high_c:
+        estimate.alerts |= HIGH_TEMPERATURE
+    elif temperature_c < high_c - ALERT_MARGIN_C:
+        estimate.alerts &= ~HIGH_TEMPERATURE
+    if temperature_c <= low_c:
+        estimate.alerts |= LOW_TEMPERATURE
+    elif temperature_c > low_c + ALERT_MARGIN_C:
+        estimate.alerts &= ~LOW_TEMPERATURE
+
+
+@kernel
+def alerts_skip(alerts: Alerts) -> None:
+    """A gap breaks whatever condition was being timed."""
+    alerts.low_voltage_s = 0.0
+    alerts.high_voltage_s = 0.0

@@ -1,0 +1,1 @@
+"""Limits, checks before a run, and the watchdog."""

@@ -1,0 +1,93 @@
+"""A gauge behind faulty sensors and an unreliable supply."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agvbms_host._analysis.check.plan import Injection
+from agvbms_host._analysis.check.schema import CHANNELS
+from agvbms_host._analysis.replay.settings import ReplaySettings
+from agvbms_host._arrays import Floats
+from agvbms_host._targets.runtimes import open_runner
+from agvbms_host._targets.runtimes.runner import Runner
+
+
+class InjectedRunner(Runner):
+    """Spoils the readings of each step, so that the log and its reference stay as they are."""
+
+    def __init__(self, settings: ReplaySettings, injection: Injection) -> None:
+        self._settings = settings
+        self._injection = injection
+        self._steps = 0
+        self._skipped_s = 0.0
+        self._restarts_due = 0.0
+        self._spoiled = self._dropped = False
+        # Baselines outlive NumPy releases, and only RandomState's numbers are frozen.
+        self._random = np.random.RandomState(injection.seed)
+        self._gauge = open_runner(settings.runtime, settings.profile, settings.options())
+
+    def run_batch(
+        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+    ) -> NDArray[np.void]:
+        """Take the steps, with a new gauge from each restart on."""
+        injection = self._injection
+        skipped_s = self._skipped_s + np.cumsum(skip_s)
+        elapsed_s = (
+            skipped_s + (self._steps + np.arange(len(skip_s))) * self._settings.profile.step_s
+        )
+        self._steps += len(skip_s)
+        self._skipped_s = float(skipped_s[-1])
+        since_s = elapsed_s - injection.from_s
+        active = (since_s >= 0.0) & (elapsed_s < injection.until_s)
+        readings = self._spoil(np.array([current_a, voltage_v, temperature_c]), since_s, active)
+
+        due = np.where(active, np.floor(since_s / injection.restart_every_s), 0.0)
+        due = np.maximum.accumulate(np.maximum(due, self._restarts_due))
+        restarts = np.flatnonzero(np.diff(due, prepend=self._restarts_due))
+        self._restarts_due = float(due[-1])
+        pieces = []
+        for index, piece in enumerate(np.split(np.vstack([skip_s, readings]), restarts, axis=1)):
+            if index:
+                self._restart()
+                piece[0, 0] = 0.0  # a new gauge knows of no gap
+            if piece.size:
+                pieces.append(self._gauge.run_batch(*piece))
+        return np.concatenate(pieces)
+
+    def unused_key(self) -> str | None:
+        """After the last step: the key of any trouble that the log ended too soon for."""
+        if not self._spoiled:
+            return "from_s"
+        if self._injection.dropout and not self._dropped:
+            return "dropout_s"
+        if self._injection.restart_every_s < math.inf and not self._restarts_due:
+            return "restart_every_s"
+        return None
+
+    def close(self) -> None:
+        """Release the present gauge."""
+        self._gauge.close()
+
+    def _spoil(self, clean: Floats, since_s: Floats, active: NDArray[np.bool_]) -> Floats:
+        how = self._injection
+        noise = self._random.standard_normal((len(since_s), 2)).T
+        spoiled = np.array(
+            [
+                clean[0] * how.current_gain + how.current_offset_a + how.current_noise_a * noise[0],
+                clean[1] * how.voltage_gain + how.voltage_offset_v + how.voltage_noise_v * noise[1],
+                clean[2] + how.temperature_offset_c,
+            ]
+        )
+        lost = active & (np.fmod(since_s, how.dropout_every_s) < how.dropout_s)
+        for channel in how.dropout:
+            spoiled[CHANNELS.index(channel), lost] = np.nan
+        self._spoiled |= bool(active.any())
+        self._dropped |= bool(lost.any())
+        return np.where(active, spoiled, clean)
+
+    def _restart(self) -> None:
+        self._gauge.close()
+        cold = replace(self._settings, soc0=None)  # the hint was for the log's first row
+        self._gauge = open_runner(cold.runtime, cold.profile, cold.options())

@@ -1,0 +1,1 @@
+"""From a pack's history to its findings."""

@@ -1,0 +1,144 @@
+"""What an assessment finds, and its JSON."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agvbms_host._analysis.health.solver.heat import HeatModel
+from agvbms_host._analysis.health.solver.incremental_capacity import Curve, Peak
+from agvbms_host._analysis.health.solver.remaining_life import Life
+from agvbms_host._arrays import Floats
+
+FORMAT_VERSION = 1
+_CALENDAR_S = (631_152_000, 32_503_680_000)  # times from 1990 to 3000 are taken for Unix time
+_NAN = math.nan
+
+
+@dataclass(frozen=True)
+class Window:
+    """One stretch of a pack's history. If it is declined, its figures are NaN."""
+
+    time_s: float  # its middle
+    start_s: float
+    end_s: float
+    cycle: float  # cycles logged before its middle
+    swing_ah: float
+    declined: str | None = None  # the reason's name
+    reason: str | None = None  # ... and the reason in words
+    soh: float = _NAN
+    soh_low: float = _NAN
+    soh_high: float = _NAN
+    capacity_ah: float = _NAN
+    capacity_low_ah: float = _NAN
+    capacity_high_ah: float = _NAN
+    resistance_ohm: float = _NAN
+    lowest_soc: float = _NAN
+    highest_soc: float = _NAN
+    soh_by_ocv: float = _NAN
+    warming_ratio: float = _NAN
+    excess_warming_c: float = _NAN
+    curve: Curve | None = None
+    sensor: dict[str, float] | None = None  # the semi-physical model, if it gave the curve
+    peaks: dict[int, Peak] = field(default_factory=dict)
+
+    def document(self, *, curves: bool) -> dict[str, Any]:
+        """As JSON holds it."""
+        document = {name: value for name, value in vars(self).items() if name != "curve"}
+        document["peaks"] = [{"number": key, **asdict(peak)} for key, peak in self.peaks.items()]
+        if curves:
+            document["curve"] = self.curve and _curve_document(self.curve)
+        return document
+
+
+class Concern(NamedTuple):
+    """A warning about the pack."""
+
+    name: str
+    text: str
+
+
+@dataclass(frozen=True)
+class PackHealth:
+    """A pack's windows, and what follows from them."""
+
+    windows: tuple[Window, ...]
+    threshold: float
+    life: Life | None = None
+    warnings: tuple[Concern, ...] = ()
+    heat: HeatModel | None = None
+    new_resistance_ohm: float = _NAN  # the profile's, measured as the windows' is
+    state: Floats | None = None  # the tracker's unknowns in the latest window
+
+    @property
+    def answered(self) -> list[Window]:
+        """The windows that were not declined."""
+        return [window for window in self.windows if not window.declined]
+
+    @property
+    def latest(self) -> Window | None:
+        """The last window with an answer."""
+        return next((one for one in reversed(self.windows) if not one.declined), None)
+
+    def summary(self) -> dict[str, Any]:
+        """All but the windows, as JSON holds it."""
+        latest = self.latest
+        names = ("time_s", "soh", "soh_low", "soh_high", "capacity_ah", "resistance_ohm")
+        life: dict[str, Any] | None = None
+        if self.life:
+            dates = {
+                f"date{end}": calendar_date(getattr(self.life, f"time{end}_s"))
+                for end in ("", "_low", "_high")
+            }
+            life = asdict(self.life) | dates
+        document: dict[str, Any] = _plain(
+            {
+                **{name: latest and getattr(latest, name) for name in names},
+                "new_resistance_ohm": self.new_resistance_ohm,
+                "windows_found": len(self.windows),
+                "windows_answered": len(self.answered),
+                "threshold": self.threshold,
+                "life": life,
+                "heat": self.heat and asdict(self.heat),
+                "warnings": [concern._asdict() for concern in self.warnings],
+            }
+        )
+        return document
+
+    def document(self, *, curves: bool = False) -> dict[str, Any]:
+        """The summary with the windows. Unknown and infinite numbers are None."""
+        windows = _plain([window.document(curves=curves) for window in self.windows])
+        return {"format_version": FORMAT_VERSION, **self.summary(), "windows": windows}
+
+
+def calendar_date(time_s: float) -> str | None:
+    """The day in UTC, if this can be a Unix time."""
+    if not _CALENDAR_S[0] <= time_s < _CALENDAR_S[1]:
+        return None
+    return datetime.fromtimestamp(time_s, UTC).date().isoformat()
+
+
+def _curve_document(curve: Curve) -> dict[str, Floats]:
+    voltage_v, density = curve.incremental_capacity()
+    notable = np.flatnonzero(density > 0.02 * density.max())
+    kept = slice(notable[0], notable[-1] + 1, 4)  # every half of the kernel's width
+    return {
+        "drawn_ah": curve.drawn_ah,
+        "ocv_v": curve.ocv_v,
+        "dqdv_voltage_v": voltage_v[kept],
+        "dqdv_ah_per_v": density[kept],
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return [float(f"{number:.5g}") for number in value.tolist()]
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return round(float(value), 9) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,1 @@
+"""From a log's rows to the features of each window."""

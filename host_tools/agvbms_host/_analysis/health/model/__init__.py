@@ -1,0 +1,1 @@
+"""The voltage of an aged pack."""

@@ -1,0 +1,1 @@
+"""The findings as text, a page and a profile."""

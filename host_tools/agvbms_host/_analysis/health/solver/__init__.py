@@ -1,0 +1,1 @@
+"""Estimating what has aged."""

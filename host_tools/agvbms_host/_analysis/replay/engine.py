@@ -1,0 +1,116 @@
+"""One log through one gauge, in batches of bounded size. No files are touched here."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agvbms_host._analysis.replay.reference import Scorer
+from agvbms_host._analysis.replay.settings import ReplaySettings
+from agvbms_host._analysis.replay.summary import Summariser, Summary
+from agvbms_host._arrays import Floats
+from agvbms_host._logs.estimates import Estimates
+from agvbms_host._logs.resample import Resampler, Steps
+from agvbms_host._logs.table.log import Log
+from agvbms_host._profiles.plausibility import CurrentCheck, VoltageCheck
+from agvbms_host._targets.runtimes.runner import Runner
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Consecutive rows of a log, each with the estimate of the last step completed by then."""
+
+    time_s: Floats
+    readings: dict[str, Floats]
+    estimates: Estimates
+    soc_reference: Floats | None
+
+    def outputs(self) -> Estimates:
+        """The columns of an output file."""
+        return {"time_s": self.time_s, **self.estimates}
+
+    def everything(self) -> Estimates:
+        """The columns of a report."""
+        reference = {} if self.soc_reference is None else {"soc_reference": self.soc_reference}
+        return {**self.outputs(), **self.readings, **reference}
+
+
+class Replayer:
+    """Feeds a log's chunks to a runner, and keeps the totals."""
+
+    def __init__(self, origin: str, name: str, settings: ReplaySettings, runner: Runner) -> None:
+        profile = settings.profile
+        self._settings = settings
+        self._runner = runner
+        self._resampler = Resampler(profile.step_s, settings.max_gap_s)
+        self._voltage_check = VoltageCheck(origin, profile)
+        self._current_check = CurrentCheck(profile)
+        self._summariser = Summariser(name, profile.step_s)
+        self._scorer = None
+        if settings.reference is not None:
+            self._scorer = Scorer(
+                origin, settings.reference, profile.capacity_ah, profile.step_s, settings.max_gap_s
+            )
+        self._latest: Estimates = {}
+
+    def feed(self, log: Log) -> Iterator[Rows]:
+        """Replay the next chunk. A batch that ends inside a slow row may hold no rows."""
+        self._voltage_check.add(log)
+        self._current_check.add(log)
+        truth = None
+        if self._scorer and log.reference is not None:
+            truth = self._scorer.soc_of(log.reference)
+
+        summary = self._summariser.summary
+        if not summary.rows:
+            summary.start_time_s = float(log.time_s[0])
+        summary.end_time_s = float(log.time_s[-1])
+        summary.rows += len(log.time_s)
+
+        for steps in self._resampler.batches(log):
+            rows = Rows(
+                log.time_s[steps.rows],
+                {
+                    "current_a": log.current_a[steps.rows],
+                    "voltage_v": log.voltage_v[steps.rows],
+                    "temperature_c": log.temperature_c[steps.rows],
+                },
+                self._estimates_for_rows(steps),
+                None if truth is None else truth[steps.rows],
+            )
+            if self._scorer and rows.soc_reference is not None and len(rows.time_s):
+                self._scorer.add(rows.time_s, rows.soc_reference, rows.estimates)
+            yield rows
+
+    def finish(self, notes: Sequence[str]) -> Summary:
+        """The totals, with the reader's `notes` among the warnings."""
+        summary = self._summariser.summary
+        summary.reference = self._scorer.score() if self._scorer else None
+        summary.warnings = [
+            *notes,
+            *self._voltage_check.warnings(),
+            *self._current_check.warnings(),
+        ]
+        if summary.gaps > summary.rows / 2:
+            summary.warnings.append(
+                f"most rows are over {self._settings.max_gap_s:g} s apart, so their charge was not "
+                "counted. Check that time_s is in seconds, or raise --max-gap-s"
+            )
+        return summary
+
+    def _estimates_for_rows(self, steps: Steps) -> Estimates:
+        before, index = self._latest, steps.step_of_row
+        if not len(steps.time_s):
+            return {name: np.repeat(values, len(index)) for name, values in before.items()}
+        estimates = self._runner.run(
+            steps.skip_s, steps.current_a, steps.voltage_v, steps.temperature_c
+        )
+        self._summariser.add(steps, estimates)
+        self._latest = {name: values[-1:].copy() for name, values in estimates.items()}
+        if np.array_equal(index, np.arange(len(steps.time_s))):
+            return estimates
+        by_row = {name: values[index] for name, values in estimates.items()}
+        held = np.searchsorted(index, 0)
+        for name, values in before.items():
+            by_row[name][:held] = values
+        return by_row

@@ -1,0 +1,35 @@
+"""Handing a replay's traces to the report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agvbms_host._analysis.replay.settings import ReplaySettings
+from agvbms_host._analysis.replay.summary import Summary, describe
+
+if TYPE_CHECKING:
+    from agvbms_host._reports.replay.trace import Trace
+
+
+def new_trace(name: str, settings: ReplaySettings, logs_in_page: int = 1) -> "Trace":
+    """An empty trace of one log."""
+    from agvbms_host._reports.replay.trace import Trace
+
+    return Trace(name, settings.max_gap_s, logs_in_page=logs_in_page)
+
+
+def finish_trace(trace: "Trace", summary: Summary) -> None:
+    """Close a trace. Its summary has the warnings, since a page's reader never saw the terminal."""
+    warnings = {"Warnings": "; ".join(summary.warnings)} if summary.warnings else {}
+    trace.finish(describe(summary) | warnings)
+
+
+def write_page(path: Path, traces: Sequence["Trace"], settings: ReplaySettings) -> None:
+    """Write one page for all the traces."""
+    from agvbms_host._reports.replay.page import ReportBuilder
+
+    title = traces[0].name if len(traces) == 1 else f"{len(traces)} logs"
+    builder = ReportBuilder(title, settings.profile.name, settings.estimator, settings.max_gap_s)
+    for trace in traces:
+        builder.add_trace(trace)
+    builder.write(path)

@@ -1,0 +1,52 @@
+"""The vehicle's route check, compiled, over a demand of any length."""
+
+from typing import Any, cast
+
+from agvbms import Profile
+from agvbms._numba import compile_cached, to_record
+from agvbms._record_view import RecordView
+from agvbms._route.trip import Trip, trip_start, trip_stretch
+from agvbms._route.verdict import Start, Verdict
+from agvbms_host._arrays import Floats
+from agvbms_host._logs.demand.demand import Demand
+
+
+def _drive(
+    trips: Any,
+    profiles: Any,
+    edges_s: Floats,
+    current_a: Floats,
+    power_w: Floats,
+    temperature_c: Floats,
+    soc: Floats,
+    voltage_v: Floats,
+    cautious_v: Floats,
+) -> None:
+    trip, pack, model = trips[0], profiles[0].pack, profiles[0].model
+    trip_start(trip, pack, model)
+    for k in range(len(current_a)):
+        trip.history.temperature_c = temperature_c[k]
+        trip_stretch(trip, pack, model, edges_s[k + 1] - edges_s[k], current_a[k], power_w[k])
+        soc[k], voltage_v[k], cautious_v[k] = trip.soc.total, trip.voltage_v, trip.cautious_v
+
+
+_compiled_drive = compile_cached(_drive)
+
+
+def judge_demand(
+    demand: Demand, temperature_c: Floats, profile: Profile, start: Start, soc0: float
+) -> tuple[Verdict, dict[str, Floats]]:
+    """The verdict, and the forecast at the end of each stretch."""
+    profiles = to_record(profile._parameters)
+    inputs = [one.copy() for one in (demand.edges_s, demand.current_a, demand.power_w)]
+    inputs.append(temperature_c.copy())  # whole and writable, so that one compilation serves all
+    forecast = {name: inputs[-1].copy() for name in ("soc", "voltage_v", "voltage_cautious_v")}
+
+    def drive(soc: float) -> Trip:
+        trips = to_record(start.trip(soc))
+        _compiled_drive(trips, profiles, *inputs, *forecast.values())
+        return cast("Trip", RecordView(trips))
+
+    verdict = Verdict(drive, soc0, profile.min_v)
+    first = {name: values.copy() for name, values in forecast.items()}
+    return verdict, {"time_s": demand.edges_s[1:], **first}

@@ -1,0 +1,302 @@
+"""The fleet's alerts. Each is raised once, and stays open until its own rule clears it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from math import isfinite, isnan, nan
+from typing import Literal
+
+from agvbms_host._fleet.dispatch.energy import Outcome
+from agvbms_host._fleet.dispatch.forecast import QueueForecast
+from agvbms_host._fleet.dispatch.inputs import Reading
+from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.dispatch.text import count, percent, span
+
+Kind = Literal["yellow", "red", "temperature", "sensor_fault", "health", "silence"]
+
+_CRITICAL: tuple[Kind, ...] = ("red", "temperature")
+_COOLING_C = 5.0
+_RED_CLEARANCE = 0.02
+_HEALTH_CLEARANCE = 0.05
+_FAULT_FREE_S = 60.0
+_NO_TEMPERATURE = "temperature_missing"
+_NO_SOC = "soc_missing"
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """`message` and `numbers` describe the moment at which it was raised."""
+
+    alert_id: str
+    vehicle_id: str
+    kind: Kind
+    severity: Literal["warning", "critical"]
+    raised_s: float
+    message: str
+    numbers: dict[str, float]
+    clears_when: str
+    cleared_s: float = nan
+    acknowledged_s: float = nan
+    acknowledged_by: str = ""
+
+
+class _Watch:
+    """What is remembered of one vehicle."""
+
+    __slots__ = ("fault_s", "heard_s", "open", "read_s", "soc_s", "temperature_s")
+
+    def __init__(self, now_s: float) -> None:
+        self.open: dict[Kind, Alert] = {}
+        self.heard_s = self.fault_s = now_s
+        self.read_s = nan  # of its newest reading
+        self.temperature_s = self.soc_s = nan  # when each was last known
+
+
+class AlertRules:
+    """Every `on_` method gives the alerts that it raised or cleared, which is usually none."""
+
+    def __init__(self, settings: Settings, active: Iterable[Alert] = ()) -> None:
+        """`active` are the alerts that were open before a restart."""
+        self._settings = settings
+        self._watches: dict[str, _Watch] = {}
+        self._ticked_s = nan
+        self._raised_ms: dict[tuple[str, Kind], int] = {}
+        for alert in active:
+            # The next reading or tick sets its clocks, as the time away counts for nothing.
+            self._watch(alert.vehicle_id, nan).open[alert.kind] = alert
+
+    def active(self) -> list[Alert]:
+        """The open alerts: critical before warning, unacknowledged first, then oldest first."""
+        return sorted(
+            (alert for watch in self._watches.values() for alert in watch.open.values()),
+            key=lambda a: (a.severity != "critical", not isnan(a.acknowledged_s), a.raised_s),
+        )
+
+    def is_open(self, vehicle_id: str, kind: Kind) -> bool:
+        """Whether a vehicle has such an alert."""
+        return vehicle_id in self._watches and kind in self._watches[vehicle_id].open
+
+    def acknowledge(self, alert_id: str, by: str, now_s: float) -> Alert | None:
+        """Note who has seen an open alert. It stays open, and the first to see it stays named."""
+        for watch in self._watches.values():
+            for alert in watch.open.values():
+                if alert.alert_id == alert_id:
+                    if isnan(alert.acknowledged_s):
+                        seen = replace(alert, acknowledged_s=now_s, acknowledged_by=by)
+                        watch.open[alert.kind] = seen
+                    return watch.open[alert.kind]
+        return None
+
+    def expect(self, vehicle_id: str, now_s: float) -> None:
+        """Count a vehicle's silence from now, unless it is counted already."""
+        watch = self._watch(vehicle_id, now_s)
+        if isnan(watch.heard_s):
+            watch.heard_s = now_s
+
+    def forget(self, vehicle_id: str, now_s: float) -> list[Alert]:
+        """Stop watching a vehicle that has left the fleet, and clear its alerts."""
+        watch = self._watches.pop(vehicle_id, None)
+        return [replace(alert, cleared_s=now_s) for alert in watch.open.values()] if watch else []
+
+    def on_reading(self, reading: Reading) -> list[Alert]:
+        """Temperature and sensor faults, and the end of a silence."""
+        now_s = reading.time_s
+        watch = self._watches.get(reading.vehicle_id) or self._watch(reading.vehicle_id, now_s)
+        limit_s, gap_s = self._settings.silence_s, now_s - watch.read_s
+        if gap_s < 0 or self._ticked_s - now_s >= limit_s:
+            return []  # from a backlog: it says nothing about the present
+        if gap_s >= limit_s:
+            # A sensor is not to blame for the time in which the whole vehicle was silent.
+            watch.temperature_s += gap_s
+            watch.soc_s += gap_s
+        watch.heard_s = watch.read_s = now_s
+        return (
+            self._clear(watch, "silence", now_s)
+            + self._check_temperature(watch, reading)
+            + self._check_sensors(watch, reading)
+        )
+
+    def on_tick(self, now_s: float) -> list[Alert]:
+        """Silence."""
+        limit_s, self._ticked_s = self._settings.silence_s, now_s
+        changed = []
+        for vehicle_id, watch in self._watches.items():
+            if isnan(watch.heard_s):
+                watch.heard_s = now_s
+            silent_s = now_s - watch.heard_s
+            if silent_s >= limit_s and "silence" not in watch.open:
+                changed += self._raise(
+                    vehicle_id,
+                    "silence",
+                    now_s,
+                    f"Nothing heard for {span(silent_s)}; the limit is {span(limit_s)}.",
+                    {"silent_s": silent_s, "limit_s": limit_s},
+                    "it is heard again",
+                )
+        return changed
+
+    def on_outcome(self, outcome: Outcome) -> list[Alert]:
+        """Yellow: several missions in a row cost more than they should."""
+        if not outcome.judged:
+            return []
+        limit, needed = self._settings.yellow_ratio, self._settings.yellow_missions
+        latest = outcome.ratios[-needed:]
+        if latest[-1] <= limit:
+            watch = self._watch(outcome.vehicle_id, outcome.time_s)
+            return self._clear(watch, "yellow", outcome.time_s)
+        if len(latest) < needed or min(latest) <= limit:
+            return []
+        return self._raise(
+            outcome.vehicle_id,
+            "yellow",
+            outcome.time_s,
+            f"{count(needed, 'mission')} in a row used over {100 * limit:.0f} % of the expected "
+            f"charge. The last took {percent(outcome.drop)} of the pack, against "
+            f"{percent(outcome.expected_drop)}. Look for an obstacle, a brake or a heavier load.",
+            {
+                "drop": outcome.drop,
+                "expected_drop": outcome.expected_drop,
+                "limit_ratio": limit,
+                "missions": needed,
+            },
+            f"a mission uses no more than {100 * limit:.0f} % of the expected charge",
+        )
+
+    def on_forecast(self, forecast: QueueForecast, now_s: float) -> list[Alert]:
+        """Red: its work cannot be finished above the reserve."""
+        reserve, steps = self._settings.reserve_soc, forecast.steps
+        if not steps or forecast.soc_after_low >= reserve + _RED_CLEARANCE:
+            watch = self._watches.get(forecast.vehicle_id)
+            return self._clear(watch, "red", now_s) if watch else []
+        failing = next((index for index, step in enumerate(steps) if not step.affordable), None)
+        if failing is None or isnan(forecast.soc_after_low):
+            return []
+        step = steps[failing]
+        return self._raise(
+            forecast.vehicle_id,
+            "red",
+            now_s,
+            f"It can afford {failing} of its {count(len(steps), 'mission')}. After "
+            f"{step.title} it may be down to {percent(max(step.soc_after_low, 0.0))}, and the "
+            f"reserve is {percent(reserve)}.",
+            {
+                "affordable_missions": failing,
+                "missions": len(steps),
+                "soc_after_low": step.soc_after_low,
+                "reserve_soc": reserve,
+            },
+            f"its work would end above {percent(reserve + _RED_CLEARANCE)}, or it has none left",
+        )
+
+    def on_health(
+        self,
+        vehicle_id: str,
+        now_s: float,
+        soh: float,
+        soh_high: float = nan,
+        remaining_days: float = nan,
+    ) -> list[Alert]:
+        """Failing health: surely below the limit, or expected to reach the end of its life soon."""
+        limit, days = self._settings.failing_soh, self._settings.failing_days
+        if soh >= limit + _HEALTH_CLEARANCE and not remaining_days <= 2 * days:
+            return self._clear(self._watch(vehicle_id, now_s), "health", now_s)
+        if (soh if isnan(soh_high) else soh_high) <= limit:
+            finding = f"the limit is {percent(limit)}"
+        elif remaining_days <= days:
+            finding = f"it should reach the end of its life in {remaining_days:.0f} days"
+        else:
+            return []
+        return self._raise(
+            vehicle_id,
+            "health",
+            now_s,
+            f"The pack holds {percent(soh)} of its rated charge; {finding}.",
+            {"soh": soh, "soh_high": soh_high, "limit": limit, "remaining_days": remaining_days},
+            f"health is at least {percent(limit + _HEALTH_CLEARANCE)}, with no end of life "
+            f"foreseen within {2 * days:.0f} days",
+        )
+
+    def _check_temperature(self, watch: _Watch, reading: Reading) -> list[Alert]:
+        hot_c, temperature_c = self._settings.hot_c, reading.temperature_c
+        if temperature_c < hot_c - _COOLING_C:
+            return self._clear(watch, "temperature", reading.time_s)
+        if not temperature_c >= hot_c or "temperature" in watch.open:
+            return []
+        return self._raise(
+            reading.vehicle_id,
+            "temperature",
+            reading.time_s,
+            f"The pack is at {temperature_c:.1f} °C; the limit is {hot_c:g} °C.",
+            {"temperature_c": temperature_c, "limit_c": hot_c},
+            f"it is below {hot_c - _COOLING_C:g} °C",
+        )
+
+    def _check_sensors(self, watch: _Watch, reading: Reading) -> list[Alert]:
+        now_s, faults = reading.time_s, reading.faults
+        # Only a reading that was once given can go missing: many robots have no thermometer.
+        if not isnan(reading.temperature_c):
+            watch.temperature_s = now_s
+        elif self._is_missing(watch, watch.temperature_s, _NO_TEMPERATURE):
+            faults = (*faults, _NO_TEMPERATURE)
+        if not isnan(reading.soc):
+            watch.soc_s = now_s
+        elif self._is_missing(watch, watch.soc_s, _NO_SOC):
+            faults = (*faults, _NO_SOC)
+        if faults or isnan(watch.fault_s):
+            watch.fault_s = now_s
+        if "sensor_fault" in watch.open:
+            is_over = now_s - watch.fault_s >= _FAULT_FREE_S
+            return self._clear(watch, "sensor_fault", now_s) if is_over else []
+        if not faults:
+            return []
+        message = f"Sensor trouble: {', '.join(faults)}. Its charge reads {percent(reading.soc)}"
+        if not isnan(reading.soc_low):
+            message += f", and may be as low as {percent(reading.soc_low)}"
+        return self._raise(
+            reading.vehicle_id,
+            "sensor_fault",
+            now_s,
+            f"{message}.",
+            {"soc": reading.soc, "soc_low": reading.soc_low},
+            f"no fault has been reported for {span(_FAULT_FREE_S)}",
+        )
+
+    def _is_missing(self, watch: _Watch, known_s: float, fault: str) -> bool:
+        if isnan(known_s):  # after a restart, only the open alert remembers that it was given
+            return "sensor_fault" in watch.open and fault in watch.open["sensor_fault"].message
+        return watch.heard_s - known_s >= self._settings.silence_s
+
+    def _watch(self, vehicle_id: str, now_s: float) -> _Watch:
+        if vehicle_id not in self._watches:
+            self._watches[vehicle_id] = _Watch(now_s)
+        return self._watches[vehicle_id]
+
+    def _raise(
+        self,
+        vehicle_id: str,
+        kind: Kind,
+        now_s: float,
+        message: str,
+        numbers: dict[str, float],
+        clears_when: str,
+    ) -> list[Alert]:
+        watch = self._watch(vehicle_id, now_s)
+        if kind in watch.open:
+            return []
+        # Two alerts of one kind within a millisecond still need different names.
+        stamp = max(round(1000 * now_s), self._raised_ms.get((vehicle_id, kind), -1) + 1)
+        self._raised_ms[vehicle_id, kind] = stamp
+        watch.open[kind] = Alert(
+            f"{kind}-{stamp}-{vehicle_id}",
+            vehicle_id,
+            kind,
+            "critical" if kind in _CRITICAL else "warning",
+            now_s,
+            message,
+            {name: value for name, value in numbers.items() if isfinite(value)},
+            clears_when,
+        )
+        return [watch.open[kind]]
+
+    @staticmethod
+    def _clear(watch: _Watch, kind: Kind, now_s: float) -> list[Alert]:
+        return [replace(watch.open.pop(kind), cleared_s=now_s)] if kind in watch.open else []

@@ -1,0 +1,1 @@
+"""Turning each protocol's messages into reports."""

@@ -1,0 +1,216 @@
+"""What the operator, the plant's fleet manager and dispatch may do to the fleet."""
+
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from agvbms_host._fleet.dispatch.decision import Charge, Decision, Withdrawal
+from agvbms_host._fleet.dispatch.scheduler import may_start
+from agvbms_host._fleet.server.state.fleet import Fleet
+from agvbms_host._fleet.server.state.missions import MOST_OPEN
+from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, VehicleRecord
+from agvbms_host._fleet.server.state.refusals import ConflictError
+
+CONTROL = "control"
+
+
+@dataclass(frozen=True)
+class Order:
+    """What one vehicle should do now."""
+
+    action: Literal["run", "charge", "wait"]
+    mission: MissionRecord | None = None
+
+
+def set_control(fleet: Fleet, enabled: bool, now_s: float) -> None:
+    """Turn control on or off. It stays so over a restart."""
+    fleet.control = fleet.unsaved.documents[CONTROL] = enabled
+    if not enabled:
+        for vehicle in fleet.vehicles.values():
+            if vehicle.charge_to_soc is not None:
+                fleet.order_charge(vehicle, None)
+        for mission in fleet.missions.in_state("queued"):
+            if mission.is_charge and not mission.placement:
+                fleet.end(mission, "cancelled", now_s, "Control was turned off.")
+
+
+def submit(fleet: Fleet, missions: Sequence[MissionRecord]) -> list[MissionRecord]:
+    """Add all of them or none. An id that is known already gives the mission that has it."""
+    book = fleet.missions
+    new = [mission for mission in missions if mission.id not in book.by_id]
+    if new and len(book.by_id) + len(new) > MOST_OPEN:
+        raise ConflictError(
+            f"there is room for {MOST_OPEN:,} open missions. Finish or cancel some."
+        )
+    for mission in new:
+        if mission.vehicle_id and not fleet.can_run(fleet.vehicle(mission.vehicle_id).id, mission):
+            raise ConflictError(
+                f"{mission.vehicle_id} is a MiR, so mir_mission_id must be one of its missions."
+            )
+    for mission in new:
+        if mission.id not in book.by_id:
+            book.put(mission, "queued" if mission.vehicle_id else "waiting", mission.vehicle_id)
+    return [book[mission.id] for mission in missions]
+
+
+def start(fleet: Fleet, mission_id: str, vehicle_id: str, now_s: float) -> MissionRecord:
+    """With control on this is a claim, granted once. With it off, it only reports a fact."""
+    mission, vehicle = fleet.missions[mission_id], fleet.vehicle(vehicle_id)
+    if mission.state == "running" and mission.vehicle_id == vehicle_id:
+        return mission
+    if mission.state not in ("waiting", "queued"):
+        raise ConflictError(f"{_standing(mission)}. Do not start it.")
+    if mission.placement or vehicle_id in fleet.mir_missions:
+        raise ConflictError("a MiR's missions are followed through the robot itself.")
+    if running := fleet.missions.running(vehicle_id):
+        raise ConflictError(f"{vehicle_id} is still on mission {running.id}. Finish that first.")
+    if fleet.control and vehicle.takes_work:
+        if mission.vehicle_id != vehicle_id:
+            raise ConflictError(f"{_standing(mission)}. Do not start it on {vehicle_id}.")
+        if not _can_start(fleet, vehicle, mission, now_s):
+            raise ConflictError(f"{vehicle_id} is not fit to start mission {mission_id} now.")
+    elif fleet.control and mission.vehicle_id not in (None, vehicle_id):
+        raise ConflictError(f"{_standing(mission)}. Do not start it on {vehicle_id}.")
+    fleet.begin(mission, vehicle, now_s)
+    return mission
+
+
+def finish(
+    fleet: Fleet, mission_id: str, outcome: Literal["done", "failed"], now_s: float
+) -> MissionRecord:
+    """Close a running mission, or a held one whose fate the operator has found out."""
+    mission = fleet.missions[mission_id]
+    if mission.state != outcome:
+        if mission.state not in ("running", "held"):
+            raise ConflictError(f"{_standing(mission)}, so it cannot finish.")
+        if mission.placement:
+            raise ConflictError("a MiR's missions are followed through the robot itself.")
+        fleet.end(mission, outcome, now_s)
+    return mission
+
+
+def cancel(fleet: Fleet, mission_id: str, now_s: float) -> MissionRecord:
+    """Drop a mission that has not begun."""
+    mission = fleet.missions[mission_id]
+    if mission.state != "cancelled":
+        if mission.state in (*FINISHED, "running"):
+            raise ConflictError(f"{_standing(mission)}, so it cannot be cancelled.")
+        if mission.placement and not fleet.control:
+            raise ConflictError("it is in a MiR's own queue, and control is off.")
+        fleet.end(mission, "cancelled", now_s, "Cancelled on request.")
+    return mission
+
+
+def release(fleet: Fleet, mission_id: str) -> MissionRecord:
+    """Let a held mission be dispatched again."""
+    mission = fleet.missions[mission_id]
+    if mission.state != "held":
+        raise ConflictError(f"{_standing(mission)}, not held.")
+    fleet.missions.put(mission, "waiting", None, "Released by the operator.")
+    return mission
+
+
+def order_for(fleet: Fleet, vehicle: VehicleRecord, now_s: float) -> Order:
+    """The next thing to do. The head of the queue is checked against the SOC of this moment."""
+    work = [mission for mission in fleet.missions.work(vehicle.id) if not mission.is_charge]
+    if work and work[0].state == "running":
+        return Order("run", work[0])
+    if vehicle.charge_to_soc is not None:
+        return Order("charge")
+    if work and not work[0].placement and _can_start(fleet, vehicle, work[0], now_s):
+        return Order("run", work[0])
+    return Order("wait")
+
+
+def apply_decision(fleet: Fleet, decision: Decision, now_s: float) -> None:
+    """Show a decision and, with control on, act on those parts of it that still hold."""
+    fleet.decision = decision
+    if not fleet.control:
+        return
+    book = fleet.missions
+    for withdrawal in (*decision.withdrawals, *_abandoned(fleet)):
+        mission = book.by_id.get(withdrawal.mission_id)
+        if mission and _is_queued_on(mission, withdrawal.vehicle_id) and mission.movable:
+            book.put(mission, "waiting", None, withdrawal.reason)
+            fleet.actions.append((now_s, withdrawal))
+    for charge in decision.charges:
+        if charge.action == "stop" and charge.vehicle_id in fleet.vehicles:
+            _stop_charging(fleet, fleet.vehicles[charge.vehicle_id], now_s)
+    for assignment in decision.assignments:
+        mission = book.by_id.get(assignment.mission_id)
+        vehicle = fleet.vehicles.get(assignment.vehicle_id)
+        if not (assignment.due and mission and vehicle and fleet.is_ready(vehicle, now_s)):
+            continue
+        handed_over = mission.movable and _is_queued_on(mission, assignment.from_vehicle_id)
+        if mission.state == "waiting" or handed_over:
+            book.put(mission, "queued", vehicle.id, assignment.reason)
+            if assignment.from_vehicle_id:
+                fleet.actions.append((now_s, assignment))
+    for charge in decision.charges:
+        vehicle = fleet.vehicles.get(charge.vehicle_id)
+        if not vehicle or not fleet.is_ready(vehicle, now_s) or vehicle.charge_to_soc is not None:
+            continue
+        if charge.action == "start":
+            _start_charging(fleet, vehicle, charge, now_s)
+        elif charge.action == "keep" and vehicle.charging and not book.work(vehicle.id):
+            # It is charging by another's doing. Without an order, `wait` would take it off.
+            fleet.order_charge(vehicle, charge.target_soc)
+
+
+def _abandoned(fleet: Fleet) -> list[Withdrawal]:
+    """Queued for a vehicle that is silent or parked. Moving is safe, as each start is a claim."""
+    silent = {alert.vehicle_id for alert in fleet.rules.active() if alert.kind == "silence"}
+    found = []
+    for mission in fleet.missions.in_state("queued"):
+        vehicle = fleet.vehicles.get(mission.vehicle_id or "")
+        if vehicle is None or mission.placement:
+            continue
+        if vehicle.in_service is False or (vehicle.takes_work and vehicle.id in silent):
+            why = "out of service" if vehicle.in_service is False else "silent"
+            reason = f"Taken from {vehicle.id}: it is {why}."
+            found.append(Withdrawal(mission.id, vehicle.id, reason))
+    return found
+
+
+def _can_start(fleet: Fleet, vehicle: VehicleRecord, mission: MissionRecord, now_s: float) -> bool:
+    facts = fleet.facts(vehicle, now_s)
+    released = mission.release_s is None or mission.release_s <= now_s
+    affordable = may_start(facts, mission.plan(), fleet.energy, fleet.settings)
+    return facts.available and released and affordable
+
+
+def _start_charging(fleet: Fleet, vehicle: VehicleRecord, charge: Charge, now_s: float) -> None:
+    if vehicle.id in fleet.mir_missions:
+        guid = fleet.charge_missions.get(vehicle.id)
+        if not guid:
+            return  # it is left to its own charging rules
+        if not any(mission.is_charge for mission in fleet.missions.work(vehicle.id)):
+            mission = MissionRecord(
+                f"charge-{secrets.token_hex(8)}",
+                now_s,
+                name="Charge",
+                origin="dispatch",
+                is_charge=True,
+                mir_mission_id=guid,
+                movable=False,
+            )
+            fleet.missions.put(mission, "queued", vehicle.id, charge.reason)
+    fleet.order_charge(vehicle, charge.target_soc)
+    fleet.actions.append((now_s, charge))
+
+
+def _stop_charging(fleet: Fleet, vehicle: VehicleRecord, now_s: float) -> None:
+    fleet.order_charge(vehicle, None)
+    for mission in fleet.missions.work(vehicle.id):
+        if mission.is_charge:
+            fleet.end(mission, "done", now_s, "Charged enough.")
+
+
+def _is_queued_on(mission: MissionRecord, vehicle_id: str | None) -> bool:
+    return mission.state == "queued" and mission.vehicle_id == vehicle_id
+
+
+def _standing(mission: MissionRecord) -> str:
+    place = f" on {mission.vehicle_id}" if mission.vehicle_id else ""
+    return f"mission {mission.id} is {mission.state}{place}"

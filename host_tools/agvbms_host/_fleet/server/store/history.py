@@ -1,0 +1,170 @@
+"""Readings: storing them, summarising them, reading them back and letting them go."""
+
+import math
+from collections.abc import Iterator, Sequence
+from operator import attrgetter
+from typing import Any
+
+import sqlalchemy as sa
+
+from agvbms_host._fleet.server.state.report import Report
+from agvbms_host._fleet.server.store import documents
+from agvbms_host._fleet.server.store.database import Database, insert
+from agvbms_host._fleet.server.store.schema import MEASURED, SUMMARISED, readings, summaries
+
+SUMMARY_S = 60
+# Housekeeping shares the one writer with ingest, so it takes small bites.
+BITE_ROWS = 5000
+
+Key = tuple[str, str, int]
+
+_COPIED = ("vehicle_id", "boot", "sequence", "source", "time_s", "received_s", *MEASURED)
+_copy = attrgetter(*_COPIED)
+_SUMMARISED_TO = "summarised_to"
+
+
+def add_readings(
+    connection: sa.Connection, reports: Sequence[Report], second_opinions: Sequence[bool]
+) -> set[Key]:
+    """Store those that are new, and say which they are."""
+    if not reports:
+        return set()
+    rows = [
+        dict(
+            zip(_COPIED, _copy(report), strict=True),
+            second_opinion=second_opinion,
+            flags="+".join(report.faults + report.notices),
+        )
+        for report, second_opinion in zip(reports, second_opinions, strict=True)
+    ]
+    key = (readings.c.vehicle_id, readings.c.boot, readings.c.sequence)
+    statement = insert(connection, readings).on_conflict_do_nothing().returning(*key)
+    return {(row[0], row[1], row[2]) for row in connection.execute(statement, rows)}
+
+
+def summarise(connection: sa.Connection) -> bool:
+    """Add the next readings to their summaries, each exactly once. True if more are waiting."""
+    done = documents.read(connection, _SUMMARISED_TO) or 0
+    bite = sa.select(readings.c.id).where(readings.c.id > done).order_by("id").limit(BITE_ROWS)
+    ids = bite.subquery().c.id
+    count, last = connection.execute(sa.select(sa.func.count(), sa.func.max(ids))).one()
+    if not count:
+        return False
+
+    start_s = (_floor(connection, readings.c.time_s / SUMMARY_S) * SUMMARY_S).label("start_s")
+    totals: dict[str, Any] = {}
+    for name in SUMMARISED:
+        totals[f"{name}_sum"] = sa.func.coalesce(sa.func.sum(readings.c[name]), 0.0)
+        totals[f"{name}_count"] = sa.func.count(readings.c[name])
+    rows = (
+        sa.select(
+            readings.c.vehicle_id, start_s, *totals.values(), sa.func.max(readings.c.temperature_c)
+        )
+        .where(readings.c.id > done, readings.c.id <= last, ~readings.c.second_opinion)
+        .group_by("start_s", readings.c.vehicle_id)
+    )
+    statement = insert(connection, summaries).from_select(
+        ["vehicle_id", "start_s", *totals, "highest_temperature_c"], rows
+    )
+    old, new = summaries.c.highest_temperature_c, statement.excluded.highest_temperature_c
+    merged: dict[str, Any] = {key: summaries.c[key] + statement.excluded[key] for key in totals}
+    merged["highest_temperature_c"] = sa.case((old.is_(None) | (new > old), new), else_=old)
+    connection.execute(
+        statement.on_conflict_do_update(index_elements=["vehicle_id", "start_s"], set_=merged)
+    )
+    documents.write(connection, {_SUMMARISED_TO: last})
+    return count == BITE_ROWS
+
+
+def expire_readings(connection: sa.Connection, before_s: float) -> bool:
+    """Delete old readings that have been summarised. True if more are waiting."""
+    oldest = sa.select(readings.c.id).order_by("id").limit(BITE_ROWS)
+    deleted = connection.execute(
+        sa.delete(readings).where(
+            readings.c.id.in_(oldest),
+            readings.c.id <= (documents.read(connection, _SUMMARISED_TO) or 0),
+            readings.c.received_s < before_s,
+        )
+    )
+    return deleted.rowcount == BITE_ROWS
+
+
+def expire_summaries(connection: sa.Connection, vehicle_id: str, before_s: float) -> None:
+    """Delete one vehicle's old summaries."""
+    connection.execute(
+        sa.delete(summaries).where(
+            summaries.c.vehicle_id == vehicle_id, summaries.c.start_s < int(before_s)
+        )
+    )
+
+
+def series(
+    connection: sa.Connection,
+    vehicle_id: str,
+    from_s: float,
+    to_s: float,
+    step_s: float,
+    *,
+    summarised: bool,
+) -> dict[str, list[float | None]]:
+    """Means over each step that has readings, as columns. `time_s` is their middle."""
+    time_s: sa.ColumnElement[Any]
+    means: list[sa.ColumnElement[Any]]
+    chosen: sa.ColumnElement[bool]
+    if summarised:
+        table, time_s = summaries, summaries.c.start_s + SUMMARY_S / 2
+        chosen = summaries.c.start_s.between(int(from_s) // SUMMARY_S * SUMMARY_S, int(to_s))
+        means = [
+            sa.func.sum(table.c[f"{name}_sum"])
+            / sa.func.nullif(sa.func.sum(table.c[f"{name}_count"]), 0)
+            for name in SUMMARISED
+        ]
+        hottest = table.c.highest_temperature_c
+    else:
+        table, time_s = readings, readings.c.time_s
+        chosen = time_s.between(from_s, to_s) & ~readings.c.second_opinion
+        means = [sa.func.avg(table.c[name]) for name in SUMMARISED]
+        hottest = table.c.temperature_c
+    step = _floor(connection, time_s / step_s).label("step")
+    rows = connection.execute(
+        sa.select(step, sa.func.avg(sa.cast(time_s, sa.Double)), *means, sa.func.max(hottest))
+        .where(table.c.vehicle_id == vehicle_id, chosen)
+        .group_by("step")
+        .order_by("step")
+    ).all()
+    names = ("time_s", *SUMMARISED, "highest_temperature_c")
+    return {name: [row[index] for row in rows] for index, name in enumerate(names, 1)}
+
+
+def minutes(
+    database: Database, vehicle_id: str, from_s: float, to_s: float
+) -> Iterator[list[tuple[Any, ...]]]:
+    """In parts: the end of each whole minute, and its mean current, voltage and temperature.
+
+    No transaction spans two parts, so a slow reader cannot make the database's log grow.
+    """
+    means = [
+        summaries.c[f"{name}_sum"] / sa.func.nullif(summaries.c[f"{name}_count"], 0)
+        for name in ("current_a", "voltage_v", "temperature_c")
+    ]
+    query = (
+        sa.select(summaries.c.start_s + SUMMARY_S, *means)
+        .where(summaries.c.vehicle_id == vehicle_id, summaries.c.current_a_count > 0)
+        .where(summaries.c.start_s <= int(to_s) - SUMMARY_S)
+        .order_by(summaries.c.start_s)
+        .limit(BITE_ROWS)
+    )
+    next_s = math.ceil(from_s)
+    while True:
+        with database.reading() as connection:
+            rows = connection.execute(query.where(summaries.c.start_s >= next_s)).all()
+        if not rows:
+            return
+        yield [tuple(row) for row in rows]
+        next_s = rows[-1][0]
+
+
+def _floor(connection: sa.Connection, value: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:
+    # SQLite's cast cuts the fraction off, and PostgreSQL's rounds.
+    is_sqlite = connection.dialect.name == "sqlite"
+    return sa.cast(value if is_sqlite else sa.func.floor(value), sa.BigInteger)

@@ -1,0 +1,199 @@
+"""The server's TOML file and its secrets, which come from the environment and are never shown."""
+
+import os
+import ssl
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from agvbms import Profile
+from agvbms_host._errors import InputError
+from agvbms_host._files.rules import Rule, as_it_is, number, read_table, text
+from agvbms_host._files.toml import read_toml
+from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.server.state.report import identifier
+from agvbms_host._fleet.server.store.housekeeping import Retention
+from agvbms_host._profiles.store import Document, read_document
+
+FORMAT_VERSION = 1
+BROKER_PASSWORD = "AGVBMS_BROKER_PASSWORD"
+
+_MIR_PATH = "/api/v2.0.0"
+_VDA5050_PREFIXES = ("uagv/v2", "vda5050/v3")
+
+
+def _list(value: Any) -> list[Any]:
+    if not isinstance(value, list):
+        raise ValueError("must be a list. See docs/fleet.md.")
+    return value
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    return tuple(map(text, _list(value)))
+
+
+_TOP: dict[str, Rule] = {
+    "stale_s": number(0.1, 1e6),
+    "profiles": _texts,
+    "dispatch": as_it_is,
+    "retention": as_it_is,
+    "broker": as_it_is,
+    "mir": _list,
+}
+_RETENTION = {item.name: number(0.01, 36_500) for item in fields(Retention)}
+_DISPATCH = {item.name: as_it_is for item in fields(Settings)}
+_BROKER: dict[str, Rule] = {
+    **dict.fromkeys(("url", "ca_file", "certificate_file", "key_file"), text),
+    "vda5050_prefixes": _texts,
+}
+_MIR_REQUIRED = ("id", "url", "user", "password_env")
+_MIR: dict[str, Rule] = {
+    **dict.fromkeys((*_MIR_REQUIRED, "vehicle_type", "charge_mission_id"), text),
+    "poll_s": number(0.01, 30),
+    "timeout_s": number(0.1, 60),
+}
+
+
+@dataclass(frozen=True)
+class Broker:
+    """An MQTT 5 broker."""
+
+    host: str
+    port: int
+    user: str = ""
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+    vda5050_prefixes: tuple[str, ...] = _VDA5050_PREFIXES
+
+    @property
+    def address(self) -> str:
+        """For messages."""
+        return f"{self.host}:{self.port}"
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A MiR."""
+
+    id: str
+    url: str
+    user: str
+    password: str = field(repr=False)
+    vehicle_type: str = "mir"
+    charge_mission_id: str = ""
+    poll_s: float = 1.0
+    timeout_s: float = 5.0
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """Everything but where to listen and where to store."""
+
+    dispatch: Settings = field(default_factory=Settings)
+    retention: Retention = field(default_factory=Retention)
+    stale_s: float = 35.0  # VDA 5050 lets a vehicle be quiet for 30 s
+    broker: Broker | None = None
+    robots: tuple[Robot, ...] = ()
+    profiles: Mapping[str, Document] = field(default_factory=dict)  # by the name in telemetry
+    decide_every_s: float = 2.0
+    assess_every_s: float = 6 * 3600.0
+
+
+def read_configuration(path: Path | None, broker_url: str | None = None) -> Configuration:
+    """The file, if there is one. `broker_url` takes the place of its broker's."""
+    top = read_table(read_toml(path, FORMAT_VERSION), _TOP, str(path)) if path else {}
+    folder = path.parent if path else Path()
+    dispatch = read_table(top.get("dispatch", {}), _DISPATCH, f"{path}: [dispatch]")
+    try:
+        settings = Settings(**dispatch)
+    except InputError as error:
+        raise InputError(f"{path}: [dispatch]: {error}") from error
+    broker = read_table(top.get("broker", {}), _BROKER, f"{path}: [broker]")
+    if broker_url is not None:
+        broker["url"] = broker_url
+    place = f"{path}: [broker]" if broker_url is None else "--broker"
+    robots = [
+        _robot(table, f"{path}: [[mir]] number {index}")
+        for index, table in enumerate(top.get("mir", []), 1)
+    ]
+    for key in ("id", "url"):
+        if len({getattr(robot, key) for robot in robots}) < len(robots):
+            raise InputError(f"{path}: two [[mir]] tables have the same {key}. List each once.")
+    return Configuration(
+        settings,
+        Retention(**read_table(top.get("retention", {}), _RETENTION, f"{path}: [retention]")),
+        top.get("stale_s", Configuration.stale_s),
+        _broker(broker, folder, place) if broker else None,
+        tuple(robots),
+        _profiles(top.get("profiles", ()), folder),
+    )
+
+
+def _broker(table: dict[str, Any], folder: Path, place: str) -> Broker:
+    wrong = InputError(f"{place}: the url must be mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS.")
+    try:
+        url = urlsplit(table.get("url", ""))
+        port = url.port
+        (url.hostname or "").encode("idna")
+    except ValueError:
+        raise wrong from None
+    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/"):
+        raise wrong
+    if url.password:
+        raise InputError(f"{place}: take the password out of the url, and set {BROKER_PASSWORD}.")
+    prefixes = table.get("vda5050_prefixes", _VDA5050_PREFIXES)
+    if any("#" in prefix or "+" in prefix for prefix in prefixes):
+        raise InputError(f"{place}: vda5050_prefixes cannot hold the wildcards + and #.")
+    files = {key: folder / value for key, value in table.items() if key.endswith("_file")}
+    if files and url.scheme != "mqtts":
+        raise InputError(f"{place}: {min(files)} needs a url that begins with mqtts://.")
+    return Broker(
+        url.hostname,
+        port or (8883 if url.scheme == "mqtts" else 1883),
+        unquote(url.username or ""),
+        os.environ.get(BROKER_PASSWORD),
+        _tls(files, place) if url.scheme == "mqtts" else None,
+        tuple(prefix.rstrip("/") for prefix in prefixes),
+    )
+
+
+def _tls(files: Mapping[str, Path], place: str) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=files.get("ca_file"))
+        if "certificate_file" in files:
+            context.load_cert_chain(files["certificate_file"], files.get("key_file"), password="")
+    except OSError as error:
+        names = ", ".join(map(str, files.values()))
+        raise InputError(f"{place}: {names}: cannot be loaded as PEM ({error}).") from error
+    return context
+
+
+def _robot(table: Any, place: str) -> Robot:
+    values = read_table(table, _MIR, place, _MIR_REQUIRED)
+    identifier(values["id"], f"{place}: id")
+    try:
+        url = urlsplit(values["url"])
+        valid = url.scheme in ("http", "https") and url.hostname and url.port != 0
+    except ValueError:
+        valid = False
+    if not valid or url.username:
+        raise InputError(f"{place}: url must be http://HOST[:PORT], without a user or password.")
+    password = os.environ.get(values.pop("password_env"))
+    if not password:
+        raise InputError(f"{place}: the environment variable that password_env names is not set.")
+    values["url"] = values["url"].rstrip("/").removesuffix(_MIR_PATH) + _MIR_PATH
+    return Robot(password=password, **values)
+
+
+def _profiles(names: tuple[str, ...], folder: Path) -> dict[str, Document]:
+    documents: dict[str, Document] = {}
+    for name in names:
+        document = read_document(folder / name if "." in name else name)
+        if documents.setdefault(title := Profile(document, name).name, document) != document:
+            raise InputError(
+                f"{name}: another of the profiles is also named {title!r}, and vehicles report "
+                "only the name. Rename one with `agvbms profiles --name`."
+            )
+    return documents

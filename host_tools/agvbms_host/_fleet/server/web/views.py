@@ -1,0 +1,195 @@
+"""The fleet in the shapes of models.py."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
+
+from agvbms_host._fleet.dispatch.alerts import Alert
+from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Withdrawal
+from agvbms_host._fleet.server.state.control import order_for
+from agvbms_host._fleet.server.state.fleet import Fleet
+from agvbms_host._fleet.server.state.records import MissionRecord, VehicleRecord, known
+from agvbms_host._fleet.server.state.report import Report
+from agvbms_host._fleet.server.store.state import alert_record
+from agvbms_host._fleet.server.web import models
+
+View = dict[str, Any]
+
+_SHOWN_MISSIONS = 100
+_SHOWN_SHORTFALLS = 3
+_FIGURES = (
+    "time_s",
+    "received_s",
+    "soc",
+    "soc_low",
+    "soc_high",
+    "current_a",
+    "voltage_v",
+    "temperature_c",
+    "time_to_empty_s",
+    "time_to_empty_low_s",
+    "soh",
+)
+_MISSION_FIELDS = tuple(models.Mission.model_fields)
+
+
+def overview(fleet: Fleet, now_s: float) -> View:
+    """The fleet's part of an Overview."""
+    held, waiting = fleet.missions.in_state("held"), fleet.missions.in_state("waiting")
+    shown = (held + waiting)[:_SHOWN_MISSIONS]
+    hidden = {item.id for item in waiting} - {item.id for item in shown}
+    return {
+        "time_s": now_s,
+        "control": fleet.control,
+        "reserve_soc": fleet.settings.reserve_soc,
+        "vehicles": [vehicle(fleet, record, now_s) for record in fleet.vehicles.values()],
+        "alerts": [alert(item) for item in fleet.rules.active()],
+        "waiting_count": len(waiting),
+        "missions": [mission(item) for item in shown],
+        "done": _done(fleet),
+        "advice": [
+            item
+            for item in advice(fleet.decision, _SHOWN_SHORTFALLS)
+            if item["mission_id"] not in hidden
+        ],
+    }
+
+
+def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
+    """One vehicle."""
+    reports, battery, health = record.reports, record.battery, record.health
+    work = fleet.missions.work(record.id)
+    located: Report | None = next((item for item in reports if item.x_m is not None), None)
+    view = {name: getattr(battery, name, None) for name in _FIGURES}
+    if health:
+        view["soh"] = health.soh
+    return view | {
+        "id": record.id,
+        "name": record.name or next((item.name for item in reports if item.name), record.id),
+        "vehicle_type": record.type_name,
+        "sources": record.sources,
+        "activity": _activity(record, work),
+        "in_service": record.takes_work,
+        "stale": fleet.is_stale(record, now_s),
+        "remaining_days_low": health and health.remaining_days_low,
+        "remaining_days_high": health and health.remaining_days_high,
+        "faults": battery.faults if battery else (),
+        "notices": list(dict.fromkeys(name for item in reports for name in item.notices if name)),
+        "x_m": located and located.x_m,
+        "y_m": located and located.y_m,
+        "map_id": located.map_id if located else "",
+        "charge_to_soc": record.charge_to_soc,
+        "missions_done": record.missions_done,
+        "queue": _queue(fleet, record.id, work),
+    }
+
+
+def mission(record: MissionRecord) -> View:
+    """One mission."""
+    return {name: getattr(record, name) for name in _MISSION_FIELDS}
+
+
+def alert(item: Alert) -> View:
+    """One alert."""
+    record = alert_record(item)
+    return {"id": record.pop("alert_id"), **record}
+
+
+def orders(fleet: Fleet, now_s: float, vehicle_id: str | None) -> View:
+    """For the vehicles that the plant drives. MiR robots get theirs from the server itself."""
+    found = []
+    for record in fleet.vehicles.values() if vehicle_id is None else [fleet.vehicle(vehicle_id)]:
+        if fleet.control and record.takes_work and record.id not in fleet.mir_missions:
+            order = order_for(fleet, record, now_s)
+            found.append(
+                {
+                    "vehicle_id": record.id,
+                    "action": order.action,
+                    "mission": order.mission and mission(order.mission),
+                    "charge_to_soc": record.charge_to_soc,
+                }
+            )
+    return {"control": fleet.control, "orders": found}
+
+
+def advice(decision: Decision | None, most_shortfalls: int | None = None) -> list[View]:
+    """A decision as one list."""
+    if decision is None:
+        return []
+    charges = [charge for charge in decision.charges if charge.action != "keep"]
+    found = _actions([*decision.withdrawals, *decision.assignments, *charges])
+    for refusal in decision.refusals:
+        shortfalls = [
+            {key: known(value) for key, value in asdict(item).items()}
+            for item in refusal.shortfalls[:most_shortfalls]
+        ]
+        details = {"mission_id": refusal.mission_id, "cause": refusal.cause}
+        found.append(_advice("refuse", False, refusal.reason, shortfalls=shortfalls, **details))
+    return found
+
+
+def _actions(items: Sequence[Assignment | Withdrawal | Charge]) -> list[View]:
+    """The withdrawal that belongs to a hand-over is left out."""
+    moved = {(it.mission_id, it.from_vehicle_id) for it in items if isinstance(it, Assignment)}
+    return [
+        _action(item)
+        for item in items
+        if not (isinstance(item, Withdrawal) and (item.mission_id, item.vehicle_id) in moved)
+    ]
+
+
+def _action(item: Assignment | Withdrawal | Charge) -> View:
+    if isinstance(item, Charge):
+        action = "stop_charging" if item.action == "stop" else "charge"
+        return _advice(action, item.action != "wait", item.reason, vehicle_id=item.vehicle_id)
+    ids = {"mission_id": item.mission_id, "vehicle_id": item.vehicle_id}
+    if isinstance(item, Withdrawal):
+        return _advice("withdraw", True, item.reason, **ids)
+    action = "hand_over" if item.from_vehicle_id else "assign"
+    return _advice(action, item.due, item.reason, from_vehicle_id=item.from_vehicle_id, **ids)
+
+
+def _advice(action: str, due: bool, reason: str, **details: Any) -> View:
+    blank = dict.fromkeys(("mission_id", "vehicle_id", "from_vehicle_id", "cause"))
+    return {"action": action, "due": due, "reason": reason, "shortfalls": [], **blank, **details}
+
+
+def _done(fleet: Fleet) -> list[View]:
+    found = []
+    for time_s, group in groupby(reversed(fleet.actions), key=itemgetter(0)):
+        for view in _actions([item for _, item in group]):
+            record = fleet.missions.by_id.get(view["mission_id"])
+            found.append(
+                view | {"time_s": time_s, "mission_name": record.title if record else None}
+            )
+    return found
+
+
+def _activity(record: VehicleRecord, work: list[MissionRecord]) -> str:
+    running = work[0] if work and work[0].state == "running" else None
+    if record.charging or (running and running.is_charge):
+        return "charging"
+    if record.robot and not record.robot.ready:
+        return "stopped"
+    if running:
+        return "working"
+    return "idle" if record.charge_to_soc is None else "to_charger"
+
+
+def _queue(fleet: Fleet, vehicle_id: str, work: list[MissionRecord]) -> list[View]:
+    forecast = fleet.forecasts.get(vehicle_id)
+    steps = {step.mission_id: step for step in forecast.steps} if forecast else {}
+    queue = []
+    for item in work:
+        if not item.is_charge:
+            step = steps.get(item.id)
+            view = {
+                name: known(getattr(step, name, None))
+                for name in ("end_s", "soc_after", "soc_after_low")
+            }
+            view["affordable"] = step.affordable if step and view["soc_after"] is not None else None
+            names = {"mission_id": item.id, "name": item.title}
+            queue.append(view | names | {"running": item.state == "running"})
+    return queue

@@ -1,0 +1,1 @@
+"""The containers that logs come in, one file each."""

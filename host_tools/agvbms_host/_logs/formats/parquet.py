@@ -1,0 +1,58 @@
+"""Tables in Parquet."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import BinaryIO
+
+import numpy as np
+import polars as pl
+
+from agvbms_host._errors import InputError
+from agvbms_host._logs.table.blocks import TIME, quoted
+from agvbms_host._logs.table.instruments import recognise
+from agvbms_host._logs.table.layout import DATE, STATE, VEHICLE
+from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_wide
+
+MAGIC = b"PAR1"
+BLOCK_ROWS = 1 << 18
+
+
+def parquet_sheet(file: BinaryIO, origin: str) -> Sheet:
+    """The table in a Parquet file, which is read a block at a time."""
+    with _refusing_damage(origin):
+        table = pl.scan_parquet(file)
+        schema = table.collect_schema()
+    header = schema.names()
+    refuse_wide(len(header), origin)
+
+    def read(positions: Mapping[str, int], _numeric: Collection[str]) -> Iterator[Cells]:
+        for name, position in positions.items():
+            kind = schema.dtypes()[position]
+            usable = kind.is_numeric() or kind in (pl.String, pl.Null)
+            usable |= name == TIME and kind.is_temporal()
+            usable |= name in (VEHICLE, STATE, DATE) and not kind.is_nested()
+            if not usable:
+                raise InputError(
+                    f"{origin}: column {quoted(header[position])} is of type {kind.base_type()}. "
+                    "Store it as plain numbers."
+                )
+        with _refusing_damage(origin):
+            rows = table.select(pl.len()).collect().item()
+            chosen = table.select(pl.nth(at).alias(name) for name, at in positions.items())
+            for start in range(0, rows, BLOCK_ROWS):
+                frame = chosen.slice(start, BLOCK_ROWS).collect()
+                places = np.arange(frame.height) + start + 1
+                yield Cells(frame.to_dict(), places, (start + frame.height) / rows)
+
+    return Sheet("Parquet", recognise(header, ""), header, read, "row")
+
+
+@contextmanager
+def _refusing_damage(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        reason = str(error).partition("\n")[0]
+        raise InputError(
+            f"{origin}: is a damaged Parquet file ({reason}). Copy or export it again."
+        ) from error

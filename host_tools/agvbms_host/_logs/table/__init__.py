@@ -1,0 +1,1 @@
+"""A log's columns, and how a table's cells become them."""

@@ -1,0 +1,169 @@
+"""Which of a table's columns holds what."""
+
+from dataclasses import dataclass, field
+
+from agvbms_host._errors import InputError
+from agvbms_host._logs.table.blocks import (
+    REQUIRED,
+    TEMPERATURE,
+    TIME,
+    Wanted,
+    listed,
+    plain_name,
+    quoted,
+)
+from agvbms_host._logs.table.instruments import NATIVE, PLAIN
+from agvbms_host._logs.table.names import (
+    is_rival,
+    meaning,
+    names_a_date,
+    names_a_vehicle,
+    trailing_unit,
+)
+from agvbms_host._logs.table.options import ROLES, LogOptions
+from agvbms_host._logs.table.sheet import Sheet
+from agvbms_host._logs.table.units import UNITS, Unit, squashed, unit_named
+
+# Columns that help to read the others. No plain name has a space, so these meet none.
+VEHICLE = "its vehicle"
+DATE = "its date"
+STATE = "its state"
+
+ROLE_OF = {column: role for role, column in ROLES.items()}
+_STATE_NAMES = ("state", "md", "status", "steptype", "mode", "工步类型")
+
+
+@dataclass
+class Layout:
+    """Where each column is, and its unit if the file or the user states it."""
+
+    positions: dict[str, int] = field(default_factory=dict)
+    units: dict[str, Unit] = field(default_factory=dict)
+    strange_units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) -> Layout:
+    """Raises InputError if a column is missing, or if two could be the one."""
+    layout = Layout()
+    for column, role in ROLE_OF.items():
+        if role in options.columns:
+            position = _named(sheet, options.columns[role], origin, column not in REQUIRED)
+        else:
+            position = _best(sheet, column, layout, origin)
+        if position is not None:
+            layout.positions[column] = position
+            _find_unit(sheet, column, layout, options, origin)
+    others = Wanted(
+        tuple(name for name in wanted.required if name not in layout.positions),
+        tuple(name for name in wanted.optional if name not in ROLE_OF),
+    )
+    layout.positions |= others.locate(sheet.header, origin)
+
+    words = [squashed(name) for name in sheet.header]
+    if "vehicle" in options.columns:
+        vehicle = _named(sheet, options.columns["vehicle"], origin, optional=True)
+    else:
+        vehicle = next((k for k, name in enumerate(words) if names_a_vehicle(name)), None)
+    helpers = {VEHICLE: vehicle}
+    if sheet.format is not NATIVE:
+        dates = [k for k, word in enumerate(words) if names_a_date(word)]
+        helpers[DATE] = min(dates, key=lambda k: words[k] == "day", default=None)  # or a weekday
+        helpers[STATE] = next((words.index(name) for name in _STATE_NAMES if name in words), None)
+    for name, position in helpers.items():
+        if position is not None and position not in layout.positions.values():
+            layout.positions[name] = position
+    if options.vehicle is not None and VEHICLE not in layout.positions and not sheet.is_one_vehicle:
+        raise InputError(
+            f"{origin}: has no column that names a vehicle; its columns are "
+            f"{listed(sheet.header)}. Give --column vehicle=NAME, or leave out --vehicle."
+        )
+    return layout
+
+
+def _named(sheet: Sheet, name: str, origin: str, optional: bool) -> int | None:
+    if optional and not name:
+        return None
+    if sheet.header.count(name) == 1:
+        return sheet.header.index(name)
+    if plain_name(name) not in map(plain_name, sheet.header):
+        raise InputError(
+            f"{origin}: has no column {quoted(name)}; its columns are {listed(sheet.header)}. "
+            "Give --column one of those."
+        )
+    return Wanted((plain_name(name),), ()).locate(sheet.header, origin)[plain_name(name)]
+
+
+def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
+    role = ROLE_OF[column]
+    ranks = {
+        position: found.rank
+        for position, name in enumerate(sheet.header)
+        if position not in layout.positions.values() and (found := meaning(column, name))
+    }
+    if not ranks:
+        if column in REQUIRED:
+            raise InputError(
+                f"{origin}: has no column {column}, nor another name for {role}; its columns are "
+                f"{listed(sheet.header)}. Give --column {role}=NAME."
+            )
+        if alike := [name for name in sheet.header if "temp" in name.lower()]:
+            layout.notes.append(
+                f"column {quoted(alike[0])} is not read; give --column temperature=NAME to read it"
+            )
+        return None
+    lowest = min(ranks.values())
+    best = [position for position, rank in ranks.items() if rank == lowest]
+    names = [sheet.header[position] for position in best]
+    if len(best) > 1 and lowest == 0:
+        raise InputError(f"{origin}: has more than one column {column}. Keep only one.")
+    if sheet.format is PLAIN and len(best) == 1 and column not in (TIME, TEMPERATURE):
+        names += [
+            one for one in sheet.header if one != names[0] and is_rival(column, names[0], one)
+        ]
+    if len(names) > 1 and column != TEMPERATURE:
+        raise InputError(
+            f"{origin}: has more than one column for {role}: {listed(names)}. "
+            f"Choose with --column {role}=NAME."
+        )
+    if len(best) > 1:
+        layout.notes.append(
+            f"took temperature from {quoted(names[0])}, the first of {len(best)} such columns; "
+            "--column temperature=NAME takes another"
+        )
+    return best[0]
+
+
+def _find_unit(sheet: Sheet, column: str, layout: Layout, options: LogOptions, origin: str) -> None:
+    role, position = ROLE_OF[column], layout.positions[column]
+    if role in options.units:
+        if not (unit := unit_named(column, options.units[role])):
+            raise InputError(
+                f"{origin}: {quoted(options.units[role])} is not a unit of {role}. "
+                f"Give {unit_option(column)}."
+            )
+        layout.units[column] = unit
+        return
+    name = sheet.header[position]
+    found = meaning(column, name)
+    in_name = found.unit if found else trailing_unit(column, name)
+    below = sheet.unit_row[position] if position < len(sheet.unit_row) else ""
+    in_row = unit_named(column, below)
+    if in_name and in_row and in_name != in_row:
+        raise InputError(
+            f"{origin}: column {quoted(name)} has the unit {quoted(below)} under it. "
+            f"Settle which holds with {unit_option(column)}."
+        )
+    strange = (found.strange_unit if found else "") or (below if squashed(below) else "")
+    if unit := in_name or in_row:
+        layout.units[column] = unit
+    elif strange and not (column == TIME and ":" in strange):
+        layout.strange_units[column] = strange
+    elif column in sheet.format.units and (unit := unit_named(column, sheet.format.units[column])):
+        layout.units[column] = unit
+
+
+def unit_option(column: str) -> str:
+    """The option that settles a column's unit, for a message."""
+    symbols = ", ".join(unit.symbol for unit in UNITS[column])
+    return f"--unit {ROLE_OF[column]}=UNIT ({symbols})"

@@ -1,0 +1,124 @@
+"""What a column's name says about its quantity and unit."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from agvbms_host._logs.table.blocks import CURRENT, REQUIRED, TEMPERATURE, TIME, VOLTAGE, plain_name
+from agvbms_host._logs.table.options import ROLES, LogOptions
+from agvbms_host._logs.table.units import UNITS, Unit, squashed, unit_named
+
+# For each quantity, groups of names. An earlier group wins over a later one.
+_STEMS = {
+    TIME: (
+        "testtime totaltime cumulativetime progtime programduration 总时间",
+        "elapsedtime timeelapsed elapsed",
+        "time zeit temps tiempo 时间",
+        "timestamp datetime dateandtime unixtime epochtime epoch zeitstempel ts utc",
+        "runtime uptime relativetime duration test",
+        "date datum t",
+    ),
+    CURRENT: ("current curr cur strom courant corriente 电流", "i"),
+    VOLTAGE: ("voltage volt spannung tension voltaje 电压 ecell", "u v ewe"),
+    TEMPERATURE: (
+        "temperature temp temperatur temperatura 温度",
+        "surfacetemperature celltemperature celltemp auxtemperature temperaturet logtemp",
+        "t",
+        "ambienttemperature ambienttemp",
+    ),
+}
+_OF_THE_BATTERY = "(?:battery|batt|bat|pack|bms|bus|terminal|measured|meas|main|dc)"
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_VEHICLE = re.compile(
+    "(?:vehicle|agv|amr|robot|truck|device|asset)(?:id|name|no|number)?"
+    "|(?:battery|pack|cell|unit)(?:id|name)|serial(?:no|number)?|(?:bat)?inst(?:ance)?"
+)
+_DATE = re.compile("(?:log)?(?:date|datum|day|fecha)(?:utc|local|[dmy]{6,8})?")
+_MEASURED = re.compile("actual|act|real|ist|total")
+_LONGEST_NAME = 80
+
+
+def _pattern(column: str, stems: str) -> re.Pattern[str]:
+    units = "|".join(word for unit in UNITS[column] for word in unit.spellings.split())
+    owner = _OF_THE_BATTERY if column == TIME else f"(?:{_OF_THE_BATTERY}|cell)"
+    number = r"\d{0,3}" if column == TEMPERATURE else ""
+    return re.compile(
+        f"{owner}{{0,2}}(?:{'|'.join(stems.split())}){owner}?{number}(?:(?:in)?({units}))?"
+    )
+
+
+_PATTERNS = {
+    column: [_pattern(column, stems) for stems in groups] for column, groups in _STEMS.items()
+}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """A name, read as one quantity."""
+
+    rank: int  # the lowest is the best candidate
+    unit: Unit | None
+    strange_unit: str = ""  # what stands in brackets, if it is no unit that we know
+
+
+@lru_cache(maxsize=4096)
+def meaning(column: str, name: str) -> Meaning | None:
+    """How `name` reads as the native `column`, or None if it does not."""
+    if len(name) > _LONGEST_NAME:
+        return None
+    if column == TIME and name.strip() in ("Tmin", "T_min", "TMin", "T min"):
+        return None  # the coldest cell, not a time in minutes
+    if plain_name(name) == column:
+        return Meaning(0, UNITS[column][0])
+    brackets = _BRACKETS.search(name)
+    readings = [(name, "")] + ([(name[: brackets.start()], brackets[1])] if brackets else [])
+    for text, strange in readings:
+        word = squashed(text)
+        for rank, pattern in enumerate(_PATTERNS[column], 1):
+            if match := pattern.fullmatch(word):
+                # T is a temperature sooner than a time.
+                rank_after_case = 2 * rank + (name.strip() == "T") + 20 * bool(strange)
+                unit = None if strange else unit_named(column, match[1] or "")
+                return Meaning(rank_after_case, unit, strange)
+    word = squashed(name)
+    if (len(word) > 3 or word in ("ma", "mv", "ms")) and (unit := unit_named(column, word)):
+        return Meaning(15, unit)  # "Amps", "Seconds"
+    return None
+
+
+def trailing_unit(column: str, name: str) -> Unit | None:
+    """The unit at the end of a name that we do not otherwise know, as in `shunt 2 [mA]`."""
+    words = re.split(r"[\s_/#(\[]+", name.strip())
+    return unit_named(column, words[-1]) if len(words) > 1 else None
+
+
+def is_rival(column: str, chosen: str, other: str) -> bool:
+    """Whether `other` may be the pack's reading, and `chosen` a set-point or one cell's."""
+    word = squashed(other)
+    if column == VOLTAGE and "cell" in squashed(chosen):
+        return "cell" not in word and bool("volt" in word or meaning(column, other))
+    bare, qualifiers = _MEASURED.subn("", word, count=1)
+    return bool(qualifiers and meaning(column, bare))
+
+
+def names_a_date(name: str) -> bool:
+    """Whether a column may hold the day that goes with a time of day."""
+    return bool(_DATE.fullmatch(squashed(name)))
+
+
+def names_a_vehicle(name: str) -> bool:
+    """Whether a column tells several batteries apart."""
+    return bool(_VEHICLE.fullmatch(squashed(name)))
+
+
+def header_merit(names: Sequence[str], options: LogOptions) -> int:
+    """How many of time, current and voltage a row names."""
+    chosen = {ROLES.get(role): plain_name(name) for role, name in options.columns.items()}
+    words = [name for name in names if not name[:1].isdigit()]
+    return sum(
+        chosen[column] in map(plain_name, names)
+        if column in chosen
+        else any(meaning(column, name) for name in words)
+        for column in REQUIRED
+    )

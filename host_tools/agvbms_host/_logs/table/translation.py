@@ -1,0 +1,308 @@
+"""From a table's cells to native numbers, saying whatever had to be inferred."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from agvbms_host._arrays import Floats
+from agvbms_host._errors import InputError
+from agvbms_host._logs.table import dates, numerals, rows
+from agvbms_host._logs.table.blocks import (
+    CURRENT,
+    TEMPERATURE,
+    TIME,
+    VOLTAGE,
+    Block,
+    Tally,
+    Wanted,
+    block_from_cells,
+    quoted,
+)
+from agvbms_host._logs.table.instruments import CHARGE_POSITIVE, DISCHARGE_POSITIVE, NATIVE, PLAIN
+from agvbms_host._logs.table.layout import DATE, ROLE_OF, STATE, VEHICLE, find_layout, unit_option
+from agvbms_host._logs.table.names import meaning
+from agvbms_host._logs.table.options import LogOptions
+from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_long
+from agvbms_host._logs.table.sign import infer_sign, signed_by_state
+from agvbms_host._logs.table.units import UNITS, likely_unit, squashed, unit_named
+from agvbms_host._logs.table.vehicles import one_vehicle
+
+_BLOCK_ROWS = 1 << 18
+_RESPELLED_SHARE = 0.02
+_WORDS_TRIED = 100
+
+
+@dataclass
+class Understanding:
+    """How a file was read."""
+
+    format: str = ""
+    container: str = ""
+    columns: dict[str, dict[str, str]] = field(default_factory=dict)  # each one's name and unit
+    sign: str = ""
+    sign_source: str = ""
+
+
+class Translator:
+    """Reads one sheet. A native log streams; any other is held, and judged as a whole."""
+
+    def __init__(self, sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) -> None:
+        if sheet.format is NATIVE and "current" in options.columns:
+            sheet = replace(sheet, format=PLAIN)  # only current_a is known to count discharge
+        self._sheet = sheet
+        self._options = options
+        self._origin = origin
+        self._layout = find_layout(sheet, wanted, options, origin)
+        self._units = dict(self._layout.units)
+        self._notes = list(self._layout.notes)
+        self._time_spelling = "number"
+        self._flip = False
+        self.understanding = Understanding(sheet.format.name, sheet.container)
+
+    def blocks(self) -> Iterator[Block]:
+        """The rows, in native units and sign."""
+        positions = self._layout.positions
+        native = self._sheet.format is NATIVE and self._options.decimal != "comma"
+        numeric = [name for name in positions if name != VEHICLE] if native else []
+        read = map(self._under_one_header, self._sheet.read(positions, numeric))
+        pieces = one_vehicle(read, self._options.vehicle, self._origin)
+        first = next(pieces, None)
+        if first is None:
+            return
+        pieces = itertools.chain([first], pieces)
+        if native and self._is_plainly_native(first):
+            yield from self._streamed(pieces)
+            return
+        cells = self._joined(pieces)
+        if len(cells.places):
+            # Wild numbers are for the cleaner to count.
+            with np.errstate(all="ignore"):
+                block = self._whole(cells)
+            yield from _in_parts(block)
+
+    def _under_one_header(self, cells: Cells) -> Cells:
+        """Files that were joined end to end may not agree on their columns' order or units."""
+        for name in (CURRENT, VOLTAGE):
+            column = cells.columns[name]
+            if column.dtype != pl.String:
+                continue
+            header = self._sheet.header[self._layout.positions[name]]
+            words = column.filter(column.str.contains(r"^[\s\"]*\p{L}"))
+            for word in words.unique(maintain_order=True).head(_WORDS_TRIED):
+                if unit_named(name, word) or squashed(word) == squashed(header):
+                    continue
+                if meaning(CURRENT, word) or meaning(VOLTAGE, word):
+                    place = cells.places[(column == word).arg_true()[0]]
+                    raise InputError(
+                        f"{self._origin}: another header in {self._sheet.place_word} {place} has "
+                        f"{quoted(word)} in place of {quoted(header)}. Split the file there."
+                    )
+        return cells
+
+    def _is_plainly_native(self, cells: Cells) -> bool:
+        for name, column in cells.columns.items():
+            if column.dtype.is_temporal():
+                return False
+            if column.dtype == pl.String:
+                digits = column.str.strip_chars().str.replace("−", "-", literal=True)
+                text = column.filter(digits.cast(pl.Float64, strict=False).is_null())
+                if numerals.has_other_spellings(name, text):
+                    return False
+                if text.str.contains(r"\d").sum() > _RESPELLED_SHARE * len(column):
+                    return False
+        columns = block_from_cells(cells.columns, cells.places).columns
+        return not (
+            rows.is_newest_first(columns[TIME])
+            or rows.is_interleaved(columns[CURRENT], columns[VOLTAGE])
+        )
+
+    def _streamed(self, pieces: Iterable[Cells]) -> Iterator[Block]:
+        self._settle_sign(self._options.sign or DISCHARGE_POSITIVE)
+        for cells in pieces:
+            block = block_from_cells(cells.columns, cells.places)
+            self._convert_units(block)
+            yield self._finished(block, cells)
+
+    def _joined(self, pieces: Iterable[Cells]) -> Cells:
+        parts, count = [], 0
+        joined = Cells({}, np.zeros(0, np.int64), 1.0)
+        for cells in pieces:
+            parts.append(cells)
+            count += len(cells.places)
+            refuse_long(count, self._origin)
+            joined.ragged_rows.add(cells.ragged_rows.count, cells.ragged_rows.first_place)
+            joined.notes += cells.notes
+        frames = [pl.DataFrame(cells.columns) for cells in parts]
+        joined.columns = pl.concat(frames, how="vertical_relaxed").to_dict()
+        joined.places = np.concatenate([cells.places for cells in parts])
+        return joined
+
+    def _whole(self, cells: Cells) -> Block:
+        columns = dict(cells.columns)
+        states, days = columns.pop(STATE, None), columns.pop(DATE, None)
+        written = columns[TIME]
+        time_s = self._written_times(written, days, cells)
+        if time_s is not None:
+            columns[TIME] = pl.Series(time_s)
+        for name, column in columns.items():
+            columns[name], unit = numerals.tidied(name, column)
+            told = ROLE_OF.get(name) in self._options.units
+            if unit and not told and self._units.setdefault(name, unit) != unit:
+                raise self._unit_refusal(name, f"has values in {unit.symbol}")
+        if self._options.decimal is None and self._sheet.format is PLAIN:
+            small = [name for name, unit in self._units.items() if unit.per >= 1e3]
+            numerals.refuse_doubtful_points(columns, small, cells.places, self._origin)
+        columns = numerals.with_decimal_points(
+            columns, cells.places, self._options.decimal, self._origin
+        )
+        block = block_from_cells(columns, cells.places)
+        if time_s is not None and written.dtype == pl.String:
+            unread = np.flatnonzero(np.isnan(time_s) & (written.fill_null("") != "").to_numpy())
+            if len(unread):
+                example = quoted(written[int(unread[0])])
+                block.text_cells[TIME] = Tally(len(unread), int(cells.places[unread[0]]), example)
+        for name, marker in self._sheet.format.unknown.items():
+            if name in block.columns:
+                values = block.columns[name]
+                block.columns[name] = np.where(values == marker, np.nan, values)
+        self._convert_units(block)
+
+        signed = None
+        if states is not None:
+            time_s, current, voltage = (block.columns[name] for name in (TIME, CURRENT, VOLTAGE))
+            signed = signed_by_state(time_s, current, voltage, states)
+        if signed is not None and self._options.sign is not None:
+            signed = None
+            self._notes.append(
+                "current is never negative and another column gives its direction, "
+                "which --sign overrides; leave --sign out to follow that column"
+            )
+        if signed is not None:
+            block.columns[CURRENT] = signed
+            name = quoted(self._sheet.header[self._layout.positions[STATE]])
+            self.understanding.sign, self.understanding.sign_source = "unsigned", f"column {name}"
+            self._notes.append(f"current has no sign, so its direction was taken from {name}")
+        rows.arrange(block, self._origin)
+        if signed is None:
+            self._find_sign(block)
+        return self._finished(block, cells)
+
+    def _written_times(self, cells: pl.Series, days: pl.Series | None, at: Cells) -> Floats | None:
+        """Seconds, if the times are not written as plain numbers."""
+        if cells.dtype == pl.Duration:
+            self._time_spelling, self._units[TIME] = "duration", UNITS[TIME][0]
+            return np.asarray(cells.dt.total_microseconds().cast(pl.Float64).to_numpy() / 1e6)
+        if cells.dtype.is_temporal():
+            cells = cells.dt.to_string("iso")
+        self._time_spelling = dates.spelled_as(cells)
+        if self._time_spelling == "number":
+            return None
+        self._units[TIME] = UNITS[TIME][0]
+        if self._time_spelling == "clock" and days is not None:
+            # A spreadsheet gives a date the time of midnight.
+            day = days.cast(pl.String).str.strip_chars().str.replace(r" 00:00:00[.0]*$", "")
+            if dates.spelled_as(day + " " + cells) == "date":
+                self._time_spelling, cells = "date", day + " " + cells
+        if self._time_spelling == "clock":
+            seconds, midnights = dates.clock_seconds(cells)
+            if midnights:
+                self._notes.append(f"took the time of day to pass midnight {midnights} time(s)")
+            return seconds
+        seconds, zoneless = dates.unix_seconds(cells, at.places, self._options, self._origin)
+        if zoneless:
+            self._notes.append(
+                "its dates have no known zone, and were taken as UTC; see --timezone"
+            )
+        return seconds
+
+    def _convert_units(self, block: Block) -> None:
+        assumed = []
+        voltage_v = 0.0
+        for name in (TIME, VOLTAGE, CURRENT, TEMPERATURE):
+            values = block.columns.get(name)
+            if values is None or (name not in self._units and np.isnan(values).all()):
+                continue
+            if name not in self._units:
+                if strange := self._layout.strange_units.get(name):
+                    raise self._unit_refusal(name, f"is in {quoted(strange)}, an unknown unit")
+                if not (unit := likely_unit(name, values, voltage_v)):
+                    span = f"{np.nanmin(values):.10g} to {np.nanmax(values):.10g}"
+                    raise self._unit_refusal(name, f"has no unit, and {span} does not tell it")
+                self._units[name] = unit
+                assumed.append(f"{ROLE_OF[name]} in {unit.symbol}")
+            block.columns[name] = self._units[name].to_native(values)
+            if name == VOLTAGE and CURRENT not in self._units and not np.isnan(values).all():
+                voltage_v = float(np.nanmedian(block.columns[name]))
+        if assumed:
+            self._notes.append(
+                f"no unit is stated, so took {', '.join(assumed)} from the size of the values; "
+                "--unit overrides that"
+            )
+
+    def _find_sign(self, block: Block) -> None:
+        time_s, current, voltage = (block.columns[name] for name in (TIME, CURRENT, VOLTAGE))
+        stated = self._options.sign or self._sheet.format.sign
+        evidence = infer_sign(time_s, current, voltage)
+        if stated:
+            self._settle_sign(stated)
+            if evidence and evidence.sign != stated:
+                self._notes.append(
+                    f"current was read as {stated}, but {evidence.reason}; "
+                    f"check whether it needs --sign {evidence.sign}"
+                )
+        elif evidence:
+            self._settle_sign(evidence.sign, evidence.reason)
+            self._notes.append(
+                f"took current as {evidence.sign}, since {evidence.reason}; --sign overrides that"
+            )
+        elif np.nan_to_num(current).any() and not any(
+            2 * np.sum(np.isnan(values)) > len(values) and name in block.text_cells
+            for name, values in ((TIME, time_s), (VOLTAGE, voltage))
+        ):  # a column of text has a better message coming
+            raise InputError(
+                f"{self._origin}: its voltage does not show which way the current points. "
+                f"Give --sign {DISCHARGE_POSITIVE} or --sign {CHARGE_POSITIVE}."
+            )
+        else:
+            self._settle_sign(DISCHARGE_POSITIVE, "no current flows")
+
+    def _settle_sign(self, sign: str, reason: str = "") -> None:
+        self._flip = sign == CHARGE_POSITIVE
+        self.understanding.sign = sign
+        self.understanding.sign_source = reason or (
+            "--sign" if self._options.sign else "the format"
+        )
+
+    def _finished(self, block: Block, cells: Cells) -> Block:
+        if self._flip:
+            block.columns[CURRENT] = 0.0 - block.columns[CURRENT]  # never -0.0
+        block.place_word, block.share_read = self._sheet.place_word, cells.share_read
+        block.ragged_rows = cells.ragged_rows
+        block.notes, self._notes = [*cells.notes, *self._notes, *block.notes], []
+        for name in block.columns:
+            unit = self._units[name].symbol if name in self._units else ""
+            if name == TIME and self._time_spelling != "number":
+                unit = self._time_spelling
+            source = self._sheet.header[self._layout.positions[name]].strip()
+            self.understanding.columns[name] = {"name": source, "unit": unit}
+        return block
+
+    def _unit_refusal(self, column: str, problem: str) -> InputError:
+        name = quoted(self._sheet.header[self._layout.positions[column]])
+        return InputError(f"{self._origin}: column {name} {problem}. Give {unit_option(column)}.")
+
+
+def _in_parts(block: Block) -> Iterator[Block]:
+    """Parts small enough for a replay to show progress. The last carries the tallies."""
+    columns, places = block.columns, block.places
+    starts = range(0, max(1, len(places)), _BLOCK_ROWS)
+    for start in starts:
+        rows_of_part = slice(start, start + _BLOCK_ROWS)
+        share = min(1.0, rows_of_part.stop / max(1, len(places)))
+        part = block if start == starts[-1] else Block({}, places, block.place_word, share)
+        part.columns = {name: values[rows_of_part] for name, values in columns.items()}
+        part.places = places[rows_of_part]
+        yield part

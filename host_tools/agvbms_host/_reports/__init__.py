@@ -1,0 +1,1 @@
+"""What the pages and result files of all commands share."""

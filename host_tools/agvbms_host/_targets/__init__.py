@@ -1,0 +1,1 @@
+"""The kernels for other machines: C, the four runtimes and bundles."""

@@ -1,0 +1,90 @@
+"""The generated C, compiled for this machine and loaded through cffi."""
+
+import os
+import platform
+import shlex
+import threading
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cffi import FFI
+
+from agvbms import Profile
+from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.gauge import GaugeState, Options
+from agvbms._kernels.profile.parameters import Parameters
+from agvbms_host._errors import ToolError
+from agvbms_host._targets.cgen.library import PUBLIC_TAGS, library_files
+from agvbms_host._targets.cgen.structs import struct_definition, struct_dtype, to_struct
+from agvbms_host._targets.runtimes.build_cache import cached_library
+from agvbms_host._targets.runtimes.programs import find_program, run_program
+
+# No fused multiply-add, so that every machine rounds as the boards do.
+FLAGS = ("-std=c99", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fPIC", "-shared")
+
+_DECLARATIONS = """
+    size_t agvbms_host_gauge_size(void);
+    size_t agvbms_host_profile_size(void);
+    void agvbms_start(void *gauge, const void *profile, const void *options);
+    void agvbms_step(void *gauge, const void *profile, float, float, float);
+    void agvbms_skip(void *gauge, const void *profile, float);
+    void agvbms_host_run(void *gauge, const void *profile, size_t count,
+                         const void *, const void *, const void *, const void *, void *estimates);
+"""
+_loading = threading.Lock()
+
+
+class CGauge:
+    """A started gauge in C's memory: the `library`, and the pointers that it takes."""
+
+    def __init__(self, profile: Profile, options: Options) -> None:
+        with _loading:
+            self.ffi, self.library = _load()
+        self.state, self._parameters = to_struct(GaugeState()), to_struct(profile._parameters)
+        self.gauge = self.ffi.cast("void *", self.state.ctypes.data)
+        self.profile = self.ffi.cast("void *", self._parameters.ctypes.data)
+        self.estimate = self.ffi.cast(
+            "struct agvbms_estimate *", self.state["estimate"].ctypes.data
+        )
+        chosen = self.ffi.from_buffer(to_struct(options))
+        self.library.agvbms_start(self.gauge, self.profile, chosen)
+
+
+@cache
+def _load() -> tuple[Any, Any]:
+    files = library_files(profile=None)
+    files["loop.c"] = Path(__file__).with_name("c_loop.c").read_text(encoding="utf-8")
+    compiler = _compiler()
+
+    def build(folder: Path) -> Path:
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        program = find_program(
+            compiler[0], "Install a C compiler (`apt-get install gcc`), or name one in CC."
+        )
+        run_program([program, *compiler[1:], *FLAGS, "loop.c", "-o", "gauge.so", "-lm"], folder)
+        return folder / "gauge.so"
+
+    ffi = FFI()
+    ffi.cdef(struct_definition(Estimate, PUBLIC_TAGS) + _DECLARATIONS)
+    recipe = repr((files, compiler, FLAGS, platform.machine(), platform.libc_ver()))
+    try:
+        with cached_library(recipe, build) as path:
+            library: Any = ffi.dlopen(str(path))
+    except OSError as error:
+        raise ToolError(
+            f"the C gauge could not be built and loaded ({error}). Check that CC compiles for this "
+            "machine, and that XDG_CACHE_HOME is a place where programs may be written and run."
+        ) from error
+    sizes = library.agvbms_host_gauge_size(), library.agvbms_host_profile_size()
+    if sizes != (struct_dtype(GaugeState).itemsize, struct_dtype(Parameters).itemsize):
+        raise ToolError(f"{compiler[0]} lays structs out in an unusual way. Name another in CC.")
+    return ffi, library
+
+
+def _compiler() -> list[str]:
+    try:
+        return shlex.split(os.environ.get("CC", "")) or ["cc"]
+    except ValueError as error:
+        raise ToolError(f"CC is not a command ({error}). Correct it or unset it.") from error

@@ -1,0 +1,29 @@
+"""The generated C behind the interface of `agvbms.Gauge`."""
+
+from agvbms import Gauge, Profile
+from agvbms._kernels.gauge import GaugeState
+from agvbms._record_view import RecordView
+from agvbms_host._targets.runtimes.c_library import CGauge
+
+
+class CompiledGauge(Gauge):
+    """A `Gauge` that runs the C of `agvbms bundle --target c`, in float32.
+
+    The first one on a machine needs a C compiler; the library is cached after that.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        estimator: str = "default",
+        soc0: float | None = None,
+        **options: float | None,
+    ) -> None:
+        super().__init__(profile, estimator, soc0, **options)
+        self._c = CGauge(profile, self._state.options)
+        self._state = self._c  # type: ignore[assignment]  # outputs are read from its `estimate`
+        library = self._c.library
+        self._run_on(library.agvbms_step, library.agvbms_skip, self._c.gauge, self._c.profile)
+
+    def _open_state(self) -> GaugeState:
+        return RecordView(self._c.state)  # type: ignore[return-value]

@@ -1,1 +1,0 @@
-"""Reading the small TOML files that users write."""

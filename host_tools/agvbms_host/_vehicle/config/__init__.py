@@ -1,0 +1,1 @@
+"""The vehicle's configuration file, and the raw samples that its board can send."""

@@ -1,0 +1,137 @@
+"""The files that a board gets.
+
+All but main.py go in one of two folders, the slots. An update fills the slot that is not in use,
+and then replaces main.py, which names the slot: that one rename is the whole switch.
+"""
+
+import ast
+import json
+import re
+from collections.abc import Iterator
+from copy import deepcopy
+from pathlib import Path, PurePosixPath
+
+from agvbms._kernels.base.language import State, field_names
+from agvbms._kernels.profile.parameters import Parameters
+from agvbms_host._errors import InputError
+from agvbms_host._files.rules import Table
+from agvbms_host._profiles.store import read_document, resolve_profile
+from agvbms_host._targets.bundle.bytecode import compile_modules
+from agvbms_host._targets.runtimes.firmware import firmware_sources
+from agvbms_host._vehicle.telemetry.certificates import for_board
+
+Files = dict[str, bytes]
+
+SLOTS = ("agvbms-a", "agvbms-b")
+# Later releases find the slot in use by this line.
+_BOOT_MARK = "# agvbms boot 1, slot "
+_ENTRY_MODULES = ("agvbms._vehicle.board", "agvbms._vehicle.measuring")
+_CPYTHON_ONLY = "agvbms/_telemetry/system_network.py"
+_PROFILE_HEADING = ("format", "format_version", "name", "chemistry", "credit", "illustrative")
+_LONGEST_PASSWORD_BYTES = 1024
+_LOADING_THRESHOLD_BYTES = 8192
+
+
+def import_code(slot: str) -> str:
+    """Statements that import a slot's `Application`."""
+    return (
+        "import gc, sys\n\n"
+        "# Collecting often packs what loads at one end of the heap, and keeps the rest whole.\n"
+        f"gc.threshold({_LOADING_THRESHOLD_BYTES})\n"
+        f'sys.path.insert(0, "{slot}")\n'
+        "from agvbms._vehicle.board import Application\n"
+    )
+
+
+def boot_file(slot: str) -> bytes:
+    """The main.py that runs a slot."""
+    return (
+        f"{_BOOT_MARK}{slot}\n"
+        "# `agvbms flash` replaces this file.\n"
+        f"{import_code(slot)}\n"
+        f'Application("{slot}").run()\n'
+    ).encode()
+
+
+def slot_in_use(main_py: bytes) -> str | None:
+    """The slot that a main.py runs; None if it is not ours."""
+    found = re.match(f"{_BOOT_MARK}({'|'.join(SLOTS)})\\b".encode(), main_py)
+    return found[1].decode() if found else None
+
+
+def image_files(config: Table) -> Files:
+    """A slot's files, by relative path."""
+    config, files = deepcopy(config), {}
+    step_s = 1.0
+    if config["profile"]:
+        step_s = resolve_profile(config["profile"]).step_s
+        files["pack.jsonl"] = b"".join(_profile_lines(read_document(config["profile"])))
+        config["profile"] = "pack.jsonl"
+    for name in ("sensor", "mqtt", "wifi"):
+        for key, path in (config[name] or {}).items():
+            if path and key.endswith("file"):
+                config[name][key] = f"{name}-{key}"
+                files[config[name][key]] = _converted(key, Path(path), step_s)
+    config["state_folder"] = None  # a path of the host's
+    files["vehicle.json"] = json.dumps(config, separators=(",", ":"), ensure_ascii=False).encode()
+    return {**compile_modules(_application_sources()), **files}
+
+
+def _profile_lines(document: Table) -> Iterator[bytes]:
+    """What `read_profile_lines` reads: only the values that a gauge uses."""
+    values = [[key, document[key]] for key in _PROFILE_HEADING]
+    for value in (*values, *_leaves(Parameters(), document)):
+        yield json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode() + b"\n"
+
+
+def _leaves(state: State, section: Table) -> Iterator[list[object]]:
+    for name in field_names(type(state)):
+        if isinstance(field := getattr(state, name), State):
+            yield from ([name, *leaf] for leaf in _leaves(field, section[name]))
+        else:
+            yield [name, section[name]]
+
+
+def _converted(key: str, path: Path, step_s: float) -> bytes:
+    if key == "file":
+        from agvbms_host._vehicle.config.recording import pack_log
+
+        return pack_log(path, step_s)
+    if key != "password_file":
+        return for_board(path)
+    try:
+        with path.open("rb") as file:
+            password = file.read(_LONGEST_PASSWORD_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    if len(password) > _LONGEST_PASSWORD_BYTES or len(password.strip().splitlines()) != 1:
+        raise InputError(f"{path}: is not a password on one line. Check the path.")
+    return password
+
+
+def _application_sources() -> Files:
+    """The modules that the application can come to import."""
+    sources = firmware_sources()
+    sources.pop(_CPYTHON_ONLY, None)
+    reached: Files = {}
+    names = list(_ENTRY_MODULES)
+    for name in names:
+        module = PurePosixPath(*name.split("."))
+        for path in (
+            f"{module}.py",
+            *(f"{part}/__init__.py" for part in (module, *module.parents)),
+        ):
+            if path in sources and path not in reached:
+                reached[path] = sources[path]
+                names += _imported_names(sources[path])
+    return dict(sorted(reached.items()))
+
+
+def _imported_names(source: bytes) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names

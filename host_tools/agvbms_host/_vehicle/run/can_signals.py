@@ -1,0 +1,119 @@
+"""Finding the configured signals in a DBC file, and turning their values into our units."""
+
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cantools.database
+from cantools.database.can import Database, Message, Signal
+from cantools.database.errors import UnsupportedDatabaseFormatError
+
+from agvbms_host._errors import InputError
+from agvbms_host._files.rules import advice
+
+_LARGEST_BYTES = 16 << 20
+_VOLTS = {"": (1.0, 0.0), "v": (1.0, 0.0), "volt": (1.0, 0.0), "mv": (1e-3, 0.0)}
+_AMPERES = {"": (1.0, 0.0), "a": (1.0, 0.0), "amp": (1.0, 0.0), "ampere": (1.0, 0.0)}
+_CELSIUS = {"": (1.0, 0.0), "c": (1.0, 0.0), "celsius": (1.0, 0.0)}
+# For each key of [sensor]: the scale and the offset of each unit that it can be in.
+_UNITS = {
+    "current_signal": {**_AMPERES, "ma": (1e-3, 0.0)},
+    "voltage_signal": _VOLTS,
+    "temperature_signal": {**_CELSIUS, "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)},
+    "lowest_cell_signal": _VOLTS,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One signal that we listen to."""
+
+    key: str
+    message: Message
+    signal: Signal
+    scale: float
+    offset: float
+
+    def value(self, raw: float) -> float:
+        """In our units. NaN for what the DBC file names, such as "not available", or rules out."""
+        signal = self.signal
+        value = float(raw * signal.scale + signal.offset)
+        lowest, highest = signal.minimum, signal.maximum
+        if lowest is not None and highest is not None and lowest < highest:
+            rounding = 0.0 if signal.is_float else abs(signal.scale) / 2
+            if not lowest - rounding <= value <= highest + rounding:
+                return math.nan
+        if raw in (signal.choices or ()) or not math.isfinite(value):
+            return math.nan
+        return value * self.scale + self.offset
+
+
+def find_readings(settings: dict[str, Any]) -> list[Reading]:
+    """The signals that a [sensor] table names. Raises InputError."""
+    path = Path(settings["dbc_file"])
+    database = _load(path)
+    readings = []
+    for key, units in _UNITS.items():
+        names = settings[key] or []
+        for name in [names] if isinstance(names, str) else names:
+            message, signal = _find(database, name, f"{path}: {key}")
+            unit = _plain_unit(signal.unit or "")
+            if unit not in units:
+                raise InputError(
+                    f"{path}: {key} {name} is in {signal.unit!r}, and not in one of "
+                    f"{', '.join(filter(None, units))}. Name another signal, or correct the file."
+                )
+            scale, offset = units[unit]
+            if key == "current_signal" and settings["current_positive"] == "charge":
+                scale = -scale
+            readings.append(Reading(key, message, signal, scale, offset))
+    return readings
+
+
+def _load(path: Path) -> Database:
+    logging.getLogger("cantools").setLevel(logging.ERROR)
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its owner.") from error
+    if len(data) > _LARGEST_BYTES:
+        raise InputError(f"{path}: is over 16 MiB. Keep only the battery's messages in it.")
+    try:
+        text = data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")  # as Vector's tools write it
+    try:
+        # Makers' files often have overlapping signals in messages that are no concern of ours.
+        database = cantools.database.load_string(text, "dbc", strict=False)
+    except UnsupportedDatabaseFormatError as error:
+        reason = " ".join(str(error).split())[:160]
+        raise InputError(f"{path}: is not a DBC file ({reason}). Ask the pack's maker.") from error
+    assert isinstance(database, Database)
+    return database
+
+
+def _find(database: Database, name: str, place: str) -> tuple[Message, Signal]:
+    signals = {
+        f"{message.name}.{signal.name}": (message, signal)
+        for message in database.messages
+        for signal in message.signals
+    }
+    found = [full for full in signals if name in (full, full.partition(".")[2])]
+    if not found:
+        known = signals if "." in name else {full.partition(".")[2] for full in signals}
+        hint = advice(name, sorted(known)) if known else "The file has no signals."
+        raise InputError(f"{place}: there is no signal {name!r}. {hint:.300}")
+    if len(found) > 1:
+        raise InputError(f"{place}: {name} is in several messages. Write {' or '.join(found[:4])}.")
+    return signals[found[0]]
+
+
+def _plain_unit(unit: str) -> str:
+    letters = "".join(filter(str.isalpha, unit.replace("℃", "C").replace("º", ""))).lower()
+    for prefix in ("degrees", "degree", "deg"):
+        letters = letters.removeprefix(prefix)
+    plain = letters if letters == "celsius" else letters.removesuffix("s")
+    return plain or unit.strip()  # "%" is not the same as no unit

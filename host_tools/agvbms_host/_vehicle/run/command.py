@@ -1,0 +1,50 @@
+"""`agvbms run`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from agvbms_host._cli import console
+from agvbms_host._errors import InputError
+
+
+def command(
+    file: Annotated[Path, Argument(metavar="[FILE]", help="The vehicle's configuration.")] = Path(
+        "vehicle.toml"
+    ),
+    vehicle_id: Annotated[
+        str | None, Option(metavar="ID", help="Use this in place of the file's vehicle_id.")
+    ] = None,
+    systemd: Annotated[
+        bool,
+        Option("--systemd", help="Check the file, and print a unit that runs it as a service."),
+    ] = False,
+) -> None:
+    """Be the gauge of a vehicle that runs Linux, until stopped."""
+    if os.name != "posix":
+        raise InputError("`agvbms run` needs Linux. For a MicroPython board, use `agvbms flash`.")
+
+    from agvbms._vehicle.clock import Clock
+    from agvbms_host._vehicle.config.configuration import read_configuration
+    from agvbms_host._vehicle.run import service
+    from agvbms_host._vehicle.state_folder import state_folder
+    from agvbms_host._vehicle.stopping import stopped_by_signals
+    from agvbms_host._vehicle.systemd import unit_text
+    from agvbms_host._vehicle.telemetry.broker_options import check_credentials
+
+    config = read_configuration(file, "linux", vehicle_id)
+    if config["mqtt"]:
+        check_credentials(config["mqtt"], file)
+    folder = state_folder(config, file)
+    if systemd:
+        service.check_sensor(config)
+        arguments = ["run", str(file.absolute())]
+        arguments += [f"--vehicle-id={vehicle_id}"] if vehicle_id else []
+        folders = [folder, *([Path(config["recording"]["folder"])] if config["recording"] else [])]
+        console.result(unit_text("agvbms battery gauge", arguments, folders))
+        return
+    with service.assemble(config, folder, Clock()) as loop, stopped_by_signals(loop.stop):
+        console.message(f"Running {config['vehicle_id']}. See it with `agvbms watch {file}`.")
+        loop.run()

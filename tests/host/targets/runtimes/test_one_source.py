@@ -1,0 +1,61 @@
+"""The example of docs/contributing.md: one field and one line reach every runtime."""
+
+import json
+import os
+import subprocess
+import sys
+
+from agvbms_host._targets.runtimes import RUNTIME_NAMES
+from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
+
+FIELD = "    power_w: float = NAN  # what the pack delivers\n"
+LINE = "    gauge.estimate.power_w = current_a * voltage_v\n"
+SCRIPT = """
+import json, sys
+import agvbms_host
+from agvbms import Gauge, load_profile
+
+log = {"time_s": [0.0, 1.0], "current_a": [2.0, 4.0], "voltage_v": [26.0, 25.5]}
+profile = load_profile("pack.json")
+power_w = {
+    name: agvbms_host.replay(log, profile, runtime=name).columns["power_w"][-1]
+    for name in sys.argv[1:]
+}
+for kind in (Gauge, agvbms_host.CompiledGauge):
+    gauge = kind(profile)
+    gauge.step(4.0, 25.5)
+    power_w[kind.__name__] = gauge.power_w
+print(json.dumps(power_w))
+"""
+
+
+def after_docstring(source, definition, addition):
+    text = source.decode()
+    opening = text.index('"""', text.index(definition))
+    end = text.index('"""\n', opening + 3) + 4
+    return (text[:end] + addition + text[end:]).encode()
+
+
+def test_a_new_field_and_a_new_line_reach_every_runtime(shift, needs_runtime, repository, tmp_path):
+    needs_runtime(*RUNTIME_NAMES)
+    files = firmware_sources(with_numba=True)
+    for name, definition, addition in (
+        ("agvbms/_kernels/base/estimate.py", "class Estimate(", FIELD),
+        ("agvbms/_kernels/gauge.py", "def gauge_step(", LINE),
+    ):
+        assert addition in (repository / "docs" / "contributing.md").read_text()
+        files[name] = after_docstring(files[name], definition, addition)
+    lay_out({**files, "pack.json": json.dumps(shift.document).encode()}, tmp_path)
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, *RUNTIME_NAMES],
+        cwd=tmp_path,
+        env={
+            **os.environ,
+            "PYTHONPATH": str(tmp_path),
+            "NUMBA_OPT": "0",
+            "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+        },
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    assert json.loads(done.stdout) == dict.fromkeys([*RUNTIME_NAMES, "Gauge", "CompiledGauge"], 102)
