@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 from agvbms_host._cli.subcommands import find_subcommands
 
 README = Path(__file__).parents[1] / "README.md"
-GUIDES = sorted((README.parent / "docs").glob("*.md"))
+GUIDES = sorted((README.parent / "docs").rglob("*.md"))
 PAGES = [README, README.parent / "fixtures" / "README.md", *GUIDES]
 each_page = pytest.mark.parametrize(
     "page", PAGES, ids=lambda page: str(page.relative_to(README.parent))
@@ -52,8 +52,13 @@ def test_links_lead_to_files_and_headings(page):
         assert not anchor or anchor in anchors(target), f"{target.name}#{anchor}"
 
 
-def test_the_readme_lists_every_guide():
-    assert set(GUIDES) - {target for target, _ in links(README)} == set()
+def test_links_lead_from_the_readme_to_every_page():
+    reached, waiting = set(), [README]
+    while waiting:
+        found = {target for target, _ in links(waiting.pop())} & set(GUIDES)
+        waiting += found - reached
+        reached |= found
+    assert set(GUIDES) - reached == set()
 
 
 def test_every_command_is_shown_in_use():
