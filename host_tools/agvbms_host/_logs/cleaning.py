@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.clock import LOOK_AHEAD_ROWS, latest_before, leaps_ahead
-from agvbms_host._logs.table.blocks import CURRENT, TIME, VOLTAGE, Block, Places, Tally
+from agvbms_host._logs.table.blocks import CURRENT, TIME, VOLTAGE, Block, Places, Tally, is_from_bms
 
 MAX_GLITCHED_SHARE = 0.05
 MAX_ROWS_BEHIND_CLOCK = 100  # in a row
@@ -106,7 +106,8 @@ class Cleaner:
         for name, tally in self._unknown.items():
             example = self._text[name].example or self._absurd[name].example
             # An optional column that is empty throughout is as good as absent.
-            if tally.count and (example or tally.count < self._rows_kept):
+            partly = tally.count < self._rows_kept and not is_from_bms(name)
+            if tally.count and (example or partly):
                 cause = f", with values such as {example}" if example else ""
                 notes.append(f"{name} is unknown in {self._where(tally)}{cause}")
         return tuple(notes)
@@ -166,7 +167,7 @@ class Cleaner:
                 "separator."
             )
         for name, tally in self._text.items():
-            if tally.count > limit:
+            if tally.count > limit and not is_from_bms(name):
                 raise self._refusal(
                     f"column {name} holds text such as {tally.example} in {self._where(tally)}. "
                     + (
@@ -176,7 +177,7 @@ class Cleaner:
                     )
                 )
         for name, tally in self._absurd.items():
-            if tally.count > limit:
+            if tally.count > limit and not is_from_bms(name):
                 raise self._refusal(
                     f"column {name} holds impossible values such as {tally.example} in "
                     f"{self._where(tally)}. Give its true unit with --unit."

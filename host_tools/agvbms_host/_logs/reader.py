@@ -1,6 +1,7 @@
 """The one way in for logs: whole, in chunks, or from arrays."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,22 @@ from agvbms_host._files.atomic import PathLike
 from agvbms_host._logs.cleaning import Cleaner, Columns
 from agvbms_host._logs.formats.containers import open_sheet
 from agvbms_host._logs.table.blocks import (
+    BMS_SOC,
     COUNTER,
     CURRENT,
+    HIGHEST_CELL,
+    HIGHEST_TEMPERATURE,
+    LOWEST_CELL,
     REQUIRED,
     TEMPERATURE,
     TIME,
     VOLTAGE,
     Block,
     Wanted,
+    is_cell,
     plain_name,
 )
+from agvbms_host._logs.table.bms import find_bms_columns
 from agvbms_host._logs.table.log import Log
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._logs.table.translation import Translator, Understanding
@@ -128,6 +135,9 @@ def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log
         column: _as_floats(name, column, table[header[position]])
         for column, position in _wanted(reference, counter=True).locate(header, name).items()
     }
+    for column, position in find_bms_columns(header).items():
+        with suppress(InputError):
+            columns[column] = _as_floats(name, column, table[header[position]])
     rows = columns[TIME].size
     if TEMPERATURE in columns and columns[TEMPERATURE].ndim == 0:
         columns[TEMPERATURE] = np.full(rows, columns[TEMPERATURE])
@@ -177,6 +187,8 @@ def _as_log(
 ) -> Log:
     unknown = np.full(0 if TEMPERATURE in columns else len(columns[TIME]), np.nan)
     counter = columns.get(COUNTER)
+    cells = [values for column, values in columns.items() if is_cell(column)]
+    cells_v = np.array(cells).T if cells else None
     return Log(
         name,
         columns[TIME],
@@ -186,4 +198,17 @@ def _as_log(
         None if counter is None or np.isnan(counter).all() else counter,
         notes,
         None if reference is None else columns[reference],
+        _extreme(columns.get(LOWEST_CELL), cells_v, np.minimum),
+        _extreme(columns.get(HIGHEST_CELL), cells_v, np.maximum),
+        columns.get(HIGHEST_TEMPERATURE),
+        columns.get(BMS_SOC),
+        cells_v,
     )
+
+
+def _extreme(stated: Floats | None, cells_v: Floats | None, pick: np.ufunc) -> Floats | None:
+    """What the BMS states, or else the extreme of a row in which every cell is known."""
+    if cells_v is None:
+        return stated
+    found: Floats = pick.reduce(cells_v, axis=1)
+    return found if stated is None else np.where(np.isnan(stated), found, stated)

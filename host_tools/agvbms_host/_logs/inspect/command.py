@@ -1,7 +1,6 @@
 """`agvbms inspect`."""
 
 from dataclasses import asdict
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +9,7 @@ from typer import Argument, Option
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
 from agvbms_host._logs.flags import LOG_HELP, with_log_flags
-from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S
+from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, date_of
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 
 if TYPE_CHECKING:
@@ -23,9 +22,11 @@ _READINGS = {
     "current_a": ("Current", "A"),
     "voltage_v": ("Voltage", "V"),
     "temperature_c": ("Temperature", "°C"),
+    "lowest_cell_v": ("Lowest cell", "V"),
+    "highest_cell_v": ("Highest cell", "V"),
+    "highest_temperature_c": ("Hottest probe", "°C"),
+    "bms_soc": ("SOC by the BMS", "of 1"),
 }
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_UNIX_TIME_FROM_S = 6e8
 
 
 @with_log_flags
@@ -74,12 +75,14 @@ def _fields(understanding: "Understanding", survey: "Survey") -> dict[str, str]:
         "Rows": rows,
         "Time": f"{span}, {sources['time_s']}",
     }
-    for name, (label, unit) in _READINGS.items():
-        found = survey.ranges[name]
+    for name, found in survey.ranges.items():
+        (label, unit), source = _READINGS[name], sources.get(name, "from the cells")
         fields[label] = "none"
         if found.unknown_rows < survey.rows:
             unknown = f"; unknown in {found.unknown_rows:,} rows" * bool(found.unknown_rows)
-            fields[label] = f"{found.low:.5g} to {found.high:.5g} {unit}, {sources[name]}{unknown}"
+            fields[label] = f"{found.low:.5g} to {found.high:.5g} {unit}, {source}{unknown}"
+    if survey.cells:
+        fields["Cells"] = f"{survey.cells}, the first {sources['cell01_v']}"
     fields["Gaps"] = f"{survey.gap_count or 'none'} over {_length(survey.max_gap_s)}"
     if survey.longest_gaps:
         longest = survey.longest_gaps[0]
@@ -93,9 +96,8 @@ def _fields(understanding: "Understanding", survey: "Survey") -> dict[str, str]:
 
 
 def _moment(time_s: float) -> str:
-    if time_s < _UNIX_TIME_FROM_S:
-        return f"{time_s:.8g} s"
-    return f"{_EPOCH + timedelta(seconds=time_s):%Y-%m-%d %H:%M:%S} UTC"
+    date = date_of(time_s)
+    return f"{date:%Y-%m-%d %H:%M:%S} UTC" if date else f"{time_s:.8g} s"
 
 
 def _length(seconds: float) -> str:

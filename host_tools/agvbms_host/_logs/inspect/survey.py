@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from agvbms_host._logs.table.blocks import BMS_COLUMNS
 from agvbms_host._logs.table.log import Log
 
 _READINGS = ("current_a", "voltage_v", "temperature_c")
@@ -45,6 +46,7 @@ class Survey:
     charged_ah: float = 0.0
     discharged_wh: float = 0.0
     charged_wh: float = 0.0
+    cells: int = 0  # that have a column of their own
 
     def add(self, log: Log) -> None:
         """Take in the next rows."""
@@ -64,6 +66,10 @@ class Survey:
             self.longest_gaps.append(Gap(float(log.time_s[row]) - length_s, length_s))
         self.longest_gaps = sorted(self.longest_gaps, key=lambda gap: -gap.length_s)[:_GAPS_LISTED]
 
+        self.cells = 0 if log.cells_v is None else log.cells_v.shape[1]
+        for name in BMS_COLUMNS:
+            if getattr(log, name) is not None:
+                self.ranges.setdefault(name, Range())
         for name, span in self.ranges.items():
             values = getattr(log, name)
             span.low = float(np.fmin.reduce(values, initial=span.low))

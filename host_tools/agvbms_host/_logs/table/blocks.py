@@ -1,5 +1,6 @@
 """The native columns, and blocks of them in native units that are not yet checked."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -16,9 +17,15 @@ VOLTAGE = "voltage_v"
 TEMPERATURE = "temperature_c"
 COUNTER = "ah_discharged"
 REQUIRED = (TIME, CURRENT, VOLTAGE)
+LOWEST_CELL = "lowest_cell_v"
+HIGHEST_CELL = "highest_cell_v"
+HIGHEST_TEMPERATURE = "highest_temperature_c"
+BMS_SOC = "bms_soc"
+BMS_COLUMNS = (LOWEST_CELL, HIGHEST_CELL, HIGHEST_TEMPERATURE, BMS_SOC)  # and one for each cell
 
 Places = NDArray[np.int64]
 
+_CELL = re.compile(r"cell\d{2,4}_v")
 _WORDS_FOR_UNKNOWN = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"]
 
 
@@ -80,6 +87,21 @@ class Wanted:
             if names.count(name) > 1:
                 raise InputError(f"{origin}: has more than one column {name}. Keep only one.")
         return {name: names.index(name) for name in found}
+
+
+def cell_column(number: int) -> str:
+    """The native column of a cell, counted from 1."""
+    return f"cell{number:02}_v"
+
+
+def is_cell(column: str) -> bool:
+    """Whether a native column holds the voltage of one numbered cell."""
+    return bool(_CELL.fullmatch(column))
+
+
+def is_from_bms(column: str) -> bool:
+    """Whether a native column is one that a BMS adds. No defect in those refuses a log."""
+    return column in BMS_COLUMNS or is_cell(column)
 
 
 def plain_name(name: str) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import (
+    HIGHEST_TEMPERATURE,
     REQUIRED,
     TEMPERATURE,
     TIME,
@@ -12,6 +13,7 @@ from agvbms_host._logs.table.blocks import (
     plain_name,
     quoted,
 )
+from agvbms_host._logs.table.bms import find_bms_columns
 from agvbms_host._logs.table.instruments import NATIVE, PLAIN
 from agvbms_host._logs.table.names import (
     is_rival,
@@ -59,6 +61,7 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
         tuple(name for name in wanted.optional if name not in ROLE_OF),
     )
     layout.positions |= others.locate(sheet.header, origin)
+    layout.positions |= find_bms_columns(sheet.header)
 
     words = [squashed(name) for name in sheet.header]
     if "vehicle" in options.columns:
@@ -107,7 +110,8 @@ def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
                 f"{origin}: has no column {column}, nor another name for {role}; its columns are "
                 f"{listed(sheet.header)}. Give --column {role}=NAME."
             )
-        if alike := [name for name in sheet.header if "temp" in name.lower()]:
+        alike = [name for name in sheet.header if "temp" in name.lower()]
+        if alike := [name for name in alike if plain_name(name) != HIGHEST_TEMPERATURE]:
             layout.notes.append(
                 f"column {quoted(alike[0])} is not read; give --column temperature=NAME to read it"
             )
