@@ -9,6 +9,7 @@ from agvbms._kernels.gauge import (
     ESTIMATOR_NAMES,
     GaugeState,
     Options,
+    gauge_read_extremes,
     gauge_skip,
     gauge_start,
     gauge_step,
@@ -56,6 +57,8 @@ def make_options(
 
 
 def _reading(value: "Any", name: str) -> float:
+    if type(value) is float:
+        return value
     if value is None:
         return NAN
     if not isinstance(value, (str, bytes, bool)):
@@ -87,28 +90,37 @@ class Gauge:
         self._state = GaugeState()
         self._state.options = make_options(estimator, soc0, **options)
         gauge_start(self._state, self._parameters)
-        self._run_on(gauge_step, gauge_skip, self._state, self._parameters)
+        self._run_on(gauge_step, gauge_skip, gauge_read_extremes, self._state, self._parameters)
 
     def step(
         self,
         current_a: "float | None",
         voltage_v: "float | None",
         temperature_c: "float | None" = None,
+        lowest_cell_v: "float | None" = None,
+        highest_cell_v: "float | None" = None,
+        highest_temperature_c: "float | None" = None,
     ) -> None:
         """Advance by the profile's fixed step, given the mean readings over it.
 
-        Current is positive on discharge. A reading that is missing is None or NaN.
+        Current is positive on discharge. A reading that is missing is None or NaN. The last
+        three are the extremes among the pack's cells, where its BMS offers them.
         """
-        # The test of type spares a call, which costs more than a compiled step does.
-        self._step(
-            self._stepped_state,
-            self._stepped_profile,
-            current_a if type(current_a) is float else _reading(current_a, "current_a"),
-            voltage_v if type(voltage_v) is float else _reading(voltage_v, "voltage_v"),
-            temperature_c
-            if type(temperature_c) is float
-            else _reading(temperature_c, "temperature_c"),
-        )
+        # The tests of type spare calls, which cost more than a compiled step does.
+        if type(current_a) is not float:
+            current_a = _reading(current_a, "current_a")
+        if type(voltage_v) is not float:
+            voltage_v = _reading(voltage_v, "voltage_v")
+        if type(temperature_c) is not float:
+            temperature_c = _reading(temperature_c, "temperature_c")
+        if not (lowest_cell_v is None and highest_cell_v is None and highest_temperature_c is None):
+            self._read_extremes(
+                self._stepped_state,
+                _reading(lowest_cell_v, "lowest_cell_v"),
+                _reading(highest_cell_v, "highest_cell_v"),
+                _reading(highest_temperature_c, "highest_temperature_c"),
+            )
+        self._step(self._stepped_state, self._stepped_profile, current_a, voltage_v, temperature_c)
 
     def skip(self, seconds: "float | None") -> None:
         """Pass over a time without readings; None or NaN if its length is unknown."""
@@ -119,9 +131,11 @@ class Gauge:
             known_s = gap_s if math.isfinite(gap_s) else NAN
             self._skip(self._stepped_state, self._stepped_profile, known_s)
 
-    def _run_on(self, step: "Any", skip: "Any", state: "Any", profile: "Any") -> None:
-        """Choose a runtime's two entry points, and its forms of the state and the profile."""
-        self._step, self._skip = step, skip
+    def _run_on(
+        self, step: "Any", skip: "Any", read_extremes: "Any", state: "Any", profile: "Any"
+    ) -> None:
+        """Choose a runtime's entry points, and its forms of the state and the profile."""
+        self._step, self._skip, self._read_extremes = step, skip, read_extremes
         self._stepped_state, self._stepped_profile = state, profile
 
     def _open_state(self) -> GaugeState:

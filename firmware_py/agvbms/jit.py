@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from agvbms._gauge import Gauge
-from agvbms._kernels.gauge import GaugeState, gauge_skip, gauge_step
+from agvbms._kernels.gauge import GaugeState, gauge_read_extremes, gauge_skip, gauge_step
 from agvbms._numba import compile_cached, to_record
 from agvbms._profile import Profile
 from agvbms._record_view import RecordView
@@ -25,6 +25,11 @@ def _skip_record(states: Any, profiles: Any, seconds: float) -> None:
     gauge_skip(states[0], profiles[0], seconds)
 
 
+def _read_extremes_record(states: Any, lowest_v: float, highest_v: float, highest_c: float) -> None:
+    gauge_read_extremes(states[0], lowest_v, highest_v, highest_c)
+
+
+_compiled_read_extremes = compile_cached(_read_extremes_record)
 _compiled_step = compile_cached(_step_record)
 _compiled_skip = compile_cached(_skip_record)
 
@@ -45,7 +50,8 @@ class JitGauge(Gauge):
         # Entry points skip the dispatcher, which takes longer to type a record than a step takes.
         step = _compiled_step.compile((*records, *[numba.float64] * 3))
         skip = _compiled_skip.compile((*records, numba.float64))
-        self._run_on(step, skip, states, profiles)
+        read_extremes = _compiled_read_extremes.compile((records[0], *[numba.float64] * 3))
+        self._run_on(step, skip, read_extremes, states, profiles)
         # A view through ctypes gives Python's own numbers, and sooner than NumPy gives its own.
         kind, offset = states.dtype.fields["estimate"][:2]  # type: ignore[index]
         estimate = np.ctypeslib.as_ctypes_type(kind).from_buffer(states.data, offset)

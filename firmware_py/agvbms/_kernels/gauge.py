@@ -1,8 +1,9 @@
-"""The whole gauge: the three entry points that every runtime calls."""
+"""The whole gauge: the entry points that every runtime calls."""
 
 import math
 
 from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.extremes import Extremes
 from agvbms._kernels.base.language import NAN, State, kernel, nested
 from agvbms._kernels.default.state import Default
 from agvbms._kernels.default.step import default_skip, default_start, default_step
@@ -72,6 +73,7 @@ class GaugeState(State):
 
     options: Options = nested(Options)
     estimate: Estimate = nested(Estimate)
+    extremes: Extremes = nested(Extremes)
     default_filter: Default = nested(Default)
     qb: Qb = nested(Qb)
     ekf: Ekf = nested(Ekf)
@@ -181,6 +183,17 @@ def gauge_estimate(
 
 
 @kernel
+def gauge_read_extremes(
+    gauge: GaugeState, lowest_cell_v: float, highest_cell_v: float, highest_temperature_c: float
+) -> None:
+    """Take the cells' extremes for the next step alone. Any may be NaN."""
+    extremes = gauge.extremes
+    extremes.lowest_cell_v = lowest_cell_v
+    extremes.highest_cell_v = highest_cell_v
+    extremes.highest_temperature_c = highest_temperature_c
+
+
+@kernel
 def gauge_step(
     gauge: GaugeState, profile: Parameters, current_a: float, voltage_v: float, temperature_c: float
 ) -> None:
@@ -195,6 +208,7 @@ def gauge_step(
         outlook_take_turn(gauge.outlook, gauge.default_filter, gauge.estimate, profile, gauge.duty)
     if block_ends:
         gauge_end_block(gauge, profile, good_c)
+    gauge_read_extremes(gauge, NAN, NAN, NAN)
 
 
 @kernel

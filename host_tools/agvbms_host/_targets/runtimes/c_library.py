@@ -28,6 +28,7 @@ _DECLARATIONS = """
     size_t agvbms_host_profile_size(void);
     void agvbms_start(void *gauge, const void *profile, const void *options);
     void agvbms_step(void *gauge, const void *profile, float, float, float);
+    void agvbms_read_extremes(void *gauge, float, float, float);
     void agvbms_skip(void *gauge, const void *profile, float);
     void agvbms_host_run(void *gauge, const void *profile, size_t count,
                          const void *, const void *, const void *, const void *, void *estimates);

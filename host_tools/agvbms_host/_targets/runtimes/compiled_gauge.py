@@ -23,7 +23,8 @@ class CompiledGauge(Gauge):
         self._c = CGauge(profile, self._state.options)
         self._state = self._c  # type: ignore[assignment]  # outputs are read from its `estimate`
         library = self._c.library
-        self._run_on(library.agvbms_step, library.agvbms_skip, self._c.gauge, self._c.profile)
+        entry_points = library.agvbms_step, library.agvbms_skip, library.agvbms_read_extremes
+        self._run_on(*entry_points, self._c.gauge, self._c.profile)
 
     def _open_state(self) -> GaugeState:
         return RecordView(self._c.state)  # type: ignore[return-value]
