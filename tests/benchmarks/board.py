@@ -11,7 +11,6 @@ from tests.benchmarks.board_m0 import FIRMWARE, run_on_m0
 from tests.benchmarks.table import have, print_head, print_row, target
 
 import agvbms_host
-from agvbms._sensors.recorded import HEADER
 from agvbms_hil._chips.board import emulator_sources
 from agvbms_host._logs.reader import read_log
 from agvbms_host._targets.runtimes.firmware import lay_out
@@ -119,7 +118,7 @@ def _rows():
     charge["ms"] = 10_000
     charge["readings"] = (-drawn_as / charge_s, 0.0, 25.0)
     charge["readings"][:, 1] = np.linspace(log.voltage_v[-1], log.voltage_v[0], len(charge))
-    return pack_log(SHIFT, 1.0)[len(HEADER) :] + charge.tobytes()
+    return pack_log(SHIFT, 1.0).partition(b"\n")[2] + charge.tobytes()
 
 
 def print_tables(folder):

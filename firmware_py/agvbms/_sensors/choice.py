@@ -65,10 +65,9 @@ class _Calibrated(Sensor):
     def sample(self, elapsed_ms: int) -> None:
         driver = self._driver
         driver.sample(elapsed_ms)
+        self.copy_readings(driver)
         self.current_a = (driver.current_a - self._offset_a) * self._current_gain
         self.voltage_v = driver.voltage_v * self._voltage_gain
-        self.temperature_c = driver.temperature_c
-        self.lowest_cell_v = driver.lowest_cell_v
         self.problems = driver.problems
         self.finished = driver.finished
         if self._thermistor:

@@ -2,18 +2,49 @@
 
 from agvbms._kernels.base.language import NAN
 
+# What a sensor may read. A name that is added here, and to `Readings`, is averaged, recorded and
+# sent in telemetry.
+READINGS = (
+    "current_a",
+    "voltage_v",
+    "temperature_c",
+    "lowest_cell_v",
+    "highest_cell_v",
+    "highest_temperature_c",
+    "bms_soc",
+    "charge_enabled",
+    "discharge_enabled",
+)
+
+
+class Readings:
+    """A pack at one moment, or over one interval. NaN is unknown."""
+
+    current_a = NAN  # positive on discharge
+    voltage_v = NAN
+    temperature_c = NAN
+    lowest_cell_v = highest_cell_v = highest_temperature_c = NAN
+    bms_soc = NAN  # the BMS's own, from 0 to 1: reported, and never fed to the gauge
+    charge_enabled = discharge_enabled = NAN  # the BMS's switches: 1 conducts, 0 is open
+    cells_v: "tuple[float, ...]" = ()  # every cell, or none
+
+    def copy_readings(self, source: "Readings") -> None:
+        """Take all of another's readings."""
+        for name in READINGS:
+            setattr(self, name, getattr(source, name))
+        self.cells_v = source.cells_v
+
+
+UNKNOWN = Readings()
+
 
 class SensorError(Exception):
     """A sensor has no reading to give. The one argument is the problem's name in telemetry."""
 
 
-class Sensor:
-    """A source of readings, which stay in its attributes until the next sample. NaN is unknown."""
+class Sensor(Readings):
+    """A source of readings, which stay in its attributes until the next sample."""
 
-    current_a = NAN  # positive on discharge
-    voltage_v = NAN
-    temperature_c = NAN
-    lowest_cell_v = NAN
     problems: "tuple[str, ...]" = ()  # what was wrong with a sample that was still of use
     finished = False  # only a recording ends
 

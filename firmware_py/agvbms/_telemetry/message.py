@@ -4,6 +4,8 @@ import json
 import math
 import os
 
+from agvbms._sensors.sensor import READINGS
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -38,7 +40,7 @@ ESTIMATE_KEYS = (
     "current_offset_a",
     "current_offset_sigma_a",
 )
-READING_KEYS = ("current_a", "voltage_v", "temperature_c", "lowest_cell_v")
+READING_KEYS = READINGS
 TOTAL_KEYS = ("discharged_ah", "charged_ah")
 COUNT_KEYS = ("sequence", "uptime_s", "time_s", "overruns", "rejected_readings")
 NAME_LIST_KEYS = ("faults", "alerts", "problems")
@@ -85,17 +87,12 @@ class Reporter:
         uptime_s: float,
         time_s: "float | None" = None,
         *,
-        current_a: "float | None" = None,
-        voltage_v: "float | None" = None,
-        temperature_c: "float | None" = None,
-        lowest_cell_v: "float | None" = None,
-        discharged_ah: "float | None" = None,
-        charged_ah: "float | None" = None,
         overruns: int = 0,
         alerts: "Iterable[str]" = (),
         problems: "Iterable[str]" = (),
+        **readings: "float | None",
     ) -> "Message":
-        """The next message. `alerts` are added to the gauge's own; NaN becomes None."""
+        """The next message. `readings` include the totals; `alerts` join the gauge's own."""
         message = {
             "format_version": FORMAT_VERSION,
             "vehicle_id": self._vehicle_id,
@@ -108,18 +105,18 @@ class Reporter:
             "time_s": None if time_s is None else int(time_s),
             "overruns": overruns,
             "rejected_readings": int(gauge.rejected_readings),
-            "current_a": _known(current_a),
-            "voltage_v": _known(voltage_v),
-            "temperature_c": _known(temperature_c),
-            "lowest_cell_v": _known(lowest_cell_v),
-            "discharged_ah": _known(discharged_ah),
-            "charged_ah": _known(charged_ah),
             "faults": list(gauge.faults),
             "alerts": _once_each(gauge.alerts + tuple(alerts)),
             "problems": _once_each(problems),
         }
         for key in ESTIMATE_KEYS:
             message[key] = _known(getattr(gauge, key))
+        for key in READING_KEYS + TOTAL_KEYS:
+            message[key] = _known(readings.get(key))
+        # Whatever the cells could take, nothing passes an open switch.
+        for way in ("charge", "discharge"):
+            if message[way + "_enabled"] == 0.0:
+                message[way + "_limit_a"] = 0.0
         self._sequence += 1
         return message
 

@@ -23,7 +23,7 @@ def make_loop(
     watchdog: "Any" = None,
     **parts: "Any",
 ) -> Loop:
-    """`parts` are the loop's `links`, `saved`, `on_step` and `on_sample`."""
+    """`parts` are the loop's `links`, `saved`, `on_step`, `on_sample` and `every_cell`."""
     return Loop(
         gauge,
         Sampler(sensor, clock, 1000 // config["sensor"]["sample_hz"], watchdog),

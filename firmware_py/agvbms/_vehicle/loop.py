@@ -1,6 +1,6 @@
 """The main loop, for MicroPython and CPython alike: sample, average, step, save, report."""
 
-from agvbms._kernels.base.language import NAN
+from agvbms._sensors.sensor import READINGS
 from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.means import Means
 from agvbms._vehicle.weakest_cell import WeakestCell
@@ -36,14 +36,15 @@ class Loop:
         step_s: float,
         min_cell_v: float,
         every_s: int = 1,
+        every_cell: bool = False,
         links: "Sequence[Any]" = (),
         saved: "SavedState | None" = None,
         on_step: "Sequence[Callable[[Loop], object]]" = (),
         on_sample: "Sequence[Callable[[Sampler], object]]" = (),
     ) -> None:
-        """A hook's `problems`, if it has any, are reported as a link's are."""
+        """A hook's `problems` are reported as a link's are. `every_cell` is for recordings."""
         self.gauge, self.clock, self.saved = gauge, clock, saved
-        self.current_a = self.voltage_v = self.temperature_c = self.lowest_cell_v = NAN  # last step
+        self.readings = Means(every_cell=every_cell)  # of the last step
         self.gap_s = 0.0  # skipped just before the last step
         self.uptime_s = self.uptime_ms_part = 0  # at the end of the last step
         self._sampler, self._reporter, self._links = sampler, reporter, links
@@ -51,7 +52,7 @@ class Loop:
         self._step_s, self._step_ms = step_s, round(1000 * step_s)
         self._every_ms = 1000 * every_s
         self._weakest_cell = WeakestCell(min_cell_v)
-        self._step_means, self._message_means = Means(), Means()
+        self._message_means = Means(worst_cells=True)
         self._in_step_ms = self._unreported_ms = self._gap_ms = 0
         self._problems: list[str] = []  # since the last message, so that brief ones are seen
         self._collector = Collector()
@@ -102,7 +103,7 @@ class Loop:
         """Share the sample among the steps that its interval touches."""
         while elapsed_ms:
             span_ms = min(elapsed_ms, self._step_ms - self._in_step_ms)
-            self._step_means.add(self._sampler, span_ms)
+            self.readings.add(self._sampler, span_ms)
             self._in_step_ms += span_ms
             elapsed_ms -= span_ms
             if self._in_step_ms == self._step_ms:
@@ -111,31 +112,36 @@ class Loop:
     def _skip(self, elapsed_ms: int) -> None:
         gap_ms = self._in_step_ms + elapsed_ms
         self._in_step_ms = 0
-        self._step_means.finish()
+        self.readings.finish()
         self._gap_ms += gap_ms
         self._age(gap_ms)
         self.gauge.skip(gap_ms / 1000.0)
         self._note(("loop_stalled",))
 
     def _step(self) -> None:
-        means = self._step_means
+        means = self.readings
         means.finish()
-        self.current_a, self.voltage_v = means.current_a, means.voltage_v
-        self.temperature_c, self.lowest_cell_v = means.temperature_c, means.lowest_cell_v
         self.gap_s = self._gap_ms / 1000.0
         self._in_step_ms = self._gap_ms = 0
         self._age(self._step_ms)
-        self.gauge.step(self.current_a, self.voltage_v, self.temperature_c)
-        self._weakest_cell.watch(self.lowest_cell_v, self._step_s)
+        self.gauge.step(
+            means.current_a,
+            means.voltage_v,
+            means.temperature_c,
+            lowest_cell_v=means.lowest_cell_v,
+            highest_cell_v=means.highest_cell_v,
+            highest_temperature_c=means.highest_temperature_c,
+        )
+        self._weakest_cell.watch(means.lowest_cell_v, self._step_s)
         self._just_stepped = True
         now_s = self.clock.time_s()
         if self.saved:
             self._guarded(
-                "store_failed", self.saved.after_step, self.current_a, self.voltage_v, now_s
+                "store_failed", self.saved.after_step, means.current_a, means.voltage_v, now_s
             )
         for hook in self._on_step:
             self._guarded("hook_failed", hook, self)
-        self._message_means.add(self, self._step_ms)
+        self._message_means.add(means, self._step_ms)
         self._unreported_ms += self._step_ms
         if self._unreported_ms >= self._every_ms:
             self._unreported_ms %= self._every_ms
@@ -159,15 +165,12 @@ class Loop:
             self.gauge,
             self.uptime_s,
             now_s,
-            current_a=means.current_a,
-            voltage_v=means.voltage_v,
-            temperature_c=means.temperature_c,
-            lowest_cell_v=means.lowest_cell_v,
             discharged_ah=saved.discharged_ah if saved else None,
             charged_ah=saved.charged_ah if saved else None,
             overruns=self.overruns,
             alerts=("low_voltage",) if self._weakest_cell.alerts else (),
             problems=problems,
+            **{name: getattr(means, name) for name in READINGS},
         )
         for link in self._links:
             self._guarded("link_failed", link.send, message)

@@ -3,9 +3,11 @@
 import math
 
 from agvbms._kernels.base.language import NAN
+from agvbms._sensors.sensor import READINGS, Readings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 
@@ -17,11 +19,10 @@ class _Mean:
         self._known_ms = 0
 
     def add(self, value: float, span_ms: int) -> None:
-        if math.isfinite(value):
-            if not self._known_ms:
-                self._first = value
-            self._sum += (value - self._first) * span_ms
-            self._known_ms += span_ms
+        if not self._known_ms:
+            self._first = value
+        self._sum += (value - self._first) * span_ms
+        self._known_ms += span_ms
 
     def take(self) -> float:
         mean = self._first + self._sum / self._known_ms if self._known_ms else NAN
@@ -30,26 +31,50 @@ class _Mean:
         return mean
 
 
-class Means:
+class _Extreme:
+    def __init__(self, choose: "Callable[[float, float], float]") -> None:
+        self._choose, self._value = choose, NAN
+
+    def add(self, value: float, _span_ms: int) -> None:
+        self._value = value if math.isnan(self._value) else self._choose(self._value, value)
+
+    def take(self) -> float:
+        value, self._value = self._value, NAN
+        return value
+
+
+# A switch that was open for a moment shows as open.
+_OVER_A_STEP = {"charge_enabled": min, "discharge_enabled": min}
+_OVER_A_MESSAGE = {"lowest_cell_v": min, "highest_cell_v": max, "highest_temperature_c": max}
+
+
+class Means(Readings):
     """The readings of the last finished interval: each one's mean over the time it was known."""
 
-    def __init__(self) -> None:
-        self.current_a = self.voltage_v = self.temperature_c = NAN
-        self.lowest_cell_v = NAN  # the least, not the mean
-        self._current, self._voltage, self._temperature = _Mean(), _Mean(), _Mean()
-        self._least_v = NAN
+    def __init__(self, *, worst_cells: bool = False, every_cell: bool = False) -> None:
+        """`worst_cells` keeps the cells' extremes. `every_cell` is too slow for a board."""
+        self._every_cell = every_cell
+        self._cells: list[_Mean] = []
+        self._channels: list[tuple[str, Any]] = []
+        for name in READINGS:
+            choose = _OVER_A_STEP.get(name, _OVER_A_MESSAGE.get(name) if worst_cells else None)
+            self._channels.append((name, _Extreme(choose) if choose else _Mean()))
 
-    def add(self, readings: "Any", span_ms: int) -> None:
+    def add(self, readings: Readings, span_ms: int) -> None:
         """Count readings that held for this long."""
-        self._current.add(readings.current_a, span_ms)
-        self._voltage.add(readings.voltage_v, span_ms)
-        self._temperature.add(readings.temperature_c, span_ms)
-        if readings.lowest_cell_v < self._least_v or math.isnan(self._least_v):
-            self._least_v = readings.lowest_cell_v
+        for name, channel in self._channels:
+            if math.isfinite(value := getattr(readings, name)):
+                channel.add(value, span_ms)
+        if self._every_cell and readings.cells_v:
+            if len(self._cells) != len(readings.cells_v):
+                self._cells = [_Mean() for _ in readings.cells_v]
+            for cell, cell_v in zip(self._cells, readings.cells_v):
+                if math.isfinite(cell_v):
+                    cell.add(cell_v, span_ms)
 
     def finish(self) -> None:
         """End the interval, and begin the next."""
-        self.current_a = self._current.take()
-        self.voltage_v = self._voltage.take()
-        self.temperature_c = self._temperature.take()
-        self.lowest_cell_v, self._least_v = self._least_v, NAN
+        for name, channel in self._channels:
+            setattr(self, name, channel.take())
+        if self._cells:
+            self.cells_v = tuple(cell.take() for cell in self._cells)

@@ -2,8 +2,7 @@
 
 import math
 
-from agvbms._kernels.base.language import NAN
-from agvbms._sensors.sensor import Sensor, SensorError
+from agvbms._sensors.sensor import UNKNOWN, Readings, Sensor, SensorError
 from agvbms._vehicle.clock import TICKS_PERIOD_MS, Clock
 
 TYPE_CHECKING = False
@@ -14,14 +13,13 @@ RETRY_MS = 1000
 _FEED_EVERY_MS = 500
 
 
-class Sampler:
+class Sampler(Readings):
     """The latest sample. Its readings are NaN while the sensor is failing."""
 
     def __init__(
         self, sensor: Sensor, clock: Clock, period_ms: int, watchdog: "Any" = None
     ) -> None:
         self.sensor = sensor
-        self.current_a = self.voltage_v = self.temperature_c = self.lowest_cell_v = NAN
         self.problems: tuple[str, ...] = ()
         self.elapsed_ms = 0  # the interval that the sample stands for
         self.missed = 0  # deadlines that passed unserved in that interval
@@ -87,14 +85,13 @@ class Sampler:
         except Exception as error:  # noqa: BLE001
             self._fail(error)
             return
-        self.current_a, self.voltage_v = sensor.current_a, sensor.voltage_v
-        self.temperature_c, self.lowest_cell_v = sensor.temperature_c, sensor.lowest_cell_v
+        self.copy_readings(sensor)
         # A restarted sensor's problem stands until it gives a reading again.
         if sensor.problems or not (math.isnan(self.current_a) and math.isnan(self.voltage_v)):
             self.problems = sensor.problems
 
     def _fail(self, error: Exception) -> None:
-        self.current_a = self.voltage_v = self.temperature_c = self.lowest_cell_v = NAN
+        self.copy_readings(UNKNOWN)
         if isinstance(error, SensorError):
             self.problems = (error.args[0],)
         else:

@@ -114,7 +114,7 @@ def test_samples_are_averaged_into_steps_and_steps_into_messages():
     rig = Rig(
         current_a=lambda now_ms: now_ms / 1000,
         every_s=3,
-        on_step=[lambda loop: steps.append((loop.uptime_s, loop.current_a))],
+        on_step=[lambda loop: steps.append((loop.uptime_s, loop.readings.current_a))],
     )
     rig.run(6)
     assert steps == [(second + 1, pytest.approx(second + 0.55)) for second in range(6)]
@@ -226,6 +226,32 @@ def test_the_weakest_cell_raises_the_low_alert_while_the_pack_looks_fine():
     assert alerts_after(90, math.nan) == alerts_after(90, 3.1) == ["low_voltage"]
     assert alerts_after(59, 3.3) == ["low_voltage"]
     assert alerts_after(1, 3.3) == []
+
+
+def test_the_gauge_gets_each_steps_mean_cells_and_a_message_their_worst():
+    rig, given = Rig(every_s=2), []
+    step = rig.gauge.step
+    rig.gauge.step = lambda *pack, **cells: (given.append(cells), step(*pack, **cells))
+    sensor = rig.sensor
+    sensor.bms_soc = 0.2
+    for offset in (0.1, 0.0):
+        sensor.lowest_cell_v, sensor.highest_cell_v = 3.7 - offset, 3.9 + offset
+        sensor.highest_temperature_c = 30.0 + offset
+        for _ in range(15 if offset else 5):
+            rig.loop.turn()
+    names = ("lowest_cell_v", "highest_cell_v", "highest_temperature_c")
+    assert given[1] == pytest.approx(dict(zip(names, (3.65, 3.95, 30.05), strict=True)))
+    (message,) = rig.messages
+    assert [message[name] for name in (*names, "bms_soc")] == pytest.approx([3.6, 4.0, 30.1, 0.2])
+
+
+def test_an_open_switch_takes_its_current_limit_to_zero():
+    rig = Rig()
+    assert rig.run(30)["charge_enabled"] is None
+    rig.sensor.charge_enabled, rig.sensor.discharge_enabled = 0.0, 1.0
+    message = rig.run(1)
+    assert (message["charge_enabled"], message["charge_limit_a"]) == (0, 0)
+    assert min(message["discharge_limit_a"], rig.gauge.charge_limit_a) > 0
 
 
 def test_a_step_is_saved_before_it_is_reported(tmp_path):

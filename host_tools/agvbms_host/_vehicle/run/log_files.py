@@ -24,7 +24,7 @@ class LogFiles:
         )
         self._older: list[tuple[Path, int]] = []
         self._older_bytes = self._written_bytes = 0
-        self._began_s = 0.0
+        self._began_s, self._header = 0.0, HEADER
         self._file: FileIO | None = None
 
     @property
@@ -37,7 +37,7 @@ class LogFiles:
         full = self._written_bytes >= self._cap_bytes // _FILES_IN_THE_CAP
         return full or time_s - self._began_s >= self._file_s
 
-    def begin(self, time_s: float, *, dated: bool) -> None:
+    def begin(self, time_s: float, *, dated: bool, header: bytes = HEADER) -> None:
         """Start the next file."""
         self.close()
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -54,12 +54,12 @@ class LogFiles:
         date = f"{datetime.fromtimestamp(time_s, UTC):%Y%m%dT%H%M%SZ}" if dated else "undated"
         number = found[-1][0] + 1 if found else 1
         self._file = FileIO(self._folder / f"{self._stem}_{number:06d}_{date}.csv", "x")
-        self._began_s, self._written_bytes = time_s, 0
+        self._began_s, self._written_bytes, self._header = time_s, 0, header
 
     def write(self, row: bytes) -> None:
         """Add a whole row or nothing, after deleting the oldest files if room is needed."""
         assert self._file
-        data = row if self._written_bytes else HEADER + row
+        data = row if self._written_bytes else self._header + row
         try:
             while (
                 self._older
@@ -96,8 +96,9 @@ def _repair(path: Path) -> None:
     with path.open("r+b") as file:
         size = file.seek(0, os.SEEK_END)
         start = file.seek(max(0, size - _REPAIRED_TAIL_BYTES))
-        whole = start + file.read().partition(b"\0")[0].rfind(b"\n") + 1
+        tail = file.read().partition(b"\0")[0]
+        whole = start + tail.rfind(b"\n") + 1
         if whole < size:
             file.truncate(whole)
-    if whole <= len(HEADER):
+    if not start and tail.count(b"\n") <= 1:
         path.unlink()

@@ -6,6 +6,7 @@ import threading
 from contextlib import suppress
 from typing import NamedTuple
 
+from agvbms._sensors.sensor import READINGS
 from agvbms._vehicle.loop import Loop
 from agvbms_host._vehicle.run.log_files import LogFiles
 
@@ -13,12 +14,14 @@ _MOST_WAITING_ROWS = 100_000
 _CLOCK_SLACK_S = 10.0
 _RETRY_S = 10.0
 _CLOSING_S = 10.0
+_IN_EVERY_FILE = ("current_a", "voltage_v", "temperature_c")
+_DECIMALS = {"s": 3, "c": 2, "soc": 4, "enabled": 0}  # by a name's last word; otherwise 5
 
 
 class _Row(NamedTuple):
     uptime_s: float
     clock_s: int | None
-    readings: tuple[float, float, float]
+    readings: dict[str, float]  # by column, and only those that are known
 
 
 class Recorder:
@@ -30,6 +33,7 @@ class Recorder:
         self._files, self._step_s = files, step_s
         self._origin_s = 0.0  # what makes uptime into the present file's time
         self._dated = False
+        self._columns: tuple[str, ...] = _IN_EVERY_FILE
         self._retry_at_s = 0.0
         self._rows: queue.SimpleQueue[_Row | None] = queue.SimpleQueue()
         self._writer = threading.Thread(target=self._write_all, name="recorder", daemon=True)
@@ -43,9 +47,13 @@ class Recorder:
         uptime_s, clock_s = loop.uptime_s + loop.uptime_ms_part / 1000, loop.clock.time_s()
         if loop.gap_s:
             # Without this row, a reader would take the next current for the mean over the gap.
-            self._rows.put(_Row(uptime_s - self._step_s, clock_s, (math.nan,) * 3))
-        readings = loop.current_a, loop.voltage_v, loop.temperature_c
-        self._rows.put(_Row(uptime_s, clock_s, readings))
+            self._rows.put(_Row(uptime_s - self._step_s, clock_s, {}))
+        readings = {name: getattr(loop.readings, name) for name in READINGS}
+        known = {name: value for name, value in readings.items() if math.isfinite(value)}
+        # All cells or none, since a reader takes the extremes of those that it finds.
+        if all(map(math.isfinite, cells_v := loop.readings.cells_v)):
+            known |= {f"cell{number:02d}_v": value for number, value in enumerate(cells_v, 1)}
+        self._rows.put(_Row(uptime_s, clock_s, known))
 
     def close(self) -> None:
         """Write what is waiting, unless the disk hangs."""
@@ -69,18 +77,24 @@ class Recorder:
         clock_was_set = row.clock_s is not None and abs(row.clock_s - time_s) > max(
             _CLOCK_SLACK_S, 2 * self._step_s
         )
-        if not files.is_open or clock_was_set or files.is_due(time_s):
-            if math.isnan(row.readings[0]) or math.isnan(row.readings[1]):
+        is_wider = not row.readings.keys() <= set(self._columns)
+        if not files.is_open or clock_was_set or is_wider or files.is_due(time_s):
+            if not {"current_a", "voltage_v"} <= row.readings.keys():
                 files.close()  # a log with no readings in it could not be read
                 return
             if row.clock_s is not None and clock_was_set:
                 self._origin_s, self._dated = row.clock_s - row.uptime_s, True
             time_s = self._origin_s + row.uptime_s
-            files.begin(time_s, dated=self._dated)
+            self._columns = tuple(dict.fromkeys([*self._columns, *row.readings]))
+            header = f"time_s,{','.join(self._columns)}\n".encode()
+            files.begin(time_s, dated=self._dated, header=header)
+        values = {"time_s": time_s, **row.readings}
         # Fixed decimals let a reader tell a last row that was cut short.
         fields = (
-            f"{value:.{decimals}f}" if math.isfinite(value) else ""
-            for value, decimals in zip((time_s, *row.readings), (3, 5, 5, 2), strict=True)
+            f"{values[name]:.{_DECIMALS.get(name.rpartition('_')[2], 5)}f}"
+            if name in values
+            else ""
+            for name in ("time_s", *self._columns)
         )
         files.write(f"{','.join(fields)}\n".encode())
         self.problems = ()

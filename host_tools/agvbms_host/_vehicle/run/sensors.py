@@ -26,6 +26,7 @@ def open_sensor(config: dict[str, Any], scratch: Path, ports: LinuxPorts | None 
         from agvbms_host._vehicle.config.recording import pack_log
 
         rows = scratch / "rows"
-        rows.write_bytes(pack_log(settings["file"], resolve_profile(config["profile"]).step_s))
+        step_s = resolve_profile(config["profile"]).step_s
+        rows.write_bytes(pack_log(settings["file"], step_s, every_cell=True))
         config = {**config, "sensor": {**settings, "file": str(rows)}}
     return make_sensor(config, ports)

@@ -72,6 +72,7 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             watchdog=notifier,
             links=links,
             saved=saved,
+            every_cell=bool(recorder),
             on_step=[recorder] if recorder else [],
         )
 

@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 from tests.support.mosquitto import wait_until
 
+from agvbms._sensors.sensor import Readings
 from agvbms_host._logs.reader import read_log
 from agvbms_host._vehicle.run.log_files import HEADER, LogFiles
 from agvbms_host._vehicle.run.recorder import Recorder
@@ -24,16 +25,16 @@ def played(log, recording):
     )
 
 
-def step(recorder, uptime_s, clock_s=None, current_a=5.0, gap_s=0.0):
+def step(recorder, uptime_s, clock_s=None, current_a=5.0, gap_s=0.0, **more):
+    readings = Readings()
+    vars(readings).update(current_a=current_a, voltage_v=26.0, **more)
     recorder(
         SimpleNamespace(
             uptime_s=uptime_s,
             uptime_ms_part=0,
             gap_s=gap_s,
             clock=SimpleNamespace(time_s=lambda: clock_s),
-            current_a=current_a,
-            voltage_v=26.0,
-            temperature_c=math.nan,
+            readings=readings,
         )
     )
 
@@ -127,6 +128,35 @@ def test_unknown_readings_and_stalls_are_recorded_as_unknown(tmp_path):
     log = read_log(*tmp_path.iterdir())
     assert log.time_s.tolist() == [2, 3, 4, 64, 65]
     np.testing.assert_array_equal(log.current_a, [5.0, math.nan, 0.0, math.nan, 5.0])
+
+
+def test_a_reading_that_turns_up_later_starts_a_wider_file(tmp_path):
+    recorder = recorder_in(tmp_path)
+    step(recorder, 1)
+    step(recorder, 2, bms_soc=0.5, cells_v=(13.1, 12.9))
+    step(recorder, 3, cells_v=(13.1, math.nan))
+    recorder.close()
+    narrow, wide = ((tmp_path / name).read_text() for name in names(tmp_path))
+    assert narrow == HEADER.decode() + "1.000,5.00000,26.00000,\n"
+    assert wide.splitlines() == [
+        "time_s,current_a,voltage_v,temperature_c,bms_soc,cell01_v,cell02_v",
+        "2.000,5.00000,26.00000,,0.5000,13.10000,12.90000",
+        "3.000,5.00000,26.00000,,,,",
+    ]
+
+
+def test_a_played_logs_cells_reach_telemetry_and_the_recording(configure, virtual_run, tmp_path):
+    cells = {f"cell{number:02d}_v": 3.7 + number / 100 for number in range(1, 8)}
+    columns = {"current_a": 5.0, "voltage_v": 26.18, "temperature_c": 25.0, **cells}
+    columns |= {"highest_temperature_c": 31.0, "bms_soc": 0.25}
+    pl.DataFrame({"time_s": range(20), **columns}).write_csv(tmp_path / "log.csv")
+    with virtual_run(configure(played(tmp_path / "log.csv", "").replace("600", "1"))) as run:
+        run.loop.run()
+    expected = {"lowest_cell_v": 3.71, "highest_cell_v": 3.77, "highest_temperature_c": 31.0}
+    assert {key: run.messages[-1][key] for key in expected} == pytest.approx(expected)
+    log = read_log(*(tmp_path / "logs").iterdir())
+    np.testing.assert_allclose(log.cells_v, [list(cells.values())] * 20)
+    assert (log.bms_soc[-1], log.highest_temperature_c[-1]) == (0.25, 31.0)
 
 
 @pytest.mark.parametrize("rows", [0, 2])
