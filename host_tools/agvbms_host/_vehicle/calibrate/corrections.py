@@ -26,7 +26,7 @@ def corrections(
     if problems or None in found["current_a"] + found["voltage_v"]:
         raise ToolError(
             f"the sensor gave no sound readings ({', '.join(problems) or 'none arrived'}). "
-            "Check its wiring against docs/vehicle.md."
+            "Check its wiring against docs/guide/board.md."
         )
     keys: Table = {}
     if current_a is not None:

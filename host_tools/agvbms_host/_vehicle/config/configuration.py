@@ -65,7 +65,7 @@ def read_mqtt_settings(file: Path) -> Table:
 
 def _parse(file: Path) -> Table:
     if not os.path.lexists(file):
-        raise InputError(f"{file}: no such file. docs/vehicle.md has one to start from.")
+        raise InputError(f"{file}: no such file. docs/guide/vehicle.md has one to start from.")
     return read_toml(file, schema.FORMAT_VERSION)
 
 

@@ -79,7 +79,7 @@ def command(
         )
     readings = _first_readings(port, config) if wait else None
     for problem in (readings or {}).get("problems", ()):
-        remedy = REMEDIES.get(problem, "docs/vehicle.md says what that means")
+        remedy = REMEDIES.get(problem, "See docs/reference/vehicle-commands.md")
         console.warn(f"the board reports {problem}. {remedy}.")
     if as_json:
         console.print_json(

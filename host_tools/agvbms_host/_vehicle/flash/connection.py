@@ -73,7 +73,7 @@ class Board:
                 self.is_lost = True
                 raise ToolError(
                     f"{self.port}: no MicroPython answers there. Check the port, and install "
-                    "MicroPython as docs/vehicle.md describes."
+                    "MicroPython as docs/guide/board.md describes."
                 )
             line.timeout = _READ_TIMEOUT_S
             self._transport.enter_raw_repl(soft_reset=False)
