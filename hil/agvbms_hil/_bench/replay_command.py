@@ -21,7 +21,7 @@ from agvbms_hil._instruments.kinds import Load
 from agvbms_host._errors import InputError
 from agvbms_host._logs.demand.demand import Demand
 from agvbms_host._profiles.chemistry import CHEMISTRIES
-from agvbms_host._profiles.store import profile_path, read_document, resolve_profile
+from agvbms_host._profiles.store import parameters_of, profile_path, read_document, resolve_profile
 
 _LEAD_IN = Rest(5.0, 0.5)
 _SIMULATED_RATE = 20.0  # the current limit where there is no real pack to harm
@@ -147,7 +147,7 @@ def _pack(profile: Profile, soc0: float, choices: Choices) -> Pack:
         )
     return Pack(
         profile.chemistry,
-        profile._parameters.pack.cells_series,
+        parameters_of(profile).pack.cells_series,
         profile.capacity_ah,
         profile.min_v,
         profile.max_v,

@@ -3,15 +3,14 @@
 import json
 import math
 import os
-import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-# A file's name or content could otherwise move the cursor or retitle the terminal.
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from agvbms_host._format import printable
+
 _PLAIN_PROGRESS_EVERY_S = 10.0
 
 
@@ -69,7 +68,7 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
         transient=True,
         redirect_stdout=False,
     ) as bar:
-        task = bar.add_task(_printable(description), total=total)
+        task = bar.add_task(printable(description), total=total)
         yield lambda amount: bar.advance(task, amount)
 
 
@@ -91,12 +90,8 @@ class _PlainProgress:
 
 def _write(stream: TextIO, text: str) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    stream.write(_printable(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
+    stream.write(printable(text).encode(encoding, "backslashreplace").decode(encoding) + "\n")
     stream.flush()
-
-
-def _printable(text: str) -> str:
-    return _CONTROL_CHARACTERS.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from agvbms._hybrid.fault_isolation import SETTLING_S
 from agvbms._hybrid.powertrain import motor_kw_at
-from agvbms_host._format import clock, one_line
+from agvbms_host._format import clock, one_line, percent
 from agvbms_host._hybrid.comparison import Comparison, Score
 
 FORMAT_VERSION = 1
@@ -58,7 +58,7 @@ def title(comparison: Comparison, trace_name: str) -> str:
 
 def cells(score: Score) -> list[str]:
     """A row under HEADINGS."""
-    above = "unknown" if math.isnan(score.above_optimum) else f"{100 * score.above_optimum:.1f} %"
+    above = percent(score.above_optimum)
     return [
         *(score.name, f"{score.fuel_mj:.2f}", f"{score.final_soc:.4f}"),
         *(f"{score.optimum_fuel_mj:.2f}", above),

@@ -10,7 +10,16 @@ from typing import Any
 from agvbms._hybrid.rules import RULES
 from agvbms._hybrid.settings import Settings, settings_problem
 from agvbms_host._errors import InputError
-from agvbms_host._files.rules import Rule, as_it_is, fraction, number, read_table, switch, text
+from agvbms_host._files.rules import (
+    Rule,
+    as_it_is,
+    fraction,
+    number,
+    read_table,
+    switch,
+    text,
+    whole,
+)
 from agvbms_host._files.toml import read_toml
 
 FORMAT_VERSION = 1
@@ -18,12 +27,6 @@ BUILTIN_NAMES = ("bus", "forklift")
 
 # A row for each SOC, a group for each demand and a digit for each speed, from low to high.
 _RULE_MODES = ("444 442 322", "111 132 333", "111 111 333")
-
-
-def _cell_count(value: Any) -> int:
-    if type(value) is not int or not 1 <= value <= 1000:
-        raise ValueError(f"must be a whole number from 1 to 1000, not {value!r}.")
-    return value
 
 
 # Each key's rule, and the field of the controller's settings that it fills.
@@ -48,7 +51,7 @@ _KEYS: dict[str, dict[str, tuple[Rule, str]]] = {
         "efficiency": (number(0.1, 1.0), "powertrain.motor_efficiency"),
     },
     "pack": {
-        "cells_series": (_cell_count, ""),
+        "cells_series": (whole(1, 1000), ""),
         "capacity_ah": (number(0.1, 1e5), ""),
         "nominal_v": (number(1.0, 5000.0), "powertrain.pack_v"),
         "resistance_ohm": (number(0.0, 100.0), "powertrain.pack_ohm"),

@@ -9,6 +9,7 @@ from agvbms._kernels.model.tables import Circuit, circuit_resistance_ohm, model_
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.log import Log
+from agvbms_host._profiles.store import parameters_of
 
 _DEAD_SENSOR_V = 0.5  # below this the sensor has failed, which the gauge reports by itself
 _BELOW_MIN = 0.85
@@ -84,7 +85,7 @@ class CurrentCheck:
             return
         change_a, change_v = _change(log.current_a), _change(log.voltage_v)
         peak_a = np.fmax.reduce(np.abs(log.current_a))
-        answer_v = _MIN_ANSWER_V_PER_CELL * self._profile._parameters.pack.cells_series
+        answer_v = _MIN_ANSWER_V_PER_CELL * parameters_of(self._profile).pack.cells_series
         rows = np.flatnonzero(
             (np.abs(change_a) > _STEP_SHARE_OF_PEAK * peak_a) & (np.abs(change_v) > answer_v)
         )[:_ENOUGH_STEPS]
@@ -127,7 +128,7 @@ class CurrentCheck:
 
 def _resistance_ohm(profile: Profile, temperature_c: float) -> float:
     """What the profile expects of a step to a working load, at half charge."""
-    model, circuit = profile._parameters.model, Circuit()
+    model, circuit = parameters_of(profile).model, Circuit()
     possible = abs(temperature_c) < _NOT_CELSIUS
     model_read(circuit, model, 0.5, temperature_c if possible else model.usual_temperature_c)
     return circuit_resistance_ohm(circuit, model, model.working_a)

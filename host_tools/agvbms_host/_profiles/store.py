@@ -9,12 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from agvbms import Profile, ProfileError, load_profile
+from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import write_text
 
 Document = dict[str, Any]
 
 _BUILTIN_DIRECTORY = Path(__file__).parent / "builtin"
+
+
+def parameters_of(profile: Profile) -> Parameters:
+    """A profile's numbers, as kernels take them. `Profile` keeps them out of its public face."""
+    return profile._parameters
 
 
 def builtin_names() -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from agvbms_hil._bench.run.run_manifest import Record
 from agvbms_host._arrays import Floats
-from agvbms_host._format import clock, one_line, percent, points
+from agvbms_host._format import clock, one_line, points, precise_percent
 
 PASSED, FAILED, ERROR, SKIPPED = "passed", "failed", "error", "skipped"
 
@@ -120,7 +120,7 @@ def gauge_checks(
     ]
     held = PASSED if score["coverage"] >= _LEAST_COVERAGE else FAILED
     held = held if judge_interval else SKIPPED
-    share = percent(score["coverage"])
+    share = precise_percent(score["coverage"])
     return [*checks, Check("gauge interval", held, f"holds the count {share} of the time")]
 
 

@@ -23,6 +23,7 @@ from agvbms_hil._emulators.timeline import VirtualTimeline
 from agvbms_hil._instruments.connection import Connection
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import advice
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._simulation.battery import PackDesign
 from agvbms_host._simulation.cells import bounded_exp
 
@@ -172,7 +173,7 @@ def origin_of(document: dict[str, Any]) -> PackDesign | None:
 
 def look_alike(profile: Profile) -> PackDesign:
     """A pack with a profile's capacity, voltage curve and resistance, and dynamics of its own."""
-    model, tables = profile._parameters.model, Tables()
+    model, tables = parameters_of(profile).model, Tables()
     temperature_c = min(max(model.usual_temperature_c, 0.0), 35.0)
     socs, volts = list(model.ocv_soc), []
     for soc, ocv_v in zip(socs, model.ocv_v, strict=True):
@@ -198,7 +199,7 @@ def look_alike(profile: Profile) -> PackDesign:
 
     return PackDesign(
         profile.chemistry,
-        profile._parameters.pack.cells_series,
+        parameters_of(profile).pack.cells_series,
         profile.capacity_ah,
         resistance_ohm=settled_ohm,
         lagging_share=1 - brief_ohm / settled_ohm,

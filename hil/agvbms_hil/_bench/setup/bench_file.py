@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,39 +36,24 @@ class BenchFile:
         return [one for one in (self.load, self.supply) if one]
 
 
-def _one_of(known: tuple[int, ...] | range, words: str) -> rules.Rule:
-    def rule(value: Any) -> int:
-        if type(value) is not int or value not in known:
-            raise ValueError(f"must be {words}, not {value!r}.")
-        return value
-
-    return rule
-
-
 def _one_for_each_relay(value: Any) -> tuple[float, ...]:
     if not isinstance(value, list) or not 1 <= len(value) <= _RELAYS:
         raise ValueError(f"must be a list of 1 to {_RELAYS} numbers, such as [4.7, 10].")
     return tuple(map(rules.number(0.01, 1e6), value))
 
 
-def _terminator(value: Any) -> str:
-    if value not in ("\n", "\r\n"):
-        raise ValueError(rf'must be "\n" or "\r\n", in double quotes, not {value!r}.')
-    return str(value)
-
-
-_BOARD_KEYS = {"port": rules.text, "baud": _one_of(_BAUDS, "a standard rate, such as 9600")}
+_BOARD_KEYS = {"port": rules.text, "baud": rules.one_of(_BAUDS, "a standard rate, such as 9600")}
 _INSTRUMENT_KEYS = {
     **_BOARD_KEYS,
     "driver": rules.text,
     "timeout_s": rules.number(0.2, 5.0),
     **dict.fromkeys(("max_v", "max_a", "max_w"), rules.number(0.01, 1e6)),
 }
-_OWN_KEYS: dict[str, Callable[[Any], Any]] = {
-    "terminator": _terminator,
+_OWN_KEYS: dict[str, rules.Rule] = {
+    "terminator": rules.one_of(("\n", "\r\n"), r'"\n" or "\r\n", in double quotes'),
     "own_cutoff": rules.switch,
-    "address": _one_of(range(255), "from 0 to 254"),
-    "channel": _one_of(range(9), "from 1 to 8, or 0 for a supply that has no channels"),
+    "address": rules.whole(0, 254),
+    "channel": rules.one_of(range(9), "from 1 to 8, or 0 for a supply that has no channels"),
     "gap_s": rules.number(0.08, 1.0),
     "resistors_ohm": _one_for_each_relay,
     "resistors_w": _one_for_each_relay,

@@ -18,9 +18,9 @@ from agvbms_host._cli import console
 from agvbms_host._cli.compiling import announce_compiling
 from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import write_text
-from agvbms_host._format import counted, one_line, percent
+from agvbms_host._format import counted, one_line, precise_percent
 from agvbms_host._logs.reader import LogStream, log_name
-from agvbms_host._profiles.store import profile_path
+from agvbms_host._profiles.store import parameters_of, profile_path
 
 MAX_FILES = 1000
 _USUAL_REFERENCES = ("soc_true", "soc_reference")
@@ -97,7 +97,7 @@ def write_starter(
     if not checks:
         raise InputError(f"{folder}: holds no log that this profile can replay. Check both.")
 
-    pack = settings.profile._parameters.pack
+    pack = parameters_of(settings.profile).pack
     options = {key: value for key, value in asdict(settings.log_options).items() if value}
     head = _HEAD.format(
         version=FORMAT_VERSION,
@@ -143,7 +143,7 @@ def _doubts(measured: Measurement, reference: str | None) -> list[str]:
     if reference and not summary.reference:
         doubts.append(f"has no column {reference}, so SOC is not scored.")
     if summary.reference and summary.reference.coverage < _POOR_COVERAGE:
-        held = percent(summary.reference.coverage)
+        held = precise_percent(summary.reference.coverage)
         doubts.append(f"the interval holds the reference only {held} of the time. Wrong profile?")
     if summary.faults:
         doubts.append(f"raises {', '.join(summary.faults)}, which its check now expects.")

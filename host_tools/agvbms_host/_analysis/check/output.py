@@ -8,7 +8,7 @@ from agvbms_host._analysis.check.measurement import scores_of
 from agvbms_host._analysis.check.overview import verdict
 from agvbms_host._analysis.check.running import Run
 from agvbms_host._cli import console
-from agvbms_host._format import one_line, percent, points
+from agvbms_host._format import one_line, points, precise_percent
 
 FORMAT_VERSION = 1
 
@@ -32,7 +32,9 @@ def print_results(runs: Sequence[Run]) -> None:
         status = run.status.upper() if run.error or run.findings else run.status
         line = f"{status:<9}{run.case.name} ({run.runtime})"
         if run.measured and "rmse" in (scores := run.measured.snapshot.scores):
-            line += f": {points(scores['rmse'])} RMS, coverage {percent(scores['coverage'])}"
+            line += (
+                f": {points(scores['rmse'])} RMS, coverage {precise_percent(scores['coverage'])}"
+            )
         console.result(line)
         for remark in () if run.error else run.remarks():
             console.result(f"{'':<11}{remark}")

@@ -16,8 +16,11 @@ from agvbms_host._files.rules import (
     choice,
     fraction,
     number,
+    some,
     switch,
     text,
+    texts,
+    whole,
 )
 from agvbms_host._files.rules import read_table as read_any_table
 from agvbms_host._logs.table.options import LogOptions
@@ -54,31 +57,12 @@ def _or_off(rule: Rule) -> Rule:
     return lambda value: None if value is False else rule(value)
 
 
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(map(text, value if isinstance(value, list) else [value])))
-
-
 def _choices(known: Collection[str]) -> Rule:
     def rule(value: Any) -> tuple[str, ...]:
-        names = tuple(map(choice((*known, "all")), _texts(value)))
+        names = tuple(map(choice((*known, "all")), texts(value)))
         return tuple(known) if "all" in names else names
 
     return rule
-
-
-def _some(rule: Rule) -> Rule:
-    def nonempty(value: Any) -> Any:
-        if value == []:
-            raise ValueError("is empty. Name at least one.")
-        return rule(value)
-
-    return nonempty
-
-
-def _seed(value: Any) -> int:
-    if type(value) is not int or not 0 <= value < 2**32:
-        raise ValueError(f"must be a whole number from 0 to {2**32 - 1}, not {value!r}.")
-    return value
 
 
 def _log_options(value: Any) -> LogOptions:
@@ -120,13 +104,13 @@ SETTINGS: dict[str, Rule] = {
 }
 DEFAULTS: dict[str, Rule] = {
     "profile": text,
-    "runtimes": _some(_choices(RUNTIME_NAMES)),
-    "injections": _texts,
+    "runtimes": some(_choices(RUNTIME_NAMES)),
+    "injections": texts,
     "reference_capacity_ah": _or_off(number(1e-3, 1e6)),
     **SETTINGS,
     **LIMITS,
 }
-CHECK: dict[str, Rule] = {"logs": _some(_texts), "name": label, **DEFAULTS}
+CHECK: dict[str, Rule] = {"logs": some(texts), "name": label, **DEFAULTS}
 TROUBLE: dict[str, Rule] = {
     "current_offset_a": number(-1e5, 1e5),
     "current_gain": number(-10.0, 10.0, " It is a factor: write 2 % high as 1.02."),
@@ -135,13 +119,13 @@ TROUBLE: dict[str, Rule] = {
     "voltage_gain": number(0.0, 10.0, " It is a factor: write 2 % high as 1.02."),
     "voltage_noise_v": number(0.0, 1e4),
     "temperature_offset_c": number(-500.0, 500.0),
-    "dropout": _some(_choices(CHANNELS)),
+    "dropout": some(_choices(CHANNELS)),
     "dropout_s": number(1e-3, _LONGEST_S),
     "dropout_every_s": number(1e-3, _LONGEST_S),
     "restart_every_s": number(60.0, _LONGEST_S),
     "from_s": number(0.0, _LONGEST_S),
     "until_s": number(0.0, math.inf),
-    "seed": _seed,
+    "seed": whole(0, 2**32 - 1),
 }
 INJECTION: dict[str, Rule] = {**TROUBLE, **LIMITS}
 TOP: dict[str, Rule] = {

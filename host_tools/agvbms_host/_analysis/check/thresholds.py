@@ -16,7 +16,7 @@ from agvbms_host._analysis.check.baseline import (
 from agvbms_host._analysis.check.measurement import Measurement, scores_of
 from agvbms_host._analysis.check.plan import Limits
 from agvbms_host._arrays import Floats
-from agvbms_host._format import clock, figure, percent, points
+from agvbms_host._format import clock, figure, points, precise_percent
 
 _SAME_LOG = 1e-4  # a log saved again with fewer digits is still the same log
 _ROUNDING = 1e-12
@@ -53,7 +53,7 @@ def _millivolts(volts: float) -> str:
 _SCORED: dict[str, tuple[str, str, Callable[[float], str], str]] = {
     "max_rmse": ("rmse", "RMS error of SOC", points, "squared_error"),
     "max_error": ("worst_error", "error of SOC", points, "squared_error"),
-    "min_coverage": ("coverage", "coverage of the interval", percent, "outside"),
+    "min_coverage": ("coverage", "coverage of the interval", precise_percent, "outside"),
     "max_half_width": ("half_width", "mean half-width of the interval", points, "half_width"),
     "max_voltage_rmse_v": (
         "voltage_rmse_v",
@@ -134,8 +134,8 @@ def _changed_columns(before: Snapshot, after: Snapshot, limits: Limits) -> Itera
     """One finding for each limit: its worst column, and the names of the others."""
     for key, columns, spell in (
         ("max_soc_change", SOC_COLUMNS, points),
-        ("max_voltage_change", (VOLTAGE_COLUMN,), percent),
-        ("max_output_change", OUTPUT_COLUMNS, percent),
+        ("max_voltage_change", (VOLTAGE_COLUMN,), precise_percent),
+        ("max_output_change", OUTPUT_COLUMNS, precise_percent),
     ):
         if (allowed := getattr(limits, key)) is None:
             continue

@@ -36,6 +36,7 @@ from agvbms_host._analysis.diagnose.tracker import (
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.plausibility import CurrentCheck, VoltageCheck
+from agvbms_host._profiles.store import parameters_of
 
 _SHORTEST_STEPS = 600
 _TRUSTED_SOC_SIGMA = 0.02
@@ -77,7 +78,7 @@ def diagnose(log: Log, profile: Profile, soc0: float | None = None) -> Diagnosis
     voltage_check, current_check = VoltageCheck(log.name, profile), CurrentCheck(profile)
     voltage_check.add(log)
     current_check.add(log)
-    parameters = profile._parameters
+    parameters = parameters_of(profile)
     steps = log_steps(log, parameters)
     examiner = _Examiner(steps, parameters)
     result = examiner.result

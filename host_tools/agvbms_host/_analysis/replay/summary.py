@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms_host._analysis.replay.reference import Score
+from agvbms_host._format import counted, duration, percent
 from agvbms_host._logs.estimates import FLAG_NAMES, Estimates, names_of
 from agvbms_host._logs.resample import Steps
 
@@ -89,17 +90,16 @@ class Summariser:
 def describe(summary: Summary) -> dict[str, str]:
     """A summary for people: label to text."""
     final = summary.final
-    span = f"{summary.rows:,} row{'s' * (summary.rows != 1)}"
-    span += f" over {_duration(summary.end_time_s - summary.start_time_s)}"
+    span = counted(summary.rows, "row")
+    span += f" over {duration(summary.end_time_s - summary.start_time_s)}"
     if summary.gaps:
-        span += f", of which {_duration(summary.skipped_s)} in {summary.gaps:,} gap"
-        span += "s" * (summary.gaps != 1)
+        span += f", of which {duration(summary.skipped_s)} in {counted(summary.gaps, 'gap')}"
     fields = {
         "Log": span,
         "Charge": f"{summary.discharged_ah:,.2f} Ah out, {summary.charged_ah:,.2f} Ah in",
-        "SOC": f"{_percent(summary.first_soc)} at first, {_percent(summary.lowest_soc)} at lowest",
-        "Final SOC": f"{_percent(final['soc'])} "
-        f"({_percent(final['soc_low'])} to {_percent(final['soc_high'])})",
+        "SOC": f"{percent(summary.first_soc)} at first, {percent(summary.lowest_soc)} at lowest",
+        "Final SOC": f"{percent(final['soc'])} "
+        f"({percent(final['soc_low'])} to {percent(final['soc_high'])})",
     }
     for label, value, text in (
         ("Voltage error", 1e3 * summary.voltage_rmse_v, "{:,.1f} mV RMS"),
@@ -115,7 +115,7 @@ def describe(summary: Summary) -> dict[str, str]:
             f"against {score.column}"
         )
         fields["Interval"] = (
-            f"held the reference {_percent(score.coverage)} of the time, "
+            f"held the reference {percent(score.coverage)} of the time, "
             f"±{100 * score.mean_half_width:.1f} points on average"
         )
     fields["Faults"] = _episodes(summary.faults)
@@ -126,18 +126,7 @@ def describe(summary: Summary) -> dict[str, str]:
 def _episodes(episodes: Mapping[str, Episode]) -> str:
     in_order = sorted(episodes.items(), key=lambda item: item[1].first_time_s)
     texts = [
-        f"{name} for {_duration(episode.active_s)}, first at {episode.first_time_s:.0f} s"
+        f"{name} for {duration(episode.active_s)}, first at {episode.first_time_s:.0f} s"
         for name, episode in in_order
     ]
     return "; ".join(texts) or "none"
-
-
-def _percent(fraction: float) -> str:
-    return "unknown" if math.isnan(fraction) else f"{100 * fraction:.1f} %"
-
-
-def _duration(seconds: float) -> str:
-    for unit, unit_s in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * unit_s:
-            return f"{seconds / unit_s:,.1f} {unit}"
-    return f"{seconds:.3g} s"

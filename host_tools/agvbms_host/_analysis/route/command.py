@@ -11,7 +11,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import refuse_overwriting
 from agvbms_host._logs.flags import with_log_flags
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
-from agvbms_host._profiles.store import profile_path, resolve_profile
+from agvbms_host._profiles.store import parameters_of, profile_path, resolve_profile
 
 FORMAT_VERSION = 1
 
@@ -96,7 +96,7 @@ def command(
     route = read_route(path, consumers, log_options)
     demand, along_c = route.demand, route.temperature_c
     if temperature_c is not None or along_c is None:
-        usual_c = profile._parameters.model.usual_temperature_c
+        usual_c = parameters_of(profile).model.usual_temperature_c
         along_c = np.full_like(
             demand.current_a, usual_c if temperature_c is None else temperature_c
         )

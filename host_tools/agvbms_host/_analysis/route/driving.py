@@ -9,6 +9,7 @@ from agvbms._route.trip import Trip, trip_start, trip_stretch
 from agvbms._route.verdict import Start, Verdict
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.demand.demand import Demand
+from agvbms_host._profiles.store import parameters_of
 
 
 def _drive(
@@ -37,7 +38,7 @@ def judge_demand(
     demand: Demand, temperature_c: Floats, profile: Profile, start: Start, soc0: float
 ) -> tuple[Verdict, dict[str, Floats]]:
     """The verdict, and the forecast at the end of each stretch."""
-    profiles = to_record(profile._parameters)
+    profiles = to_record(parameters_of(profile))
     inputs = [one.copy() for one in (demand.edges_s, demand.current_a, demand.power_w)]
     inputs.append(temperature_c.copy())  # whole and writable, so that one compilation serves all
     forecast = {name: inputs[-1].copy() for name in ("soc", "voltage_v", "voltage_cautious_v")}

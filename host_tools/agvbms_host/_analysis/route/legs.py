@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from agvbms_host._errors import InputError
-from agvbms_host._files.rules import Rule, Table, as_it_is, number, read_table, text
+from agvbms_host._files.rules import (
+    FRACTION_HINT,
+    Rule,
+    Table,
+    as_it_is,
+    number,
+    read_table,
+    text,
+    whole,
+)
 from agvbms_host._files.toml import read_toml
 from agvbms_host._logs.demand.demand import Demand
 
@@ -34,16 +43,15 @@ class _Vehicle:
     carriage_kg: float = 0.0
 
 
-_SHARE = " It is a fraction: write 70 % as 0.7."
 _VEHICLE: dict[str, Rule] = {
     "mass_kg": number(0.01, 1e6),
     "idle_w": number(0.0, 1e6),
     "speed_m_s": number(0.001, 100.0),
     "acceleration_m_s2": number(0.001, 20.0),
     "rolling_resistance": number(0.0, 0.5),
-    "drive_efficiency": number(0.01, 1.0, _SHARE),
+    "drive_efficiency": number(0.01, 1.0, FRACTION_HINT),
     "lift_speed_m_s": number(0.001, 10.0),
-    "lift_efficiency": number(0.01, 1.0, _SHARE),
+    "lift_efficiency": number(0.01, 1.0, FRACTION_HINT),
     "carriage_kg": number(0.0, 1e6),
 }
 _ANY_LEG: dict[str, Rule] = {"name": text}
@@ -65,15 +73,9 @@ _KINDS: dict[str, dict[str, Rule]] = {
 }
 
 
-def _repeats(value: object) -> int:
-    if type(value) is not int or not 1 <= value <= _MOST_LEGS:
-        raise ValueError(f"must be a whole number from 1 to {_MOST_LEGS:,}, not {value!r}.")
-    return value
-
-
 def read_legs(path: Path) -> tuple[Demand, list[str]]:
     """The demand, and the name of the leg that each of its stretches is in. Raises InputError."""
-    rules = {"repeat": _repeats, "vehicle": as_it_is, "leg": as_it_is}
+    rules = {"repeat": whole(1, _MOST_LEGS), "vehicle": as_it_is, "leg": as_it_is}
     top = read_table(read_toml(path, FORMAT_VERSION), rules, str(path))
     legs, repeat = top.get("leg"), top.get("repeat", 1)
     if not isinstance(legs, list) or not legs:

@@ -4,14 +4,15 @@ import math
 
 from agvbms import Profile
 from agvbms._route.verdict import Verdict
-from agvbms_host._format import clock
+from agvbms_host._format import clock, percent
+from agvbms_host._profiles.store import parameters_of
 
 _MUCH_COLDER_C = 5.0
 
 
 def doubts(profile: Profile, coldest_c: float) -> list[str]:
     """Where the route asks what the profile's logs did not show."""
-    model, found = profile._parameters.model, []
+    model, found = parameters_of(profile).model, []
     if model.standing_error_v:
         found.append(
             f"{profile.name} was fitted to no discharge under load, so a route that it accepts may "
@@ -29,11 +30,11 @@ def describe(
     verdict: Verdict, profile: Profile, reserve: float, place: str | None
 ) -> tuple[str, dict[str, str]]:
     """The answer, and the figures under it."""
-    needed = f"{100 * verdict.soc_needed:.1f} %"
+    needed = percent(verdict.soc_needed)
     if verdict.go:
         spare = 100 * (verdict.soc_start - verdict.soc_needed)
         return f"Go, with {spare:.1f} points to spare.", {
-            "SOC": f"from {100 * verdict.soc_start:.1f} % to {100 * verdict.soc_end:.1f} %, "
+            "SOC": f"from {percent(verdict.soc_start)} to {percent(verdict.soc_end)}, "
             f"with a reserve of {100 * reserve:g} %",
             "Lowest voltage": f"{verdict.lowest_voltage_v:.2f} V expected; "
             f"{verdict.voltage_margin_v:.2f} V above the cut-off with all margins",
@@ -43,7 +44,7 @@ def describe(
         "reserve": f"SOC falls below the reserve of {100 * reserve:g} %",
         "voltage": f"the voltage under load may fall below the cut-off of {profile.min_v:g} V",
     }[verdict.reason]
-    remedy = f"{verdict.charge_needed_ah:.3g} Ah, from {100 * verdict.soc_start:.1f} % to {needed}"
+    remedy = f"{verdict.charge_needed_ah:.3g} Ah, from {percent(verdict.soc_start)} to {needed}"
     if math.isnan(verdict.soc_needed):
         remedy = "even a full pack is not enough; shorten the route or lighten its load"
     where = f"{clock(verdict.failed_at_s)} into the route" + (f", in {place}" if place else "")

@@ -9,7 +9,7 @@ from agvbms_host._fleet.dispatch.energy import Outcome
 from agvbms_host._fleet.dispatch.forecast import QueueForecast
 from agvbms_host._fleet.dispatch.inputs import Reading
 from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.dispatch.text import count, percent, span
+from agvbms_host._format import counted, duration, percent
 
 Kind = Literal["yellow", "red", "temperature", "sensor_fault", "health", "silence"]
 
@@ -128,7 +128,7 @@ class AlertRules:
                     vehicle_id,
                     "silence",
                     now_s,
-                    f"Nothing heard for {span(silent_s)}; the limit is {span(limit_s)}.",
+                    f"Nothing heard for {duration(silent_s)}; the limit is {duration(limit_s)}.",
                     {"silent_s": silent_s, "limit_s": limit_s},
                     "it is heard again",
                 )
@@ -149,7 +149,7 @@ class AlertRules:
             outcome.vehicle_id,
             "yellow",
             outcome.time_s,
-            f"{count(needed, 'mission')} in a row used over {100 * limit:.0f} % of the expected "
+            f"{counted(needed, 'mission')} in a row used over {100 * limit:.0f} % of the expected "
             f"charge. The last took {percent(outcome.drop)} of the pack, against "
             f"{percent(outcome.expected_drop)}. Look for an obstacle, a brake or a heavier load.",
             {
@@ -175,7 +175,7 @@ class AlertRules:
             forecast.vehicle_id,
             "red",
             now_s,
-            f"It can afford {failing} of its {count(len(steps), 'mission')}. After "
+            f"It can afford {failing} of its {counted(len(steps), 'mission')}. After "
             f"{step.title} it may be down to {percent(max(step.soc_after_low, 0.0))}, and the "
             f"reserve is {percent(reserve)}.",
             {
@@ -257,7 +257,7 @@ class AlertRules:
             now_s,
             f"{message}.",
             {"soc": reading.soc, "soc_low": reading.soc_low},
-            f"no fault has been reported for {span(_FAULT_FREE_S)}",
+            f"no fault has been reported for {duration(_FAULT_FREE_S)}",
         )
 
     def _is_missing(self, watch: _Watch, known_s: float, fault: str) -> bool:

@@ -9,7 +9,7 @@ from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.forecast import forecast_queue
 from agvbms_host._fleet.dispatch.inputs import Mission, Vehicle
 from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.dispatch.text import heat, percent
+from agvbms_host._format import percent
 
 Hindrance = Literal["unavailable", "silent", "hot", "soc_unknown"]
 
@@ -80,3 +80,10 @@ def _hindrance(vehicle: Vehicle, settings: Settings, now_s: float) -> Hindrance 
     if vehicle.is_hot(settings.hot_c):
         return "hot"
     return "soc_unknown" if isnan(reading.soc) else None
+
+
+def heat(temperature_c: float, limit_c: float) -> str:
+    """Why a pack counts as hot."""
+    if temperature_c >= limit_c:
+        return f"its pack is at {temperature_c:.1f} °C"
+    return f"its pack reached {limit_c:g} °C, and has not cooled enough"

@@ -5,10 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from math import isnan, nan
 from typing import NamedTuple
 
-from agvbms_host._fleet.dispatch.availability import FULL_SOC, Standing
+from agvbms_host._fleet.dispatch.availability import FULL_SOC, Standing, heat
 from agvbms_host._fleet.dispatch.decision import Charge
 from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.dispatch.text import count, heat, percent, span
+from agvbms_host._format import counted, duration, percent
 
 # What a charger is worth to a vehicle. From AHEAD up, it is worth more than any missions.
 AHEAD = 1e5
@@ -138,8 +138,8 @@ def tell_charges(
             start_s = free_at_s[0]
             heapq.heapreplace(free_at_s, start_s + _charging_s(soc, settings.resume_soc, settings))
             outlook = (
-                f"With {count(len(free_at_s), 'charger')}, its turn should come in "
-                f"{span(start_s - now_s)}."
+                f"With {counted(len(free_at_s), 'charger')}, its turn should come in "
+                f"{duration(start_s - now_s)}."
             )
         reason = f"Wait for a charger at {percent(soc)}: {claim.why}. {outlook}"
         charges.append(Charge(vehicle.vehicle_id, "wait", start_s, claim.target_soc, reason))

@@ -10,7 +10,7 @@ from agvbms_host._arrays import Floats
 from agvbms_host._fleet.dispatch.availability import Standing
 from agvbms_host._fleet.dispatch.decision import Refusal, Shortfall
 from agvbms_host._fleet.dispatch.inputs import Mission
-from agvbms_host._fleet.dispatch.text import percent
+from agvbms_host._format import percent
 
 MOST_SHORTFALLS = 20
 

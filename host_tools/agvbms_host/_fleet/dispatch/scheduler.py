@@ -29,7 +29,7 @@ from agvbms_host._fleet.dispatch.inputs import Mission, Vehicle
 from agvbms_host._fleet.dispatch.milp import CHARGE, Option, solve
 from agvbms_host._fleet.dispatch.refusals import refuse
 from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.dispatch.text import count, percent, span
+from agvbms_host._format import counted, duration, percent
 
 # These bound the work outside the solver, whatever the backlog.
 _MOST_MISSIONS = 1000
@@ -218,7 +218,7 @@ def _spared(standing: Standing, cycles: int) -> str:
     health = "" if isnan(soh) else f", and its health is {percent(soh)}"
     return (
         f" {standing.vehicle.vehicle_id} is free but spared: it has charge for "
-        f"{count(cycles, 'typical mission')}{health}."
+        f"{counted(cycles, 'typical mission')}{health}."
     )
 
 
@@ -256,16 +256,16 @@ def _assign(
         due = is_ready and (is_next or may_follow)
         reason = (
             f"{vehicle.vehicle_id} can start "
-            f"{f'in {span(start_s - now_s)}' if start_s > now_s else 'now'}, with charge for "
-            f"{count(max(cycles - len(assignments), 0), 'typical mission')}. This one should take "
-            f"{percent(prediction.drop)} and at most {percent(prediction.drop_high)}"
+            f"{f'in {duration(start_s - now_s)}' if start_s > now_s else 'now'}, with charge for "
+            f"{counted(max(cycles - len(assignments), 0), 'typical mission')}. This one should "
+            f"take {percent(prediction.drop)} and at most {percent(prediction.drop_high)}"
             f"{' (a guess so far)' if prediction.basis == 'guess' else ''}, which leaves at least "
             f"{percent(low)} against a reserve of {percent(settings.reserve_soc)}."
         )
         if is_ready and not due:
             reason += spared
         if late_s:
-            reason += f" It will be {span(late_s)} late."
+            reason += f" It will be {duration(late_s)} late."
         assignments.append(
             Assignment(
                 mission.mission_id,
@@ -295,7 +295,7 @@ def _left_out(
         or Refusal(
             mission.mission_id,
             "busy",
-            f"It is not released for another {span(mission.release_s - now_s)}."
+            f"It is not released for another {duration(mission.release_s - now_s)}."
             if mission.release_s > now_s
             else f"Its turn has not come: it is number {place + 1} of {len(pool)} by deadline, "
             "and the vehicles that could take it have other work or must charge.",

@@ -1,29 +1,39 @@
 """A plant's choices for alerts and dispatch."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass
 
 from agvbms_host._errors import InputError
+from agvbms_host._files.rules import (
+    FRACTION_HINT,
+    Rule,
+    fraction,
+    number,
+    read_table,
+    switch,
+    whole,
+)
 
 MOST_YELLOW_MISSIONS = 10
 
-_RANGES = {
-    "reserve_soc": (0.0, 0.8),
-    "bare_margin_soc": (0.0, 0.5),
-    "chargers": (0, 10_000),
-    "charge_to_soc": (0.1, 1.0),
-    "resume_soc": (0.0, 1.0),
-    "charge_soc_per_h": (0.01, 20.0),
-    "care": (0.0, 1.0),
-    "horizon_missions": (1, 200),
-    "step_s": (0.001, 86_400.0),
-    "lead_s": (0.0, 3600.0),
-    "time_limit_s": (0.001, 600.0),
-    "yellow_ratio": (1.01, 10.0),
-    "yellow_missions": (1, MOST_YELLOW_MISSIONS),
-    "hot_c": (0.0, 150.0),
-    "failing_soh": (0.0, 1.0),
-    "failing_days": (0.0, 3650.0),
-    "silence_s": (0.1, 1e6),
+DISPATCH_RULES: dict[str, Rule] = {
+    "reserve_soc": fraction(0.8),
+    "bare_margin_soc": fraction(0.5),
+    "chargers": whole(0, 10_000),
+    "charge_to_soc": number(0.1, 1.0, FRACTION_HINT),
+    "resume_soc": fraction(1.0),
+    "charge_soc_per_h": number(0.01, 20.0),
+    "care": fraction(1.0),
+    "horizon_missions": whole(1, 200),
+    "just_in_time": switch,
+    "step_s": number(0.001, 86_400.0),
+    "lead_s": number(0.0, 3600.0),
+    "time_limit_s": number(0.001, 600.0),
+    "yellow_ratio": number(1.01, 10.0),
+    "yellow_missions": whole(1, MOST_YELLOW_MISSIONS),
+    "hot_c": number(0.0, 150.0),
+    "failing_soh": fraction(1.0),
+    "failing_days": number(0.0, 3650.0),
+    "silence_s": number(0.1, 1e6),
 }
 
 
@@ -51,25 +61,9 @@ class Settings:
     silence_s: float = 60.0
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            _check(field.name, getattr(self, field.name), type(field.default))
+        read_table(asdict(self), DISPATCH_RULES, "dispatch")
         if not self.reserve_soc < self.charge_to_soc:
             raise InputError(
                 f"charge_to_soc ({self.charge_to_soc:g}) must be above reserve_soc "
                 f"({self.reserve_soc:g}), or a charged vehicle could do nothing."
             )
-
-
-def _check(name: str, value: object, kind: type) -> None:
-    if kind is bool:
-        if not isinstance(value, bool):
-            raise InputError(f"{name} must be true or false, not {value!r}.")
-        return
-    lowest, highest = _RANGES[name]
-    is_number = type(value) is int or (kind is float and isinstance(value, float))
-    if not (is_number and lowest <= value <= highest):  # type: ignore[operator]
-        what = "a whole number" if kind is int else "a number"
-        hint = " It is a share: write 20 % as 0.2." if highest <= 1 else ""
-        raise InputError(
-            f"{name} must be {what} from {lowest:g} to {highest:g}, not {value!r}.{hint}"
-        )

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
+from agvbms_host._format import duration
 from agvbms_host._logs.flags import LOG_HELP, with_log_flags
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, date_of
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
@@ -67,8 +68,8 @@ def _fields(understanding: "Understanding", survey: "Survey") -> dict[str, str]:
     span = f"{_moment(survey.first_time_s)} to {_moment(survey.last_time_s)}"
     rows = f"{survey.rows:,}"
     if survey.rows > 1:
-        rows += f" over {_length(survey.last_time_s - survey.first_time_s)}"
-        rows += f", usually {_length(survey.usual_interval_s)} apart"
+        rows += f" over {duration(survey.last_time_s - survey.first_time_s)}"
+        rows += f", usually {duration(survey.usual_interval_s)} apart"
     fields = {
         "Format": f"{understanding.format}; {understanding.container}",
         "Sign in the file": f"{understanding.sign} ({understanding.sign_source})",
@@ -83,12 +84,12 @@ def _fields(understanding: "Understanding", survey: "Survey") -> dict[str, str]:
             fields[label] = f"{found.low:.5g} to {found.high:.5g} {unit}, {source}{unknown}"
     if survey.cells:
         fields["Cells"] = f"{survey.cells}, the first {sources['cell01_v']}"
-    fields["Gaps"] = f"{survey.gap_count or 'none'} over {_length(survey.max_gap_s)}"
+    fields["Gaps"] = f"{survey.gap_count or 'none'} over {duration(survey.max_gap_s)}"
     if survey.longest_gaps:
         longest = survey.longest_gaps[0]
         fields["Gaps"] += (
-            f", {_length(survey.gap_total_s)} in all; the longest is {_length(longest.length_s)}, "
-            f"after {_moment(longest.after_time_s)}"
+            f", {duration(survey.gap_total_s)} in all; the longest is "
+            f"{duration(longest.length_s)}, after {_moment(longest.after_time_s)}"
         )
     fields["Discharged"] = f"{survey.discharged_ah:.5g} Ah, {survey.discharged_wh:.5g} Wh"
     fields["Charged"] = f"{survey.charged_ah:.5g} Ah, {survey.charged_wh:.5g} Wh"
@@ -98,7 +99,3 @@ def _fields(understanding: "Understanding", survey: "Survey") -> dict[str, str]:
 def _moment(time_s: float) -> str:
     date = date_of(time_s)
     return f"{date:%Y-%m-%d %H:%M:%S} UTC" if date else f"{time_s:.8g} s"
-
-
-def _length(seconds: float) -> str:
-    return f"{seconds:.4g} s" if seconds < 3600 else f"{seconds / 3600:,.1f} h"

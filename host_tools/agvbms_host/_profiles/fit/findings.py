@@ -18,6 +18,7 @@ from agvbms_host._profiles.fit.placement import Placement
 from agvbms_host._profiles.fit.signals import Samples, saw_real_load
 from agvbms_host._profiles.fit.survey import Survey
 from agvbms_host._profiles.fit.tables import Solution
+from agvbms_host._profiles.store import parameters_of
 
 _POOR_CELL_ERROR_V = 0.025
 
@@ -54,7 +55,7 @@ def describe_fit(
             "The model explains these logs poorly. Check the capacity, the cell count and the "
             "unit of current, and that the logs are all of one pack."
         )
-    model, circuit = profile._parameters.model, Circuit()
+    model, circuit = parameters_of(profile).model, Circuit()
     at_c = float(np.clip(ROOM_C, *np.percentile(samples.temperature_c, [1, 99])))
     model_read(circuit, model, 0.5, at_c)
     return {

@@ -12,6 +12,7 @@ from agvbms._hybrid.rules import MODE_NAMES
 from agvbms._hybrid.settings import Settings
 from agvbms._hybrid.state import Hybrid
 from agvbms._kernels.base.estimate import Estimate
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.cgen.library import PUBLIC_TAGS, render
 from agvbms_host._targets.cgen.spelling import block_comment, literal
 from agvbms_host._targets.cgen.structs import (
@@ -38,7 +39,7 @@ def hybrid_files(settings: Settings, profile: Profile, about: str) -> dict[str, 
     translation = Translation(
         control_start, control_decide, guard_start, guard_corrected_v, guard_watch, guard_interrupt
     )
-    pack = profile._parameters.pack
+    pack = parameters_of(profile).pack
     context = {
         "version": __version__,
         "mode_names": MODE_NAMES,

@@ -19,6 +19,7 @@ from agvbms._kernels.gauge import (
 )
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
 from agvbms._kernels.profile.parameters import Parameters
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.cgen.source import SubsetError
 from agvbms_host._targets.cgen.spelling import block_comment, literal
 from agvbms_host._targets.cgen.structs import (
@@ -66,8 +67,8 @@ def library_files(profile: Profile | None, about_profile: str = "") -> dict[str,
         "profile": profile
         and {
             "comment": block_comment(about_profile),
-            "step_s": literal(float(profile._parameters.pack.step_s)),
-            "values": list(initialiser_lines(profile._parameters)),
+            "step_s": literal(float(parameters_of(profile).pack.step_s)),
+            "values": list(initialiser_lines(parameters_of(profile))),
         },
     }
     return render(("agvbms.h", "agvbms.c"), context)

@@ -15,6 +15,7 @@ from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.gauge import GaugeState, Options
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._errors import ToolError
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.cgen.library import PUBLIC_TAGS, library_files
 from agvbms_host._targets.cgen.structs import struct_definition, struct_dtype, to_struct
 from agvbms_host._targets.runtimes.build_cache import cached_library
@@ -42,7 +43,7 @@ class CGauge:
     def __init__(self, profile: Profile, options: Options) -> None:
         with _loading:
             self.ffi, self.library = _load()
-        self.state, self._parameters = to_struct(GaugeState()), to_struct(profile._parameters)
+        self.state, self._parameters = to_struct(GaugeState()), to_struct(parameters_of(profile))
         self.gauge = self.ffi.cast("void *", self.state.ctypes.data)
         self.profile = self.ffi.cast("void *", self._parameters.ctypes.data)
         self.estimate = self.ffi.cast(

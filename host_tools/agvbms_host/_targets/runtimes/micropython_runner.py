@@ -14,6 +14,7 @@ from agvbms import Profile
 from agvbms._kernels.gauge import Options
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import ToolError
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.runtimes import micropython_loop
 from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
 from agvbms_host._targets.runtimes.programs import failure, find_program
@@ -46,7 +47,7 @@ class MicroPythonRunner(Runner):
             except OSError as error:
                 raise ToolError(f"{self._program} could not be run: {error}") from error
             held.callback(self._stop)
-            fields = micropython_loop.slots(options, profile._parameters)
+            fields = micropython_loop.slots(options, parameters_of(profile))
             self._exchange(np.hstack([getattr(*field) for field in fields], dtype=np.float64), 0)
             self._held = held.pop_all()
 

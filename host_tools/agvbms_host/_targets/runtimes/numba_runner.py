@@ -10,6 +10,7 @@ from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.gauge import Options, gauge_skip, gauge_start, gauge_step
 from agvbms._numba import compile_cached, state_dtype, to_record
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.runtimes.runner import Runner, fresh_state
 
 
@@ -40,9 +41,9 @@ class NumbaRunner(Runner):
     def __init__(self, profile: Profile, options: Options) -> None:
         # Starting happens once, and costs less in Python than compiling it would.
         state = fresh_state(options)
-        gauge_start(state, profile._parameters)
+        gauge_start(state, parameters_of(profile))
         self._states = to_record(state)
-        self._profiles = to_record(profile._parameters)
+        self._profiles = to_record(parameters_of(profile))
 
     def run_batch(
         self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats

@@ -10,6 +10,7 @@ from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.language import field_names
 from agvbms._kernels.gauge import Options, gauge_skip, gauge_start, gauge_step
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.runtimes.runner import ESTIMATE_DTYPE, Runner, fresh_state
 
 _read_fields = attrgetter(*field_names(Estimate))
@@ -19,7 +20,7 @@ class PythonRunner(Runner):
     """A gauge in this interpreter."""
 
     def __init__(self, profile: Profile, options: Options) -> None:
-        self._parameters = profile._parameters
+        self._parameters = parameters_of(profile)
         self._state = fresh_state(options)
         gauge_start(self._state, self._parameters)
 

@@ -8,12 +8,12 @@ from pathlib import Path
 from agvbms import Profile
 from agvbms._gauge import make_options
 from agvbms_host._errors import InputError
-from agvbms_host._files.rules import Table, as_it_is, choice
+from agvbms_host._files.rules import Key, Table, as_it_is, choice, read_keys
 from agvbms_host._files.toml import read_toml
-from agvbms_host._profiles.store import builtin_names, profile_path, resolve_profile
+from agvbms_host._profiles.store import builtin_names, parameters_of, profile_path, resolve_profile
 from agvbms_host._vehicle.config import schema
 from agvbms_host._vehicle.config.ratings import check_ratings
-from agvbms_host._vehicle.config.rules import BOARD, LINUX, Key, read_table
+from agvbms_host._vehicle.config.schema import BOARD, LINUX
 
 _ONLY_ON = {"adc": BOARD, "can": LINUX}
 _COMMANDS = {BOARD: "a MicroPython board, with `agvbms flash`", LINUX: "Linux, with `agvbms run`"}
@@ -33,15 +33,15 @@ def read_configuration(file: Path, target: str, vehicle_id: str | None = None) -
     """
     document = _parse(file)
     if vehicle_id is not None:
-        read_table({"vehicle_id": vehicle_id}, schema.TOP, target, "--vehicle-id")
+        read_keys({"vehicle_id": vehicle_id}, schema.TOP, target, "--vehicle-id")
         document["vehicle_id"] = vehicle_id
     tables = {**schema.ALWAYS_TABLES, **schema.OPTIONAL_TABLES}
     _refuse_misplaced(document, file)
     unchecked = dict.fromkeys([*tables, "sensor"], Key(as_it_is))
-    config = read_table(document, schema.TOP | unchecked, target, str(file))
+    config = read_keys(document, schema.TOP | unchecked, target, str(file))
     for name, keys in tables.items():
         if config[name] is not None or name in schema.ALWAYS_TABLES:
-            config[name] = read_table(document.get(name, {}), keys, target, f"{file}, [{name}]")
+            config[name] = read_keys(document.get(name, {}), keys, target, f"{file}, [{name}]")
     config["sensor"] = _read_sensor(config["sensor"], target, f"{file}, [sensor]")
     _resolve_paths(config, target, file)
     _settle_pack(config, target, file)
@@ -57,7 +57,7 @@ def read_mqtt_settings(file: Path) -> Table:
     table = _parse(file).get("mqtt")
     if table is None:
         raise InputError(f"{file}: has no [mqtt] table. Add one, with the broker's host.")
-    mqtt = read_table(table, schema.MQTT, LINUX, f"{file}, [mqtt]")
+    mqtt = read_keys(table, schema.MQTT, LINUX, f"{file}, [mqtt]")
     _find_files(mqtt, file, "mqtt")
     _check_mqtt(mqtt, f"{file}, [mqtt]")
     return mqtt
@@ -80,10 +80,10 @@ def _read_sensor(table: object, target: str, place: str) -> Table:
     if not isinstance(table, dict) or "type" not in table:
         raise InputError(f"{place}: needs a type, one of {', '.join(schema.SENSORS)}.")
     type_key = {"type": Key(choice(schema.SENSORS))}
-    kind = read_table({"type": table["type"]}, type_key, target, place)["type"]
+    kind = read_keys({"type": table["type"]}, type_key, target, place)["type"]
     if _ONLY_ON.get(kind, target) != target:
         raise InputError(f"{place}: type {kind!r} works only on {_COMMANDS[_ONLY_ON[kind]]}.")
-    sensor = read_table(table, schema.SENSORS[kind], target, place)
+    sensor = read_keys(table, schema.SENSORS[kind], target, place)
     if sensor.get("bus", 0) is None:
         sensor["bus"] = _DEFAULT_I2C_BUS[target]
     return sensor
@@ -138,7 +138,7 @@ def _settle_pack(config: Table, target: str, file: Path) -> None:
     profile = resolve_profile(config["profile"])
     _check_step(profile, config["profile"])
     config["max_v"] = max(config["max_v"] or 0.0, profile.max_v)
-    cells_series = profile._parameters.pack.cells_series
+    cells_series = parameters_of(profile).pack.cells_series
     config["min_cell_v"] = config["min_cell_v"] or profile.min_v / cells_series
     if config["min_cell_v"] >= profile.max_v / cells_series:
         raise InputError(

@@ -4,10 +4,22 @@ from typing import Any
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 from agvbms._telemetry.message import vehicle_id_problem
-from agvbms_host._files.rules import choice, fraction, number, switch, text
-from agvbms_host._vehicle.config.rules import BOARD, LINUX, REQUIRED, Key, texts, whole
+from agvbms_host._files.rules import (
+    REQUIRED,
+    Key,
+    choice,
+    fraction,
+    number,
+    one_of,
+    some,
+    switch,
+    text,
+    texts,
+    whole,
+)
 
 FORMAT_VERSION = 1
+BOARD, LINUX = "board", "linux"
 GAIN_RANGE = (0.8, 1.25)
 SAMPLE_RATES_HZ = (1, 2, 4, 5, 8, 10, 20, 25, 40, 50, 100)  # whole milliseconds apart
 
@@ -16,12 +28,6 @@ def _vehicle_id(value: Any) -> str:
     if problem := vehicle_id_problem(value):
         raise ValueError(f"{problem}, not {value!r:.80}.")
     return str(value)
-
-
-def _sample_rate(value: Any) -> int:
-    if type(value) is not int or value not in SAMPLE_RATES_HZ:
-        raise ValueError(f"must be one of {', '.join(map(str, SAMPLE_RATES_HZ))}, not {value!r}.")
-    return value
 
 
 _PIN = whole(0, 63, " Give the GPIO's number, not the header pin's.")
@@ -48,7 +54,7 @@ GAUGE = {
 
 _EVERY_SENSOR = {
     "type": Key(text, REQUIRED),
-    "sample_hz": Key(_sample_rate, 20),
+    "sample_hz": Key(one_of(SAMPLE_RATES_HZ), 20),
     "invert_current": Key(switch, False),
     "current_offset_a": Key(number(-100.0, 100.0), 0.0),
     "current_gain": Key(_GAIN, 1.0),
@@ -90,8 +96,8 @@ CAN = {
     "dbc_file": Key(text, REQUIRED),
     "current_signal": Key(text, REQUIRED),
     "voltage_signal": Key(text, REQUIRED),
-    "temperature_signal": Key(texts),
-    "lowest_cell_signal": Key(texts),
+    "temperature_signal": Key(some(texts)),
+    "lowest_cell_signal": Key(some(texts)),
     "current_positive": Key(choice(("discharge", "charge")), REQUIRED),
     "timeout_s": Key(number(0.1, 600.0), 3.0),
 }

@@ -13,6 +13,7 @@ from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.loop import Loop
 from agvbms.saved import SavedState
 from agvbms_host._cli import console
+from agvbms_host._format import percent
 from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._vehicle.config.problems import REMEDIES
 from agvbms_host._vehicle.live_socket import SocketLink
@@ -120,7 +121,7 @@ class _Journal:
         )
         names = [name for key in NAME_LIST_KEYS for name in message[key]]
         self._changes.tell({name: reasons.get(name) or REMEDIES.get(name, "") for name in names})
-        charge = "unknown" if message["soc"] is None else f"{100 * message['soc']:.0f} %"
+        charge = percent(message["soc"], 0)
         status = ", ".join([f"charge {charge}", *names])
         if status != self._status:
             self._status = status

@@ -6,10 +6,11 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from agvbms_host._format import one_line
 from agvbms_host._vehicle.telemetry.sources import Source
 from agvbms_host._vehicle.telemetry.validation import Message
 from agvbms_host._vehicle.watch.history import History
-from agvbms_host._vehicle.watch.text import duration, interval, percent, printable, quantity
+from agvbms_host._vehicle.watch.text import duration, interval, percent, quantity
 
 _WIDEST = 100
 _TWO_COLUMNS_FROM = 72
@@ -25,14 +26,14 @@ def screen(
 ) -> RenderableType:
     """Everything that is known now."""
     width = min(width, _WIDEST)
-    trouble = printable(source.trouble)
+    trouble = one_line(source.trouble)
     if not history.messages:
-        waiting = Text(f"Waiting for telemetry from {printable(source.name)}. Ctrl-C quits.")
+        waiting = Text(f"Waiting for telemetry from {one_line(source.name)}. Ctrl-C quits.")
         return Group(waiting, Text(trouble, "yellow"))
     message, stale_s = history.messages[-1], history.stale_s(now_s)
     heading = Text.assemble(
         (message["vehicle_id"], "bold"),
-        f"  {printable(message['profile'] or '')}  up {duration(message['uptime_s'])}",
+        f"  {one_line(message['profile'] or '')}  up {duration(message['uptime_s'])}",
     )
     notice = Text()
     if stale_s is not None or trouble:

@@ -226,9 +226,9 @@ def test_nothing_to_decide():
 @pytest.mark.parametrize(
     ("choice", "words"),
     [
-        ({"reserve_soc": 20}, "write 20 % as 0.2"),
+        ({"reserve_soc": 20}, "write 2 % as 0.02"),
         ({"chargers": 1.5}, "whole number"),
-        ({"time_limit_s": nan}, "time_limit_s must be a number"),
+        ({"time_limit_s": nan}, "time_limit_s must be from"),
         ({"just_in_time": "yes"}, "true or false"),
         ({"reserve_soc": 0.6, "charge_to_soc": 0.5}, "above reserve_soc"),
     ],

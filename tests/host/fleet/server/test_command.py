@@ -133,7 +133,7 @@ def serve(cli, tmp_path, monkeypatch):
     ("text", "words"),
     [
         ("stale = 3", "stale_s"),
-        ("[dispatch]\nreserve_soc = 20", "write 20 % as 0.2"),
+        ("[dispatch]\nreserve_soc = 20", "write 2 % as 0.02"),
         ("[retention]\nreadings_days = 0", "readings_days"),
         ('[broker]\nurl = "127.0.0.1"', "mqtt://"),
         ('[broker]\nurl = "mqtt://u:hunter2@127.0.0.1"', "AGVBMS_BROKER_PASSWORD"),

@@ -23,6 +23,7 @@ from agvbms_host._analysis.health.solver.incremental_capacity import (
 from agvbms_host._analysis.health.solver.smoother import Track
 from agvbms_host._analysis.health.solver.soft_sensor import OCV_KNOTS
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 
 SIGMAS = 1.96  # the intervals are meant to hold the truth 95 % of the time
 LEAST_POINTS = 5
@@ -36,7 +37,7 @@ _FIXED_SOCS = (0.9, 0.2)  # the profile's OCV here gives the two voltages of `so
 
 def gain_sigma(baseline: Baseline) -> float:
     """No log shows the current sensor's gain error. Its declared worst is taken as three sigmas."""
-    return baseline.profile._parameters.sensors.current_gain / 3.0
+    return parameters_of(baseline.profile).sensors.current_gain / 3.0
 
 
 def profile_curve(baseline: Baseline) -> Curve:

@@ -12,6 +12,7 @@ from agvbms_host._analysis.health.solver.heat import Warming
 from agvbms_host._analysis.health.solver.soft_sensor import Learned, learn_curve, rule_memberships
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import Log
+from agvbms_host._profiles.store import parameters_of
 
 LEAST_SWING = 0.05  # less than this is a pack standing or floating, and no window at all
 _LEAST_BLOCKS = 20
@@ -61,7 +62,7 @@ class History:
             return
         # Where only one of the two is logged, the other must have matched it.
         counted, self._counted = self._counted, max(self._discharged, self._charged)
-        ticks, efficiency = cut.ticks, self._profile._parameters.model.charge_efficiency
+        ticks, efficiency = cut.ticks, parameters_of(self._profile).model.charge_efficiency
         step_s = np.diff(ticks.time_s, prepend=ticks.time_s[0] - ticks.logged_s[0])
         drawn_ah = np.cumsum(np.where(ticks.drawn_ah < 0.0, efficiency, 1.0) * ticks.drawn_ah)
         voltage_v = np.where(self._condenser.modelled(ticks), ticks.voltage_v, np.nan)

@@ -7,6 +7,7 @@ import numpy as np
 from agvbms_host._analysis.health.assessment.findings import Concern, Window
 from agvbms_host._analysis.health.assessment.observability import BlindSpots
 from agvbms_host._analysis.health.solver.remaining_life import Life
+from agvbms_host._format import percent
 
 _LATELY = 5  # windows
 _HOTTER = 1.3
@@ -28,7 +29,7 @@ def concerns(
     if not answered:
         return
     if (soh := answered[-1].soh) < threshold:
-        text = f"state of health is {100 * soh:.1f} %, below the threshold of {100 * threshold:g} %"
+        text = f"state of health is {percent(soh)}, below the threshold of {100 * threshold:g} %"
         if answered[-1].soh_high > threshold:
             text += ", but its interval reaches above: a cycle from full to empty would settle it"
         yield Concern("below_threshold", text)

@@ -12,6 +12,7 @@ from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.chemistry import CHEMISTRIES
 from agvbms_host._profiles.fit.signals import lag, saturate
+from agvbms_host._profiles.store import parameters_of
 
 TICK_S = 10.0
 CALM_LOAD = 0.05  # of the working current
@@ -54,7 +55,7 @@ class Ticker:
 
     def __init__(self, profile: Profile, max_gap_s: float) -> None:
         self._profile = profile
-        self._model = profile._parameters.model
+        self._model = parameters_of(profile).model
         self._max_gap_s = max_gap_s
         self._lagged_a = [0.0] * 4
         self._last_s = self._last_a = self._last_v = math.nan

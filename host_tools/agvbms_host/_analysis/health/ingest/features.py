@@ -10,6 +10,7 @@ from agvbms_host._analysis.health.ingest.decimation import CALM_LOAD, Ticks, has
 from agvbms_host._analysis.health.ingest.segmentation import Cut
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.fit.signals import lag, play
+from agvbms_host._profiles.store import parameters_of
 
 # A reading. Charge is in capacities of the profile, counted from the window's start.
 POINT = np.dtype(
@@ -57,8 +58,8 @@ class Condenser:
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
-        self._model = profile._parameters.model
-        self._zero_a = profile._parameters.sensors.current_offset_a / 15.0
+        self._model = parameters_of(profile).model
+        self._zero_a = parameters_of(profile).sensors.current_offset_a / 15.0
         self._origin_s = self._past_a = 0.0
         self._hysteresis = (-1.0, 1.0)
 

@@ -8,6 +8,7 @@ from scipy.signal import find_peaks
 
 from agvbms import Profile
 from agvbms_host._analysis.health.ingest.decimation import Ticks
+from agvbms_host._profiles.store import parameters_of
 
 # All in capacities of the profile.
 _TURN = 0.1  # a smaller reversal is braking, not a charge
@@ -30,7 +31,7 @@ class Cutter:
 
     def __init__(self, profile: Profile) -> None:
         self._capacity_ah = profile.capacity_ah
-        self._charged_v = profile._parameters.model.charged_v
+        self._charged_v = parameters_of(profile).model.charged_v
         self._open: Ticks | None = None
         self._chained = False
 

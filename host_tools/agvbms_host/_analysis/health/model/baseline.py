@@ -18,6 +18,7 @@ from agvbms._numba import compile_cached, to_record
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.ingest.features import POINT, Points
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 
 _TEMPERATURES_C = np.arange(-40.0, 81.0, 5.0)
 _UNDER_LOAD_V = (0.19, 0.25)  # a cell's
@@ -47,8 +48,8 @@ class Baseline:
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
-        self.model = profile._parameters.model
-        self.cells = profile._parameters.pack.cells_series
+        self.model = parameters_of(profile).model
+        self.cells = parameters_of(profile).pack.cells_series
         self._records = to_record(self.model), to_record(Circuit())
         self._knees: dict[bytes, tuple[Floats, Floats]] = {}
         self._flat = has_flat_curve(profile)

@@ -6,6 +6,7 @@ from agvbms import Profile
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.model import tuning
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 
 FIRST_SOC = 0
 FADE = 1  # minus the logarithm of SOH
@@ -37,7 +38,7 @@ USUAL_GROWTH = np.array([growth.usual for growth in tuning.GROWTHS])
 
 def spreads(profile: Profile, *, zeroed: bool) -> tuple[Floats, Floats, Floats]:
     """The variances for a new pack, those that a unit of fade adds, and which unknowns persist."""
-    parameters = profile._parameters
+    parameters = parameters_of(profile)
     sigma = np.zeros((COUNT, 2))
     sigma[FADE], sigma[TREND] = tuning.FADE, tuning.TREND
     offset = parameters.sensors.current_offset_a / profile.capacity_ah / (40.0 if zeroed else 5.0)

@@ -10,9 +10,9 @@ from urllib.parse import unquote, urlsplit
 
 from agvbms import Profile
 from agvbms_host._errors import InputError
-from agvbms_host._files.rules import Rule, as_it_is, number, read_table, text
+from agvbms_host._files.rules import Rule, as_it_is, number, read_table, text, texts
 from agvbms_host._files.toml import read_toml
-from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.dispatch.settings import DISPATCH_RULES, Settings
 from agvbms_host._fleet.server.state.report import identifier
 from agvbms_host._fleet.server.store.housekeeping import Retention
 from agvbms_host._profiles.store import Document, read_document
@@ -30,23 +30,18 @@ def _list(value: Any) -> list[Any]:
     return value
 
 
-def _texts(value: Any) -> tuple[str, ...]:
-    return tuple(map(text, _list(value)))
-
-
 _TOP: dict[str, Rule] = {
     "stale_s": number(0.1, 1e6),
-    "profiles": _texts,
+    "profiles": texts,
     "dispatch": as_it_is,
     "retention": as_it_is,
     "broker": as_it_is,
     "mir": _list,
 }
 _RETENTION = {item.name: number(0.01, 36_500) for item in fields(Retention)}
-_DISPATCH = {item.name: as_it_is for item in fields(Settings)}
 _BROKER: dict[str, Rule] = {
     **dict.fromkeys(("url", "ca_file", "certificate_file", "key_file"), text),
-    "vda5050_prefixes": _texts,
+    "vda5050_prefixes": texts,
 }
 _MIR_REQUIRED = ("id", "url", "user", "password_env")
 _MIR: dict[str, Rule] = {
@@ -105,7 +100,7 @@ def read_configuration(path: Path | None, broker_url: str | None = None) -> Conf
     """The file, if there is one. `broker_url` takes the place of its broker's."""
     top = read_table(read_toml(path, FORMAT_VERSION), _TOP, str(path)) if path else {}
     folder = path.parent if path else Path()
-    dispatch = read_table(top.get("dispatch", {}), _DISPATCH, f"{path}: [dispatch]")
+    dispatch = read_table(top.get("dispatch", {}), DISPATCH_RULES, f"{path}: [dispatch]")
     try:
         settings = Settings(**dispatch)
     except InputError as error:
