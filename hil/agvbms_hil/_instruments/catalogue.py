@@ -3,8 +3,8 @@
 import importlib
 import pkgutil
 from functools import cache
+from pathlib import Path
 
-from agvbms_hil._instruments import drivers
 from agvbms_hil._instruments.clock import Clock
 from agvbms_hil._instruments.connection import Connection
 from agvbms_hil._instruments.kinds import Instrument
@@ -14,8 +14,8 @@ from agvbms_hil._instruments.kinds import Instrument
 def all_drivers() -> dict[str, type[Instrument]]:
     """One for each file in `drivers`."""
     return {
-        name.replace("_", "-"): importlib.import_module(f"{drivers.__name__}.{name}").DRIVER
-        for _, name, _ in pkgutil.iter_modules(drivers.__path__)
+        name.replace("_", "-"): importlib.import_module(f"{__package__}.drivers.{name}").DRIVER
+        for _, name, _ in pkgutil.iter_modules([str(Path(__file__).with_name("drivers"))])
     }
 
 
