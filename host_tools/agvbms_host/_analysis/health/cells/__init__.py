@@ -1,0 +1,1 @@
+"""A series pack cell by cell: which cells limit it, and whether balancing would help."""
