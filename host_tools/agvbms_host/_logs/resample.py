@@ -8,7 +8,7 @@ The first row, and the first after a gap, is a step by itself, and steps are cou
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +23,7 @@ from agvbms_host._logs.table.log import Log
 # Neither steps nor rows exceed this in a batch, which bounds memory however slow the rows are.
 BATCH_LENGTH = 1 << 16
 
-_CHANNELS = 3  # current, voltage, temperature
+_CHANNELS = 3  # current, voltage and temperature, or the three extremes
 _TIME = 3
 _SKIP = 4
 # A row this close to a step's end, in steps, is on it: 0.1 s ten times over is not quite 1 s.
@@ -41,6 +41,7 @@ class Steps:
     temperature_c: Floats
     rows: slice
     step_of_row: NDArray[np.int64]  # the last completed step; -1 is the batch before's last
+    extremes: Floats | None = None  # a row for each step, with the fields of `Extremes`
 
 
 class _Progress(State):
@@ -61,6 +62,7 @@ class Resampler:
         self._step_s = float(step_s)
         self._max_gap_s = float(max_gap_s)
         self._progress = to_record(_Progress())
+        self._extremes_progress = self._progress.copy()
 
     def batches(self, log: Log) -> Iterator[Steps]:
         """The steps that the next rows of the log complete."""
@@ -68,18 +70,38 @@ class Resampler:
         while first < len(log.time_s):
             ahead = slice(first, first + BATCH_LENGTH)
             readings = (log.current_a, log.voltage_v, log.temperature_c, log.time_s)
-            rows = np.array([column[ahead] for column in readings], np.float64)
-            steps = np.empty((_SKIP + 1, BATCH_LENGTH))
-            step_of_row = np.empty(rows.shape[1], np.int64)
-            row_count, step_count = _compiled_resample(
-                self._progress, self._step_s, self._max_gap_s, rows, steps, step_of_row
-            )
-            current_a, voltage_v, temperature_c, time_s, skip_s = steps[:, :step_count]
-            done = slice(first, first + row_count)
+            steps, step_of_row = self._average(self._progress, readings, ahead)
+            current_a, voltage_v, temperature_c, time_s, skip_s = steps
+            done = slice(first, first + len(step_of_row))
+            extremes = self._average_extremes(log, ahead)
             yield Steps(
-                time_s, skip_s, current_a, voltage_v, temperature_c, done, step_of_row[:row_count]
+                time_s, skip_s, current_a, voltage_v, temperature_c, done, step_of_row, extremes
             )
             first = done.stop
+
+    def _average_extremes(self, log: Log, ahead: slice) -> Floats | None:
+        """A second pass over the same times, so that a log without cells pays nothing."""
+        columns = (log.lowest_cell_v, log.highest_cell_v, log.highest_temperature_c)
+        if all(column is None for column in columns):
+            self._extremes_progress[:] = self._progress  # a later chunk may have them
+            self._extremes_progress["sums"] = self._extremes_progress["known"] = 0.0
+            return None
+        unknown = np.broadcast_to(NAN, log.time_s.shape)
+        readings = [unknown if column is None else column for column in (*columns, log.time_s)]
+        steps, _ = self._average(self._extremes_progress, readings, ahead)
+        return np.ascontiguousarray(steps[:_CHANNELS].T)
+
+    def _average(
+        self, progress: NDArray[np.void], readings: Sequence[Floats], ahead: slice
+    ) -> tuple[Floats, NDArray[np.int64]]:
+        """The steps that three channels and their times complete, and each used row's step."""
+        rows = np.array([column[ahead] for column in readings], np.float64)
+        steps = np.empty((_SKIP + 1, BATCH_LENGTH))
+        step_of_row = np.empty(rows.shape[1], np.int64)
+        row_count, step_count = _compiled_resample(
+            progress, self._step_s, self._max_gap_s, rows, steps, step_of_row
+        )
+        return steps[:, :step_count], step_of_row[:row_count]
 
 
 def _resample(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,12 @@ class InjectedRunner(Runner):
         self._gauge = open_runner(settings.runtime, settings.profile, settings.options())
 
     def run_batch(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> NDArray[np.void]:
         """Take the steps, with a new gauge from each restart on."""
         injection = self._injection
@@ -41,19 +47,32 @@ class InjectedRunner(Runner):
         self._skipped_s = float(skipped_s[-1])
         since_s = elapsed_s - injection.from_s
         active = (since_s >= 0.0) & (elapsed_s < injection.until_s)
-        readings = self._spoil(np.array([current_a, voltage_v, temperature_c]), since_s, active)
+        clean = np.array([current_a, voltage_v, temperature_c])
+        readings = self._spoil(clean, since_s, active)
+        lost = active & (np.fmod(since_s, injection.dropout_every_s) < injection.dropout_s)
+        for channel in injection.dropout:
+            if channel != "cells":
+                readings[CHANNELS.index(channel), lost] = np.nan
+            elif extremes is not None:
+                # They come from the BMS, so the errors of the pack's sensors leave them alone.
+                extremes = np.where(lost[:, np.newaxis], np.nan, extremes)
+            else:
+                continue
+            self._dropped |= bool(lost.any())
 
         due = np.where(active, np.floor(since_s / injection.restart_every_s), 0.0)
         due = np.maximum.accumulate(np.maximum(due, self._restarts_due))
         restarts = np.flatnonzero(np.diff(due, prepend=self._restarts_due))
         self._restarts_due = float(due[-1])
         pieces = []
+        cells = repeat(None) if extremes is None else iter(np.split(extremes, restarts))
         for index, piece in enumerate(np.split(np.vstack([skip_s, readings]), restarts, axis=1)):
             if index:
                 self._restart()
                 piece[0, 0] = 0.0  # a new gauge knows of no gap
+            part = [*piece, next(cells)]
             if piece.size:
-                pieces.append(self._gauge.run_batch(*piece))
+                pieces.append(self._gauge.run_batch(*part))
         return np.concatenate(pieces)
 
     def unused_key(self) -> str | None:
@@ -61,7 +80,7 @@ class InjectedRunner(Runner):
         if not self._spoiled:
             return "from_s"
         if self._injection.dropout and not self._dropped:
-            return "dropout_s"
+            return "dropout" if self._injection.dropout == ("cells",) else "dropout_s"
         if self._injection.restart_every_s < math.inf and not self._restarts_due:
             return "restart_every_s"
         return None
@@ -80,11 +99,7 @@ class InjectedRunner(Runner):
                 clean[2] + how.temperature_offset_c,
             ]
         )
-        lost = active & (np.fmod(since_s, how.dropout_every_s) < how.dropout_s)
-        for channel in how.dropout:
-            spoiled[CHANNELS.index(channel), lost] = np.nan
         self._spoiled |= bool(active.any())
-        self._dropped |= bool(lost.any())
         return np.where(active, spoiled, clean)
 
     def _restart(self) -> None:

@@ -27,7 +27,7 @@ from agvbms_host._logs.table.options import LogOptions
 from agvbms_host._targets.runtimes import RUNTIME_NAMES
 
 FORMAT_VERSION = 1
-CHANNELS = ("current", "voltage", "temperature")
+CHANNELS = ("current", "voltage", "temperature", "cells")
 
 _LONGEST_S = 1e10
 

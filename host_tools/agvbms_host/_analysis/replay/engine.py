@@ -103,7 +103,7 @@ class Replayer:
         if not len(steps.time_s):
             return {name: np.repeat(values, len(index)) for name, values in before.items()}
         estimates = self._runner.run(
-            steps.skip_s, steps.current_a, steps.voltage_v, steps.temperature_c
+            steps.skip_s, steps.current_a, steps.voltage_v, steps.temperature_c, steps.extremes
         )
         self._summariser.add(steps, estimates)
         self._latest = {name: values[-1:].copy() for name, values in estimates.items()}

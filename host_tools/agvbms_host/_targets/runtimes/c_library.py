@@ -31,7 +31,7 @@ _DECLARATIONS = """
     void agvbms_step(void *gauge, const void *profile, float, float, float);
     void agvbms_read_extremes(void *gauge, float, float, float);
     void agvbms_skip(void *gauge, const void *profile, float);
-    void agvbms_host_run(void *gauge, const void *profile, size_t count,
+    void agvbms_host_run(void *gauge, const void *profile, size_t count, const void *,
                          const void *, const void *, const void *, const void *, void *estimates);
 """
 _loading = threading.Lock()

@@ -21,12 +21,17 @@ class CRunner(Runner):
         self._c = CGauge(profile, options)
 
     def run_batch(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> NDArray[np.void]:
         estimates = np.empty(len(skip_s), _ESTIMATE_STRUCT)
-        buffers = map(
-            self._c.ffi.from_buffer, (skip_s, current_a, voltage_v, temperature_c, estimates)
-        )
+        ffi = self._c.ffi
+        columns = skip_s, current_a, voltage_v, temperature_c, extremes, estimates
+        buffers = [ffi.NULL if column is None else ffi.from_buffer(column) for column in columns]
         self._c.library.agvbms_host_run(self._c.gauge, self._c.profile, len(skip_s), *buffers)
         return estimates
 

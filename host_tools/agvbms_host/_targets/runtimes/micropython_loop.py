@@ -10,7 +10,13 @@ from array import array
 
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.language import State, field_names
-from agvbms._kernels.gauge import GaugeState, gauge_skip, gauge_start, gauge_step
+from agvbms._kernels.gauge import (
+    GaugeState,
+    gauge_read_extremes,
+    gauge_skip,
+    gauge_start,
+    gauge_step,
+)
 from agvbms._kernels.profile.parameters import Parameters
 
 TYPE_CHECKING = False
@@ -51,9 +57,10 @@ def _serve() -> None:
     gauge_start(gauge, profile)
     while True:
         readings = _receive()
-        for row in range(0, len(readings), 4):
+        for row in range(0, len(readings), 7):
             if readings[row] != 0.0:
                 gauge_skip(gauge, profile, readings[row])
+            gauge_read_extremes(gauge, readings[row + 4], readings[row + 5], readings[row + 6])
             gauge_step(gauge, profile, readings[row + 1], readings[row + 2], readings[row + 3])
             outputs = [getattr(gauge.estimate, name) for name in OUTPUT_NAMES]
             sys.stdout.buffer.write(array("d", outputs))

@@ -18,7 +18,7 @@ from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.runtimes import micropython_loop
 from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
 from agvbms_host._targets.runtimes.programs import failure, find_program
-from agvbms_host._targets.runtimes.runner import Runner
+from agvbms_host._targets.runtimes.runner import EXTREME_COUNT, Runner
 
 INSTALL_MICROPYTHON = "Install it with `micromamba install -c conda-forge micropython`."
 
@@ -52,9 +52,16 @@ class MicroPythonRunner(Runner):
             self._held = held.pop_all()
 
     def run_batch(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> NDArray[np.void]:
-        rows = np.column_stack((skip_s, current_a, voltage_v, temperature_c))
+        if extremes is None:
+            extremes = np.full((len(skip_s), EXTREME_COUNT), np.nan)
+        rows = np.column_stack((skip_s, current_a, voltage_v, temperature_c, extremes))
         return np.frombuffer(
             self._exchange(rows, len(rows) * _OUTPUT_DTYPE.itemsize), _OUTPUT_DTYPE
         )

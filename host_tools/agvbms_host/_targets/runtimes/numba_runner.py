@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from agvbms import Profile
 from agvbms._kernels.base.estimate import Estimate
-from agvbms._kernels.gauge import Options, gauge_skip, gauge_start, gauge_step
+from agvbms._kernels.gauge import Options, gauge_read_extremes, gauge_skip, gauge_start, gauge_step
 from agvbms._numba import compile_cached, state_dtype, to_record
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
-from agvbms_host._targets.runtimes.runner import Runner, fresh_state
+from agvbms_host._targets.runtimes.runner import EXTREME_COUNT, Runner, fresh_state
 
 
 def run_steps(
@@ -21,13 +21,16 @@ def run_steps(
     current_a: Floats,
     voltage_v: Floats,
     temperature_c: Floats,
+    extremes: Floats,
     estimates: Any,
 ) -> None:
-    """Step the one record of `states` through the readings."""
+    """Step the one record of `states` through the readings. `extremes` may have no rows."""
     gauge, profile = states[0], profiles[0]
     for index in range(len(skip_s)):
         if skip_s[index] != 0.0:
             gauge_skip(gauge, profile, skip_s[index])
+        if len(extremes):
+            gauge_read_extremes(gauge, extremes[index, 0], extremes[index, 1], extremes[index, 2])
         gauge_step(gauge, profile, current_a[index], voltage_v[index], temperature_c[index])
         estimates[index] = gauge.estimate
 
@@ -46,10 +49,17 @@ class NumbaRunner(Runner):
         self._profiles = to_record(parameters_of(profile))
 
     def run_batch(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> NDArray[np.void]:
         estimates = np.empty(len(skip_s), state_dtype(Estimate))
-        readings = [_read_only(column) for column in (skip_s, current_a, voltage_v, temperature_c)]
+        if extremes is None:
+            extremes = np.empty((0, EXTREME_COUNT))
+        readings = map(_read_only, (skip_s, current_a, voltage_v, temperature_c, extremes))
         compiled_run_steps(self._states, self._profiles, *readings, estimates)
         return estimates
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from agvbms import Profile
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.language import field_names
-from agvbms._kernels.gauge import Options, gauge_skip, gauge_start, gauge_step
+from agvbms._kernels.gauge import Options, gauge_read_extremes, gauge_skip, gauge_start, gauge_step
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.runtimes.runner import ESTIMATE_DTYPE, Runner, fresh_state
@@ -25,13 +25,20 @@ class PythonRunner(Runner):
         gauge_start(self._state, self._parameters)
 
     def run_batch(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> NDArray[np.void]:
         estimates = np.empty(len(skip_s), ESTIMATE_DTYPE)
         rows = np.column_stack((skip_s, current_a, voltage_v, temperature_c)).tolist()
         for index, (skipped_s, *readings) in enumerate(rows):
             if skipped_s != 0.0:
                 gauge_skip(self._state, self._parameters, skipped_s)
+            if extremes is not None:
+                gauge_read_extremes(self._state, *extremes[index].tolist())
             gauge_step(self._state, self._parameters, *readings)
             estimates[index] = _read_fields(self._state.estimate)
         return estimates

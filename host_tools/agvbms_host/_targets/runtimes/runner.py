@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms._kernels.base.estimate import Estimate
+from agvbms._kernels.base.extremes import Extremes
 from agvbms._kernels.base.language import field_names
 from agvbms._kernels.gauge import GaugeState, Options
 from agvbms_host._arrays import Floats
 
 BATCH_STEPS = 2048  # few enough to be still in the processor's cache when they become columns
+EXTREME_COUNT = len(field_names(Extremes))
 ESTIMATE_DTYPE = np.dtype(
     [(name, Estimate.__annotations__[name]) for name in field_names(Estimate)], align=True
 )
@@ -29,11 +31,17 @@ class Runner(ABC):
     """One gauge, which keeps its state from one call of `run` to the next."""
 
     def run(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> dict[str, NDArray[Any]]:
         """Take one step for each entry, and give one array for each field of `Estimate`.
 
-        Where `skip_s` is not 0, that time is skipped before the step.
+        Where `skip_s` is not 0, that time is skipped before the step. `extremes` has a row for
+        each step, with the fields of `Extremes`.
         """
         readings = [
             np.ascontiguousarray(column, np.float64)
@@ -42,6 +50,10 @@ class Runner(ABC):
         # Compiled loops do not check their indices.
         if any(column.shape != (len(readings[0]),) for column in readings):
             raise ValueError("the readings must be one-dimensional and of one length")
+        if extremes is not None:
+            readings.append(np.ascontiguousarray(extremes, np.float64))
+            if extremes.shape != (len(skip_s), EXTREME_COUNT):
+                raise ValueError(f"extremes must have {EXTREME_COUNT} readings for each step")
         columns = {
             name: np.empty(len(skip_s), ESTIMATE_DTYPE[name]) for name in field_names(Estimate)
         }
@@ -54,7 +66,12 @@ class Runner(ABC):
 
     @abstractmethod
     def run_batch(
-        self, skip_s: Floats, current_a: Floats, voltage_v: Floats, temperature_c: Floats
+        self,
+        skip_s: Floats,
+        current_a: Floats,
+        voltage_v: Floats,
+        temperature_c: Floats,
+        extremes: Floats | None = None,
     ) -> NDArray[np.void]:
         """One record for each step, with the fields of `Estimate` in any precision.
 

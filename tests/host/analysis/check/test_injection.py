@@ -11,6 +11,7 @@ from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._targets.runtimes import open_runner
+from agvbms_host._targets.runtimes.numba_runner import NumbaRunner
 
 
 @pytest.fixture
@@ -48,6 +49,28 @@ def test_gains_and_offsets_apply_between_their_times(settings, steps):
     )
     steps[1:, 300:2200] = steps[1:, 300:2200] * [[1.1], [0.99], [1.0]] + [[0.5], [0.1], [-5.0]]
     np.testing.assert_array_equal(found, plain(settings, steps))
+
+
+def test_the_cells_pass_through_sensor_errors_and_restarts_until_they_drop_out(
+    settings, steps, monkeypatch
+):
+    given = []
+    run_batch = NumbaRunner.run_batch
+    monkeypatch.setattr(
+        NumbaRunner, "run_batch", lambda *args: given.append(args[-1]) or run_batch(*args)
+    )
+    extremes = np.tile([3.6, 3.7, 30.0], (400, 1))
+    trouble = {"voltage_gain": 1.1, "restart_every_s": 70.0, "from_s": 100.0, "dropout_s": 50.0}
+    with InjectedRunner(settings, Injection(dropout=("cells",), **trouble)) as runner:
+        runner.run(*steps[:, :400], extremes.copy())
+    extremes[100:150] = np.nan
+    np.testing.assert_array_equal(np.concatenate(given), extremes)
+
+
+def test_a_dropout_of_cells_that_the_log_lacks_is_noticed(settings, steps):
+    with InjectedRunner(settings, Injection(dropout=("cells",))) as runner:
+        runner.run(*steps[:, :10])
+    assert runner.unused_key() == "dropout"
 
 
 def test_dropouts_repeat_and_a_gap_counts_as_time(settings, steps):

@@ -98,3 +98,25 @@ def test_chunks_and_batches_change_nothing(log, cuts, batch_length):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(resample, "BATCH_LENGTH", batch_length)
         assert steps_of(*log, max_gap_s=20.0, cuts=cuts) == whole
+
+
+@given(rows, st.integers(0, 60))
+def test_the_extremes_are_averaged_like_the_other_readings(rows, cut):
+    time_s, values = rows
+    resampler = resample.Resampler(1.0, 20.0)
+    for times, part in zip(np.split(time_s, [cut]), np.split(values, [cut]), strict=True):
+        sparse = np.where(part > 0.0, part, NAN)
+        log = Log("log", times, part, sparse, part, lowest_cell_v=part, highest_cell_v=sparse)
+        for steps in resampler.batches(log):
+            expected = [steps.current_a, steps.voltage_v, steps.current_a * NAN]
+            assert_array_equal(steps.extremes.T, expected)
+
+
+def test_extremes_may_begin_in_a_later_chunk():
+    resampler = resample.Resampler(1.0, 600.0)
+    ones = np.ones(3)
+    (first,) = resampler.batches(Log("log", np.array([0, 1, 1.5]), ones, ones, ones))
+    later = Log("log", np.array([2, 3, 4.0]), ones, ones, ones, highest_temperature_c=40 * ones)
+    (second,) = resampler.batches(later)
+    assert first.extremes is None
+    assert second.extremes[:, 2].tolist() == [40, 40, 40]
