@@ -10,6 +10,7 @@ from tests.support.browser import launch_chromium
 from agvbms._kernels.base.faults import VOLTAGE_STUCK
 from agvbms._kernels.outputs.alerts import LOW_CHARGE
 from agvbms_host._reports.replay.page import ReportBuilder
+from agvbms_host._reports.replay.trace import Trace
 
 AWKWARD = """</script></title><img src=x onerror="alert(1)">{{ 7 * 7 }} &amp; ' 倉庫"""
 
@@ -73,7 +74,7 @@ def show(browser, tmp_path):
         if logs:
             builder = ReportBuilder(text, text, "default")
             for name, columns in logs.items():
-                trace = builder.add_log(name)
+                builder.add_trace(trace := Trace(name, 600.0))
                 trace.add(columns)
                 trace.finish({text: text})
             builder.write(path)

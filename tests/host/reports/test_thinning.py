@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from agvbms._kernels.base.faults import CURRENT_BIAS
-from agvbms_host._reports.replay.envelope import Envelope
+from agvbms_host._reports.envelope import Envelope
 from agvbms_host._reports.replay.episodes import MOST_SPANS
 from agvbms_host._reports.replay.page import ReportBuilder
 from agvbms_host._reports.replay.trace import Trace
@@ -94,7 +94,7 @@ def test_many_logs_share_one_allowance(tmp_path):
     for count in (1, 20):
         builder = ReportBuilder("fleet", "pack", "default")
         for _ in range(count):
-            trace = builder.add_log("agv")
+            builder.add_trace(trace := Trace("agv", 600.0))
             trace.add(columns)
             trace.finish({})
         builder.write(tmp_path / f"{count}.html")

@@ -6,12 +6,13 @@ from dataclasses import asdict
 import typer
 
 from agvbms_hil._bench.output.page import html_page
-from agvbms_hil._bench.output.verdict import Check, exit_status, junit_xml
+from agvbms_hil._bench.output.verdict import Check, exit_status
 from agvbms_hil._bench.run.recorder import Recorder
 from agvbms_hil._bench.run.run_manifest import JUNIT_FILE, PAGE_FILE, Record
 from agvbms_hil._instruments.switching_off import alarm
 from agvbms_host._cli import console
 from agvbms_host._files.atomic import write_text
+from agvbms_host._reports.junit import Result, junit_xml
 
 
 def write_results(record: Record, recorder: Recorder, checks: list[Check]) -> None:
@@ -25,7 +26,8 @@ def write_results(record: Record, recorder: Recorder, checks: list[Check]) -> No
         record.notes.append(f"{len(retries)} exchange(s) were repeated: {retries[0]['message']}")
     document["checks"] = [asdict(check) for check in checks]
     document["passed"] = not exit_status(record, checks)
-    xml = junit_xml(document["title"], checks, document["ending"]["time_s"])
+    tests = [Result(one.name, one.status, [one.detail], [one.detail]) for one in checks]
+    xml = junit_xml(document["title"], tests, document["ending"]["time_s"])
     record.attempt(lambda: write_text(folder / JUNIT_FILE, xml))
     record.attempt(lambda: write_text(folder / PAGE_FILE, html_page(document, recorder.columns())))
 

@@ -1,7 +1,6 @@
-"""The checks on a finished run, and their JUnit form."""
+"""The checks on a finished run."""
 
 import math
-import xml.etree.ElementTree as ET
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from agvbms_hil._bench.run.run_manifest import Record
 from agvbms_host._arrays import Floats
-from agvbms_host._format import clock, one_line, points, precise_percent
+from agvbms_host._format import clock, points, precise_percent
 
 PASSED, FAILED, ERROR, SKIPPED = "passed", "failed", "error", "skipped"
 
@@ -131,26 +130,3 @@ def exit_status(record: Record, checks: list[Check]) -> int:
     if record.ending.reason == "signal" and not record.off_doubts:
         return record.ending.status
     return 3 if ERROR in statuses or record.failures else int(FAILED in statuses)
-
-
-def junit_xml(title: str, checks: list[Check], took_s: float) -> str:
-    """One test for each check."""
-    statuses = [check.status for check in checks]
-    totals = {
-        "name": one_line(title),
-        "tests": str(len(checks)),
-        "failures": str(statuses.count(FAILED)),
-        "errors": str(statuses.count(ERROR)),
-        "time": f"{took_s:.3f}",
-    }
-    root = ET.Element("testsuites", totals)
-    suite = ET.SubElement(root, "testsuite", totals, skipped=str(statuses.count(SKIPPED)))
-    for check in checks:
-        test = ET.SubElement(suite, "testcase", classname=one_line(title), name=check.name)
-        if check.status == PASSED:
-            ET.SubElement(test, "system-out").text = one_line(check.detail)
-        else:
-            tag = "failure" if check.status == FAILED else check.status
-            ET.SubElement(test, tag, message=one_line(check.detail))
-    ET.indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{ET.tostring(root, "unicode")}\n'

@@ -89,13 +89,13 @@ def command(
 
     from agvbms_host._analysis.check import output, running
     from agvbms_host._analysis.check.configuration import read_plan
-    from agvbms_host._analysis.check.junit import junit_xml
     from agvbms_host._analysis.check.markdown import markdown_summary
+    from agvbms_host._analysis.check.output import as_junit
     from agvbms_host._analysis.check.page import html_page
 
     plan = read_plan(file, log_folder)
     cases = running.select(plan, only or [], runtimes)
-    formats = ((junit, junit_xml), (markdown, markdown_summary), (report, html_page))
+    formats = ((junit, as_junit), (markdown, markdown_summary), (report, html_page))
     outputs = [(path, render) for path, render in formats if path]
     inputs = [file, *(path for case in plan.cases for path in (case.log, case.profile_file))]
     baselines = [case.baseline_file for case in plan.cases]

@@ -1,14 +1,15 @@
-"""The results on the terminal, for people or as JSON."""
+"""The results on the terminal, as JSON and as JUnit XML."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from agvbms_host._analysis.check.measurement import scores_of
-from agvbms_host._analysis.check.overview import verdict
+from agvbms_host._analysis.check.overview import HEADINGS, cells, verdict
 from agvbms_host._analysis.check.running import Run
 from agvbms_host._cli import console
 from agvbms_host._format import one_line, points, precise_percent
+from agvbms_host._reports.junit import Result, junit_xml
 
 FORMAT_VERSION = 1
 
@@ -60,3 +61,16 @@ def as_document(runs: Sequence[Run]) -> dict[str, Any]:
             for run in runs
         ],
     }
+
+
+def as_junit(title: str, runs: Sequence[Run]) -> str:
+    """One test for each run, grouped by runtime."""
+    results = []
+    for run in runs:
+        scores = zip(HEADINGS, cells(run), strict=True)
+        output = [f"Log: {run.case.log}", *(f"{one}: {text}" for one, text in scores if text)]
+        kind = run.findings[0].limit if run.status == "failed" else ""
+        results.append(
+            Result(run.case.name, run.status, run.remarks(), output, run.runtime, kind, run.took_s)
+        )
+    return junit_xml(title, results, sum(run.took_s for run in runs))

@@ -6,49 +6,36 @@ from pathlib import Path
 
 import numpy as np
 
-import agvbms
 from agvbms_host._analysis.check import overview
 from agvbms_host._analysis.check.baseline import OUTPUT_COLUMNS, VOLTAGE_COLUMN, Snapshot
 from agvbms_host._analysis.check.running import Run
 from agvbms_host._analysis.check.thresholds import soc_change
 from agvbms_host._arrays import Floats
 from agvbms_host._format import clock, one_line
-from agvbms_host._reports.chart import Chart, Curve, draw
-from agvbms_host._reports.replay.page import (
-    PAGE_STYLE,
-    policy_hash,
-    read_asset,
-    template_environment,
-)
+from agvbms_host._reports.chart import Chart, Series, draw
+from agvbms_host._reports.page import render_page
 
-_ASSETS = Path(__file__).parent / "assets"
+_TEMPLATE = Path(__file__).with_name("assets") / "check.html.jinja"
+_SOC_STYLES = {"soc_low": "after edge", "soc_high": "after edge", "soc": "after"}
 _VISIBLE_CHANGE = 0.002  # an output gets a chart if it moved by this share
 
 
 def html_page(title: str, runs: Sequence[Run]) -> str:
     """A table of all runs, and the charts of each."""
-    style = read_asset("report.css") + PAGE_STYLE.read_text(encoding="utf-8")
-    environment = template_environment()
-    environment.filters.update(cells=overview.cells, charts=_charts, events=_events)
-    environment.filters["one_line"] = lambda text: one_line(str(text))
-    template = environment.from_string((_ASSETS / "check.html.jinja").read_text(encoding="utf-8"))
-    return template.render(
+    return render_page(
+        _TEMPLATE,
         title=one_line(title),
         verdict=overview.verdict(runs),
         headings=overview.HEADINGS,
         legend=overview.LEGEND,
         runs=overview.worst_first(runs),
-        version=agvbms.__version__,
-        style=style,
-        style_hash=policy_hash(style),
+        cells=overview.cells,
+        charts=_charts,
+        events=_events,
     )
 
 
-def _charts(run: Run) -> list[Chart]:
-    return [chart for chart in _all_charts(run) if chart]
-
-
-def _all_charts(run: Run) -> Iterator[Chart | None]:
+def _charts(run: Run) -> Iterator[Chart | None]:
     if not run.measured:
         return
     before, after = run.before, run.measured.snapshot
@@ -56,43 +43,34 @@ def _all_charts(run: Run) -> Iterator[Chart | None]:
     reference = run.measured.evidence["reference"]
     comparable = before if before and not math.isnan(soc_change(before, after)) else None
 
-    def both(name: str, factor: float = 1.0, origin: Floats | float = 0.0) -> dict[str, Curve]:
-        return {
-            side: _curve(one, factor * (one.slices[name] - origin))
+    def both(name: str, scale: float = 1.0, origin: Floats | float = 0.0) -> list[Series]:
+        edge = " edge" * name.endswith(("_low", "_high"))
+        return [
+            _series(side + edge, one, scale * (one.slices[name] - origin))
             for side, one in (("before", comparable), ("after", after))
             if one
-        }
+        ]
 
-    def interval(origin: Floats | float) -> dict[str, Curve]:
-        return {
-            f"{side} {end} edge": curve
-            for end in ("low", "high")
-            for side, curve in both(f"soc_{end}", 100, origin).items()
-        }
+    def soc(origin: Floats | float) -> list[Series]:
+        return [one for name in _SOC_STYLES for one in both(name, 100, origin)]
 
-    truth = {"reference": _curve(after, 100 * reference)}
-    yield draw("SOC and its interval, %", interval(0.0) | truth | both("soc", 100), marks_s)
-    errors = interval(reference) | both("soc", 100, reference)
-    yield draw("SOC minus the reference, points", errors, marks_s)
+    truth = _series("reference", after, 100 * reference)
+    yield draw("SOC and its interval, %", [truth, *soc(0.0)], marks=marks_s)
+    yield draw("SOC minus the reference, points", soc(reference), marks=marks_s)
     if not comparable:
         return
     old, new = comparable.slices, after.slices
-    moved = {
-        style: _curve(after, 100 * (new[name] - old[name]))
-        for style, name in (
-            ("after low edge", "soc_low"),
-            ("after high edge", "soc_high"),
-            ("after", "soc"),
-        )
-    }
-    yield draw("Change from the baseline, points", moved, marks_s, least_span=0.2)
+    moved = [
+        _series(style, after, 100 * (new[name] - old[name])) for name, style in _SOC_STYLES.items()
+    ]
+    yield draw("Change from the baseline, points", moved, min_span=0.2, marks=marks_s)
     for name in (VOLTAGE_COLUMN, *OUTPUT_COLUMNS):
         if not np.allclose(old[name], new[name], rtol=_VISIBLE_CHANGE, equal_nan=True):
-            yield draw(name, both(name), marks_s)
+            yield draw(name, both(name), marks=marks_s)
 
 
-def _curve(snapshot: Snapshot, values: Floats) -> Curve:
-    return (snapshot.slices["from_s"] + snapshot.slices["to_s"]) / 2, values
+def _series(style: str, snapshot: Snapshot, values: Floats) -> Series:
+    return Series(style, (snapshot.slices["from_s"] + snapshot.slices["to_s"]) / 2, values)
 
 
 def _events(run: Run) -> list[tuple[str, ...]]:

@@ -29,7 +29,7 @@ def write_page(path: Path, traces: Sequence["Trace"], settings: ReplaySettings) 
     from agvbms_host._reports.replay.page import ReportBuilder
 
     title = traces[0].name if len(traces) == 1 else f"{len(traces)} logs"
-    builder = ReportBuilder(title, settings.profile.name, settings.estimator, settings.max_gap_s)
+    builder = ReportBuilder(title, settings.profile.name, settings.estimator)
     for trace in traces:
         builder.add_trace(trace)
     builder.write(path)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
 from agvbms_host._arrays import Floats
-from agvbms_host._reports.replay.envelope import Envelope
+from agvbms_host._reports.envelope import Envelope
 from agvbms_host._reports.replay.episodes import Episodes
 
 # A day at 1 Hz keeps every row, a week has slices of 8 s and a month of 32 s.

@@ -7,17 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-import agvbms
 from agvbms import Profile
 from agvbms_host._analysis.health.assessment.answers import profile_curve
 from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
 from agvbms_host._analysis.health.model.baseline import Baseline
 from agvbms_host._analysis.health.output import text
-from agvbms_host._analysis.health.output.plot import Plot, Series, plot
 from agvbms_host._analysis.health.solver.incremental_capacity import Curve
-from agvbms_host._reports.replay.page import policy_hash, read_asset, template_environment
+from agvbms_host._reports.chart import Chart, Series, draw
+from agvbms_host._reports.page import render_page
 
-_ASSETS = Path(__file__).parent / "assets"
+_TEMPLATE = Path(__file__).with_name("assets") / "health.html.jinja"
 _SHADES = 5  # curves drawn, and peaks followed
 _SELDOM = 0.05  # a peak that a smaller share of the windows show is not followed
 _FURTHEST = 3.0  # the forecast is drawn no further than this many times the history
@@ -27,60 +26,52 @@ _CYCLES = "Cycles logged"
 def html_page(packs: Mapping[str, PackHealth], profile: Profile) -> str:
     """The ranking of `packs`, in their order, and the charts of each."""
     new_curve = profile_curve(Baseline(profile))
-    style = read_asset("report.css") + (_ASSETS / "health.css").read_text(encoding="utf-8")
-    template = (_ASSETS / "health.html.jinja").read_text(encoding="utf-8")
     described = [
         {
             "name": name,
             "row": text.ranking_row(rank, name, health),
             "fields": text.summary_fields(health),
             "warnings": health.warnings,
-            "plots": list(filter(None, _plots(health, new_curve))),
+            "charts": _charts(health, new_curve),
             "windows": list(map(text.window_row, health.windows)),
         }
         for rank, (name, health) in enumerate(packs.items(), 1)
     ]
-    return (
-        template_environment()
-        .from_string(template)
-        .render(
-            packs=described,
-            profile_name=profile.name,
-            ranking_headings=text.RANKING_HEADINGS,
-            window_headings=text.WINDOW_HEADINGS,
-            version=agvbms.__version__,
-            style=style,
-            style_hash=policy_hash(style),
-        )
+    return render_page(
+        _TEMPLATE,
+        packs=described,
+        profile_name=profile.name,
+        ranking_headings=text.RANKING_HEADINGS,
+        window_headings=text.WINDOW_HEADINGS,
     )
 
 
-def _plots(health: PackHealth, new_curve: Curve) -> Iterator[Plot | None]:
+def _charts(health: PackHealth, new_curve: Curve) -> Iterator[Chart | None]:
     if not (windows := health.answered):
         return
     cycles = [window.cycle for window in windows]
     ends = cycles[0], cycles[-1]
-    yield plot("State of health, %", _CYCLES, list(_health_series(health)))
+    yield draw("State of health, %", _health_series(health), _CYCLES)
     new_ohm = health.new_resistance_ohm
     resistances = [
-        Series("line reference", ends, [1e3 * new_ohm] * 2, "profile"),
+        Series("edge reference", ends, [1e3 * new_ohm] * 2, "profile"),
         Series("dots estimate", cycles, [1e3 * one.resistance_ohm for one in windows], "window"),
     ]
-    yield plot("Resistance, mΩ", _CYCLES, resistances, 200.0 * new_ohm)
+    yield draw("Resistance, mΩ", resistances, _CYCLES, 200.0 * new_ohm)
 
-    curves = [("line reference", "profile", new_curve)]
+    curves = [("edge reference", "profile", new_curve)]
     for shade, window in _spread_over_life(windows):
         assert window.curve
         curves.append((f"line shade{shade}", f"cycle {window.cycle:.0f}", window.curve))
     opens = [Series(style, one.drawn_ah, one.ocv_v, label) for style, label, one in curves]
-    yield plot("Open-circuit voltage, V", "Charge drawn since full, Ah", opens)
+    yield draw("Open-circuit voltage, V", opens, "Charge drawn since full, Ah")
     densities = []
     for style, label, curve in curves:
         voltage_v, density = curve.incremental_capacity()
         notable = np.flatnonzero(density > 0.03 * density.max())
         kept = slice(notable[0], notable[-1] + 1, 2)
         densities.append(Series(style, voltage_v[kept], density[kept], label))
-    yield plot("Incremental capacity, dQ/dV, Ah/V", "Open-circuit voltage, V", densities)
+    yield draw("Incremental capacity, dQ/dV, Ah/V", densities, "Open-circuit voltage, V")
 
     seen = Counter(number for window in windows for number in window.peaks)
     numbers = sorted(
@@ -96,9 +87,9 @@ def _plots(health: PackHealth, new_curve: Curve) -> Iterator[Plot | None]:
             )
             for colour, number in enumerate(numbers)
         ]
-        yield plot(title, _CYCLES, tracks, 10.0 * new_curve.width_v)
-    excess = [Series("dots hot", cycles, [window.excess_warming_c for window in windows])]
-    yield plot("Warming beyond the heat model, °C", _CYCLES, excess, 4.0)
+        yield draw(title, tracks, _CYCLES, 10.0 * new_curve.width_v)
+    excess = [Series("dots temperature", cycles, [window.excess_warming_c for window in windows])]
+    yield draw("Warming beyond the heat model, °C", excess, _CYCLES, 4.0)
 
 
 def _health_series(health: PackHealth) -> Iterator[Series]:
@@ -114,7 +105,7 @@ def _health_series(health: PackHealth) -> Iterator[Series]:
         corners = [end, end + shown[0], end + shown[1], end + shown[1]]
         yield Series("band forecast", corners, [soh[-1], reached[0], *reached], "forecast")
         end += shown[1]
-    yield Series("line limit", (0.0, end), (limit, limit), "threshold")
+    yield Series("edge limit", (0.0, end), (limit, limit), "threshold")
     yield Series("dots estimate", cycles, soh, "window")
 
 
