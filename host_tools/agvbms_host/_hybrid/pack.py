@@ -11,17 +11,13 @@ from agvbms_host._arrays import Floats
 from agvbms_host._hybrid.vehicle import Vehicle
 from agvbms_host._profiles.scaling import scale_document
 from agvbms_host._profiles.store import read_document
+from agvbms_host._simulation import two_rc
+from agvbms_host._simulation.sensors import SensorErrors
 
 CELL_PROFILE = Path(__file__).with_name("cell_profile.json")
 TEMPERATURE_C = 25.0
 
-# An 80 Ah NMC cell with two RC branches. The gauge's profile was fitted to other logs of this
-# circuit, and its model can follow it far more closely than a real cell.
-_CELL_AH = 80.0
-_CURVE_SOC = np.array([-0.02, 0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0])
-_CURVE_V = np.array([2.8, 3.20, 3.45, 3.60, 3.71, 3.87, 4.06, 4.18])
-_SERIES_OHM = 0.0015
-_BRANCHES = ((0.0007, 10.0), (0.001, 200.0))  # ohms, seconds
+# The gauge's profile was fitted to other logs of the same two-RC cell.
 _RESISTANCE_SCALE = 1.05  # the pack has aged since its profile was fitted
 
 _CURRENT_NOISE_RATE = 0.0025  # 0.2 A in 80 Ah
@@ -87,22 +83,20 @@ class SimulatedPack:
         """The fault's clock starts after `early_steps`."""
         self.soc = soc0
         self._vehicle = vehicle
-        self._branches_v = [0.0] * len(_BRANCHES)
+        self._cell = two_rc.TwoRcCell()
         share = np.concatenate([np.zeros(early_steps), fault.share(steps)])
         noise = np.random.RandomState([seed, 0]).standard_normal((len(share), 2)).T
-        errors_a = _CURRENT_NOISE_RATE * vehicle.capacity_ah * noise[0] + share * fault.current_a
-        errors_v = _CELL_NOISE_V * noise[1] + share * fault.cell_voltage_v
-        self._errors = zip(errors_a.tolist(), errors_v.tolist(), strict=True)
+        sensors = SensorErrors(
+            current_noise_a=_CURRENT_NOISE_RATE * vehicle.capacity_ah, voltage_noise_v=_CELL_NOISE_V
+        )
+        faults = np.outer([fault.current_a, fault.cell_voltage_v, 0.0], share)
+        self._errors = iter(sensors.read(faults, noise).T.tolist())
 
     def draw(self, current_a: float) -> tuple[float, float]:
         """Give a current for a second, and answer with the readings of current and voltage."""
         vehicle = self._vehicle
         self.soc -= current_a * vehicle.soc_per_a
-        cell_a = _RESISTANCE_SCALE * current_a * _CELL_AH / vehicle.capacity_ah
-        for index, (ohm, time_constant_s) in enumerate(_BRANCHES):
-            gap_v = ohm * cell_a - self._branches_v[index]
-            self._branches_v[index] -= math.expm1(-1.0 / time_constant_s) * gap_v
-        rested_v = float(np.interp(self.soc, _CURVE_SOC, _CURVE_V))
-        cell_v = rested_v - _SERIES_OHM * cell_a - sum(self._branches_v)
-        error_a, error_v = next(self._errors)
+        cell_a = _RESISTANCE_SCALE * current_a * two_rc.CAPACITY_AH / vehicle.capacity_ah
+        cell_v = float(two_rc.ocv_v(self.soc)) - self._cell.overpotential_v(cell_a)
+        error_a, error_v, _ = next(self._errors)
         return current_a + error_a, (cell_v + error_v) * vehicle.cells_series

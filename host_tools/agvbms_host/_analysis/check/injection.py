@@ -91,14 +91,7 @@ class InjectedRunner(Runner):
 
     def _spoil(self, clean: Floats, since_s: Floats, active: NDArray[np.bool_]) -> Floats:
         how = self._injection
-        noise = self._random.standard_normal((len(since_s), 2)).T
-        spoiled = np.array(
-            [
-                clean[0] * how.current_gain + how.current_offset_a + how.current_noise_a * noise[0],
-                clean[1] * how.voltage_gain + how.voltage_offset_v + how.voltage_noise_v * noise[1],
-                clean[2] + how.temperature_offset_c,
-            ]
-        )
+        spoiled = how.read(clean, self._random.standard_normal((len(since_s), 2)).T)
         self._spoiled |= bool(active.any())
         return np.where(active, spoiled, clean)
 

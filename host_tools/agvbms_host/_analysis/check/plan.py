@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agvbms_host._analysis.replay.settings import ReplaySettings
+from agvbms_host._simulation.sensors import SensorErrors
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,9 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Injection:
+class Injection(SensorErrors):
     """Trouble between a log and the gauge. Times count from the log's first row."""
 
-    current_offset_a: float = 0.0
-    current_gain: float = 1.0
-    current_noise_a: float = 0.0
-    voltage_offset_v: float = 0.0
-    voltage_gain: float = 1.0
-    voltage_noise_v: float = 0.0
-    temperature_offset_c: float = 0.0
     dropout: tuple[str, ...] = ()
     dropout_s: float = math.inf
     dropout_every_s: float = math.inf

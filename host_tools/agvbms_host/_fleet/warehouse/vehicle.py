@@ -10,17 +10,16 @@ import numpy as np
 from agvbms import Profile, load_profile
 from agvbms._gauge import make_options
 from agvbms._kernels.base.faults import fault_names
-from agvbms._numba import compile_cached
 from agvbms_host._arrays import Floats
 from agvbms_host._fleet.dispatch.inputs import Reading
 from agvbms_host._fleet.warehouse import work
 from agvbms_host._fleet.warehouse.battery import ON_CHARGER, Battery
+from agvbms_host._simulation.sensors import SensorErrors
 from agvbms_host._targets.runtimes import open_runner
 from agvbms_host._targets.runtimes.runner import BATCH_STEPS
 
 PROFILE_PATH = Path(__file__).with_name("simulated_pack.json")
 
-_NOISE = np.array([[0.05], [0.005], [0.1]])  # A, V and °C
 _STANDBY = np.full(BATCH_STEPS, work.STANDBY_W)
 _CHARGING = np.full(BATCH_STEPS, ON_CHARGER)
 _NOTHING = np.zeros(BATCH_STEPS)
@@ -32,23 +31,23 @@ def pack_profile() -> Profile:
     return load_profile(str(PROFILE_PATH))
 
 
-@dataclass(frozen=True, slots=True)
-class Traits:
+@dataclass(frozen=True, kw_only=True)
+class Traits(SensorErrors):
     """What sets one vehicle apart. Neither its gauge nor dispatch is told."""
 
     soh: float = 1.0
     drag: float = 1.0
     ambient_c: float = 22.0
-    current_offset_a: float = 0.0
-    current_gain: float = 1.0
-    voltage_offset_v: float = 0.0
+    current_noise_a: float = 0.05
+    voltage_noise_v: float = 0.005
+    temperature_noise_c: float = 0.1
 
 
 def draw_traits(random: np.random.Generator, vehicles: int) -> list[Traits]:
     """Health runs from 0.7, for the first vehicle, to 1."""
     return [
         Traits(
-            soh,
+            soh=soh,
             drag=random.uniform(0.9, 1.15),
             ambient_c=random.uniform(15.0, 28.0),
             current_offset_a=random.uniform(-0.3, 0.3),
@@ -57,22 +56,6 @@ def draw_traits(random: np.random.Generator, vehicles: int) -> list[Traits]:
         )
         for soh in (0.7 + 0.3 * np.linspace(0, 1, vehicles) ** 0.7).tolist()
     ]
-
-
-def _spoil(readings: Floats, errors: Floats, first: int, gain: float) -> tuple[float, float]:
-    """Turn true readings into sensed ones, in place, and give the Ah sensed each way."""
-    drawn = returned = 0.0
-    for step in range(readings.shape[1]):
-        current_a = gain * readings[0, step] + errors[0, first + step]
-        readings[0, step] = current_a
-        readings[1, step] += errors[1, first + step]
-        readings[2, step] += errors[2, first + step]
-        drawn += max(current_a, 0.0)
-        returned += max(-current_a, 0.0)
-    return drawn / 3600, returned / 3600
-
-
-_compiled_spoil = compile_cached(_spoil)
 
 
 class SimulatedVehicle:
@@ -94,8 +77,7 @@ class SimulatedVehicle:
         self._gauge = open_runner("numba", pack_profile(), make_options())
         self._power_w = np.empty(0)
         # Drawing noise afresh would cost as much as the gauge does, so it is read round and round.
-        self._errors = _NOISE * random.standard_normal((3, 3 * BATCH_STEPS))
-        self._errors += np.array([[traits.current_offset_a], [traits.voltage_offset_v], [0.0]])
+        self._noise = random.standard_normal((3, 3 * BATCH_STEPS))
 
     @property
     def busy_until_s(self) -> int:
@@ -163,15 +145,13 @@ class SimulatedVehicle:
         if not steps:
             return
         first = self.time_s % (2 * BATCH_STEPS)
-        drawn_ah, returned_ah = _compiled_spoil(
-            readings, self._errors, first, self.traits.current_gain
-        )
+        readings = self.traits.read(readings, self._noise[:, first : first + steps])
         if not self.has_voltage:
             readings[1] = np.nan
         self.estimate = self._gauge.run_batch(
             _NOTHING[:steps], readings[0], readings[1], readings[2]
         )[-1]
         self.sensed = readings[:, -1]
-        self.discharged_ah += drawn_ah
-        self.charged_ah += returned_ah
+        self.discharged_ah += float(np.maximum(readings[0], 0.0).sum()) / 3600
+        self.charged_ah -= float(np.minimum(readings[0], 0.0).sum()) / 3600
         self.time_s += steps
