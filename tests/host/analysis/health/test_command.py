@@ -169,7 +169,7 @@ def test_the_page_draws_in_chromium_and_keeps_a_name_as_text(cli, fleet, tmp_pat
         page.goto(path.as_uri())
         assert page.locator("nav a").all_inner_texts() == ["worn", "<img src=x>", "parked"]
         assert page.locator("img").count() == 0
-        for kind in ("interval", "forecast", "estimate", "shade4", "peak0", "hot"):
+        for kind in ("interval", "forecast", "estimate", "shade4", "peak0", "temperature"):
             assert page.locator(f"#pack-2 path.{kind}").first.bounding_box()["width"] > 50
         page.click("#pack-2 summary")
         assert page.locator("#pack-2 tbody tr:visible").count() == 24
