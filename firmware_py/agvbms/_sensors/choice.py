@@ -9,13 +9,16 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from agvbms._sensors.smart_bms import SmartBms
+
+SMART_BMS_TYPES = ("jbd", "daly", "jk")
 _THERMISTOR_EVERY_MS = 1000
 
 
 def make_sensor(config: "dict[str, Any]", ports: "Any", sensor: "Sensor | None" = None) -> Sensor:
     """The configured sensor, or `sensor` where the caller has the driver. Nothing is opened yet.
 
-    `ports` opens `i2c(settings)`, `uart(settings)` and `adc(pin)`, as the sensor needs.
+    `ports` opens `i2c(settings)`, `uart(settings, baud)` and `adc(pin)`, as the sensor needs.
     """
     thermistor = None
     if config["thermistor"]:
@@ -23,6 +26,21 @@ def make_sensor(config: "dict[str, Any]", ports: "Any", sensor: "Sensor | None" 
 
         thermistor = Thermistor(ports, config["thermistor"])
     return _Calibrated(sensor or _driver(config["sensor"], ports), config["sensor"], thermistor)
+
+
+def smart_bms_driver(kind: str) -> "type[SmartBms]":
+    """The class for one of `SMART_BMS_TYPES`. A board loads only the one that it uses."""
+    if kind == "jbd":
+        from agvbms._sensors.jbd import Jbd
+
+        return Jbd
+    if kind == "daly":
+        from agvbms._sensors.daly import Daly
+
+        return Daly
+    from agvbms._sensors.jk import Jk
+
+    return Jk
 
 
 def _driver(settings: "dict[str, Any]", ports: "Any") -> Sensor:
@@ -39,6 +57,8 @@ def _driver(settings: "dict[str, Any]", ports: "Any") -> Sensor:
         from agvbms._sensors.vedirect import VeDirect
 
         return VeDirect(ports, settings)
+    if kind in SMART_BMS_TYPES:
+        return smart_bms_driver(kind)(ports, settings)
     if kind == "log":
         from agvbms._sensors.recorded import Recorded
 

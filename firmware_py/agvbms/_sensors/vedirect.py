@@ -8,6 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+BAUD = 19_200
 STALE_MS = 3500  # two lost blocks are ridden out
 _POWER_ROUNDING_W, _POWER_SHARE = 1.0, 0.002  # a real BMV's power agrees to its rounding
 _READS_PER_SAMPLE = 16  # bounds the time that a babbling port can take
@@ -22,7 +23,7 @@ class VeDirect(Sensor):
         self._buffer = bytearray(256)
 
     def start(self) -> None:
-        self._uart = self._ports.uart(self._settings)
+        self._uart = self._ports.uart(self._settings, BAUD)
         self._reader = BlockReader()
         self._power_agrees = False
         self._age_ms = 0

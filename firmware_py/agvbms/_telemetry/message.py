@@ -93,7 +93,7 @@ class Reporter:
         **readings: "float | None",
     ) -> "Message":
         """The next message. `readings` include the totals; `alerts` join the gauge's own."""
-        message = {
+        message: Message = {
             "format_version": FORMAT_VERSION,
             "vehicle_id": self._vehicle_id,
             "boot": self._boot,
@@ -117,6 +117,8 @@ class Reporter:
         for way in ("charge", "discharge"):
             if message[way + "_enabled"] == 0.0:
                 message[way + "_limit_a"] = 0.0
+        if message["discharge_enabled"] == 0.0:  # the other opens at the end of many a charge
+            message["problems"].append("discharge_switch_open")
         self._sequence += 1
         return message
 

@@ -8,7 +8,6 @@ if TYPE_CHECKING:
 
 _WATCHDOG_MS = 8000  # an RP2040 can count to 8388
 _I2C_HZ = 100_000  # the slow mode, for a noisy vehicle and for isolators
-_VEDIRECT_BAUD = 19_200
 _UART_BUFFER_BYTES = 1024  # two seconds of VE.Direct
 _CLOCKS_IN_A_BYTE = 9
 
@@ -39,11 +38,11 @@ class BoardPorts:
                 scl.value(1)
         return machine.I2C(settings["bus"], scl=scl, sda=sda, freq=_I2C_HZ)
 
-    def uart(self, settings: "dict[str, Any]") -> "Any":
+    def uart(self, settings: "dict[str, Any]", baud: int) -> "Any":
         """A port whose reads never wait."""
         return machine.UART(
             settings["uart"],
-            baudrate=_VEDIRECT_BAUD,
+            baudrate=baud,
             rx=machine.Pin(settings["rx_pin"]),
             tx=machine.Pin(settings["tx_pin"]),
             rxbuf=_UART_BUFFER_BYTES,

@@ -106,7 +106,7 @@ class EmulatedBoard:
         self.power_off()
         lay_out(image_files(config), self.folder / SLOTS[0])
         lay_out({"main.py": boot_file(SLOTS[0])}, self.folder)
-        self.wiring = {"sensor": config["sensor"], "thermistor": config["thermistor"]}
+        self.wiring = self.wiring | {key: config[key] for key in ("sensor", "thermistor")}
         self.power_on()
 
     def advance(

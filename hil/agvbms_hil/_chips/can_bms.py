@@ -22,8 +22,15 @@ BO_ 2566849012 Cells: 5 BMS
  SG_ Cell2 m0 : 31|16@0+ (1,0) [0|5000] "mV" Vector__XXX
  SG_ Cell3 m1 : 15|16@0+ (1,0) [0|5000] "mV" Vector__XXX
  SG_ Cell4 m1 : 31|16@0+ (1,0) [0|5000] "mV" Vector__XXX
+BO_ 853 Status: 3 BMS
+ SG_ Soc : 0|8@1+ (0.5,0) [0|100] "%" Vector__XXX
+ SG_ Hottest : 8|8@1+ (1,-40) [0|0] "degC" Vector__XXX
+ SG_ ChargeFet : 16|2@1+ (1,0) [0|3] "" Vector__XXX
+ SG_ DischargeFet : 18|2@1+ (1,0) [0|3] "" Vector__XXX
+VAL_ 853 ChargeFet 0 "off" 1 "on" 3 "not available" ;
 VAL_ 854 PackTemperature -32768 "not available" ;
 """
+STATUS_ID = 0x355
 PACK_ID = 0x356
 CELLS_ID = 0x18FF01F4
 
@@ -48,6 +55,11 @@ class CanBms:
         for page in range(len(cells_mv) // 2):
             data = struct.pack(">BHH", page, *cells_mv[2 * page : 2 * page + 2])
             self.send_frame(CELLS_ID, data, is_extended_id=True)
+
+    def send_status(self, soc: float, hottest_c: int, charge: int, discharge: int) -> None:
+        """A switch is 0 for off, 1 for on and 3 for unknown."""
+        data = bytes((round(200 * soc), hottest_c + 40, charge | discharge << 2))
+        self.send_frame(STATUS_ID, data)
 
     def send_frame(self, identifier: int, data: bytes, **flags: Any) -> None:
         """Any frame at all."""

@@ -4,6 +4,7 @@ import math
 
 from agvbms_hil._chips import analog
 from agvbms_hil._chips.ina import I2cBus, Ina226Chip, Ina228Chip
+from agvbms_hil._chips.smart_bms import BOARDS
 from agvbms_hil._chips.vedirect import VeDirectShunt
 
 TYPE_CHECKING = False
@@ -22,7 +23,10 @@ class Hardware:
     def __init__(
         self, wiring: "dict[str, Any]", next_row: "Callable[[], Row]", ticks_ms: int = 0
     ) -> None:
-        """`wiring` has the `sensor` and `thermistor` tables that describe what is really fitted."""
+        """`wiring` has the `sensor` and `thermistor` tables that describe what is really fitted.
+
+        Its `script` may list a second, an attribute of the serial device, and a value to set then.
+        """
         self.ticks_ms = ticks_ms
         self.seconds = self._ms_part = 0  # since the start
         self._sensor, self._thermistor = wiring["sensor"], wiring.get("thermistor")
@@ -32,7 +36,10 @@ class Hardware:
         kind = self._sensor["type"]
         self.chip: Any = None
         self.bus = I2cBus({})
-        self.shunt = VeDirectShunt() if kind == "vedirect" else None
+        self.serial: Any = VeDirectShunt() if kind == "vedirect" else None
+        if kind in BOARDS:
+            self.serial = BOARDS[kind]()
+        self._script = list(wiring.get("script", ()))
         self.pins: dict[int, analog.AdcPin] = {}
         if kind in ("ina226", "ina228"):
             self.chip = (Ina226Chip if kind == "ina226" else Ina228Chip)(self._sensor["shunt_ohm"])
@@ -59,16 +66,18 @@ class Hardware:
             _, current_a, voltage_v, temperature_c = self._row
             if self.chip:
                 self.chip.elapse(part_ms, current_a, voltage_v)
-            if self.shunt:
-                self.shunt.elapse(part_ms, current_a, voltage_v, temperature_c)
+            while self._script and self._script[0][0] <= self.seconds:
+                setattr(self.serial, *self._script.pop(0)[1:])
+            if self.serial:
+                self.serial.elapse(part_ms, current_a, voltage_v, temperature_c)
 
     def i2c(self, settings: object = None) -> I2cBus:
         """The one bus."""
         return self.bus
 
-    def uart(self, settings: object = None) -> VeDirectShunt:
-        """The one serial port; silent without a monitor."""
-        return self.shunt or VeDirectShunt()
+    def uart(self, settings: object = None, baud: int = 0) -> "Any":
+        """The one serial port; silent without a device."""
+        return self.serial or VeDirectShunt()
 
     def adc(self, pin: int) -> analog.AdcPin:
         """An analog pin."""

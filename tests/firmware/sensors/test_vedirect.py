@@ -156,7 +156,7 @@ def shunt():
 
 @pytest.fixture
 def driver(shunt):
-    driver = VeDirect(SimpleNamespace(uart=lambda settings: shunt), {})
+    driver = VeDirect(SimpleNamespace(uart=lambda settings, baud: shunt), {})
     driver.start()
     return driver
 

@@ -2,7 +2,7 @@
 
 REMEDIES = {
     "sensor_missing": "Nothing answers. Check the sensor's power, wires and address",
-    "sensor_silent": "No reading arrives. Check the sensor's cable and pins",
+    "sensor_silent": "No reading arrives. Check the cable and its pins, and that a BMS is awake",
     "sensor_garbled": "Only damaged data arrives. Check the cable, its ground and its length",
     "sensor_wrong_chip": "Another kind of device answers. Check the sensor's type and address",
     "sensor_reset": "The chip lost its settings. Check its power supply",
@@ -11,6 +11,7 @@ REMEDIES = {
     "current_saturated": "The current is beyond the sensor's range. Check the shunt's sense wires",
     "voltage_saturated": "The voltage is beyond the sensor's range. Check its wire and its rating",
     "thermistor_failed": "The thermistor is open or shorted. Check its wires and its resistor",
+    "discharge_switch_open": "The BMS has cut the pack off. Its own app or display says why",
     "store_failed": "The state cannot be saved. Check that the flash has room",
     "sensor_changed": "That is as it should be after a calibration, and clears within two hours",
     "profile_changed": "That is as it should be with a new profile, and clears within two hours",

@@ -82,11 +82,20 @@ _ADC = {
     "reference_v": Key(number(1.0, 5.0), 3.3),
     "rating_v": Key(number(1.0, 1500.0)),
 }
-_VEDIRECT = {
+_SERIAL = {
     "port": Key(text, REQUIRED, LINUX),
     "uart": Key(whole(0, 7), 1),
     "rx_pin": Key(_PIN, REQUIRED, BOARD),
     "tx_pin": Key(_PIN, REQUIRED, BOARD),
+}
+_SMART_BMS = {
+    **_SERIAL,
+    # Each request and each reply takes a sample.
+    "sample_hz": Key(one_of([rate for rate in SAMPLE_RATES_HZ if rate >= 10]), 20),
+    "baud": Key(whole(1200, 1_000_000)),
+}
+_VEDIRECT = {
+    **_SERIAL,
     "rating_v": Key(number(1.0, 1500.0), 70.0),  # a SmartShunt's and a BMV-712's
 }
 CAN = {
@@ -97,7 +106,14 @@ CAN = {
     "current_signal": Key(text, REQUIRED),
     "voltage_signal": Key(text, REQUIRED),
     "temperature_signal": Key(some(texts)),
+    "highest_temperature_signal": Key(some(texts)),
+    "cell_signals": Key(some(texts)),
     "lowest_cell_signal": Key(some(texts)),
+    "highest_cell_signal": Key(some(texts)),
+    "bms_soc_signal": Key(text),
+    "charge_enabled_signal": Key(text),
+    "discharge_enabled_signal": Key(text),
+    "enabled_value": Key(whole(0, 255), 1),
     "current_positive": Key(choice(("discharge", "charge")), REQUIRED),
     "timeout_s": Key(number(0.1, 600.0), 3.0),
 }
@@ -108,6 +124,9 @@ SENSORS = {
         "ina228": _INA,
         "adc": _ADC,
         "vedirect": _VEDIRECT,
+        "jbd": {**_SMART_BMS, "current_unit_a": Key(number(0.001, 1.0), 0.01)},
+        "daly": _SMART_BMS,
+        "jk": _SMART_BMS,
         "can": CAN,
         "log": {"file": Key(text, REQUIRED)},
     }.items()

@@ -15,6 +15,13 @@ from agvbms_host._vehicle.run.can_signals import Reading, find_readings
 from agvbms_host._vehicle.run.ports import LinuxPorts
 
 _MOST_FRAMES_A_SAMPLE = 2000  # bounds the time that a flooded bus can take
+_PLAIN = {
+    "current_a": "current_signal",
+    "voltage_v": "voltage_signal",
+    "bms_soc": "bms_soc_signal",
+    "charge_enabled": "charge_enabled_signal",
+    "discharge_enabled": "discharge_enabled_signal",
+}
 
 
 class CanSensor(Sensor):
@@ -65,7 +72,8 @@ class CanSensor(Sensor):
             self._ages_ms[reading] += elapsed_ms
             if reading in heard:
                 known = [value for value in heard[reading] if not math.isnan(value)]
-                self._values[reading] = fmean(known) if known else math.nan
+                combine = fmean if reading.enabled_value is None else min
+                self._values[reading] = combine(known) if known else math.nan
                 self._ages_ms[reading] = 0
         stale = [each for each in self._readings if self._ages_ms[each] > self._timeout_ms]
         problem = "sensor_garbled" if self._garbled else "sensor_silent"
@@ -78,15 +86,26 @@ class CanSensor(Sensor):
             self._garbled = False
         self.problems = (problem,) if stale else ()
         self._values.update(dict.fromkeys(stale, math.nan))
-        self.current_a = min(self._known("current_signal"), default=math.nan)
-        self.voltage_v = min(self._known("voltage_signal"), default=math.nan)
-        self.temperature_c = fmean(self._known("temperature_signal") or [math.nan])
-        self.lowest_cell_v = min(self._known("lowest_cell_signal"), default=math.nan)
+        self._combine()
 
     def close(self) -> None:
         bus, self._bus = self._bus, None
         if bus:
             bus.shutdown()
+
+    def _combine(self) -> None:
+        for name, key in _PLAIN.items():
+            setattr(self, name, min(self._known(key), default=math.nan))
+        cells_v = self._known("cell_signals")
+        # A cell that is not heard may be the extreme one.
+        is_whole = len(cells_v) == len(self._settings["cell_signals"] or ())
+        self.cells_v = cells_v = cells_v if is_whole else ()
+        self.lowest_cell_v = min(self._known("lowest_cell_signal") + cells_v, default=math.nan)
+        self.highest_cell_v = max(self._known("highest_cell_signal") + cells_v, default=math.nan)
+        probes_c = self._known("temperature_signal")
+        self.temperature_c = fmean(probes_c or [math.nan])
+        hottest_c = self._known("highest_temperature_signal") + probes_c * (len(probes_c) > 1)
+        self.highest_temperature_c = max(hottest_c, default=math.nan)
 
     def _listen(self) -> dict[Reading, list[float]]:
         assert self._bus
@@ -113,9 +132,9 @@ class CanSensor(Sensor):
                     heard.setdefault(reading, []).append(reading.value(value))
         return heard
 
-    def _known(self, key: str) -> list[float]:
+    def _known(self, key: str) -> tuple[float, ...]:
         values = (value for reading, value in self._values.items() if reading.key == key)
-        return [value for value in values if not math.isnan(value)]
+        return tuple(value for value in values if not math.isnan(value))
 
     def _failure(self, error: Exception) -> OSError:
         self._ports.reason = f"{self._settings['channel']}: {error}. Check that the interface is up"

@@ -17,12 +17,20 @@ _LARGEST_BYTES = 16 << 20
 _VOLTS = {"": (1.0, 0.0), "v": (1.0, 0.0), "volt": (1.0, 0.0), "mv": (1e-3, 0.0)}
 _AMPERES = {"": (1.0, 0.0), "a": (1.0, 0.0), "amp": (1.0, 0.0), "ampere": (1.0, 0.0)}
 _CELSIUS = {"": (1.0, 0.0), "c": (1.0, 0.0), "celsius": (1.0, 0.0)}
+_TEMPERATURES = {**_CELSIUS, "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)}
+_PERCENT = (0.01, 0.0)
+_SWITCHES = ("charge_enabled_signal", "discharge_enabled_signal")
 # For each key of [sensor]: the scale and the offset of each unit that it can be in.
 _UNITS = {
     "current_signal": {**_AMPERES, "ma": (1e-3, 0.0)},
     "voltage_signal": _VOLTS,
-    "temperature_signal": {**_CELSIUS, "k": (1.0, -273.15), "f": (5 / 9, -160 / 9)},
+    "temperature_signal": _TEMPERATURES,
+    "highest_temperature_signal": _TEMPERATURES,
+    "cell_signals": _VOLTS,
     "lowest_cell_signal": _VOLTS,
+    "highest_cell_signal": _VOLTS,
+    "bms_soc_signal": {"": _PERCENT, "%": _PERCENT, "percent": _PERCENT},
+    **{key: {"": (1.0, 0.0)} for key in _SWITCHES},
 }
 
 
@@ -35,9 +43,13 @@ class Reading:
     signal: Signal
     scale: float
     offset: float
+    enabled_value: int | None = None  # for a switch, whose states the DBC file may well name
 
     def value(self, raw: float) -> float:
         """In our units. NaN for what the DBC file names, such as "not available", or rules out."""
+        if self.enabled_value is not None:
+            is_state = 0 <= raw <= max(1, self.enabled_value)  # J1939's 2 and 3 are not
+            return float(raw == self.enabled_value) if is_state else math.nan
         signal = self.signal
         value = float(raw * signal.scale + signal.offset)
         lowest, highest = signal.minimum, signal.maximum
@@ -59,7 +71,7 @@ def find_readings(settings: dict[str, Any]) -> list[Reading]:
         names = settings[key] or []
         for name in [names] if isinstance(names, str) else names:
             message, signal = _find(database, name, f"{path}: {key}")
-            unit = _plain_unit(signal.unit or "")
+            unit = "" if key in _SWITCHES else _plain_unit(signal.unit or "")
             if unit not in units:
                 raise InputError(
                     f"{path}: {key} {name} is in {signal.unit!r}, and not in one of "
@@ -68,7 +80,10 @@ def find_readings(settings: dict[str, Any]) -> list[Reading]:
             scale, offset = units[unit]
             if key == "current_signal" and settings["current_positive"] == "charge":
                 scale = -scale
-            readings.append(Reading(key, message, signal, scale, offset))
+            if key == "bms_soc_signal" and not unit and 0 < (signal.maximum or 0) <= 1:
+                scale = 1.0
+            enabled_value = settings["enabled_value"] if key in _SWITCHES else None
+            readings.append(Reading(key, message, signal, scale, offset, enabled_value))
     return readings
 
 

@@ -9,7 +9,6 @@ import serial
 
 from agvbms_host._vehicle.telemetry.serial_port import open_port
 
-_VEDIRECT_BAUD = 19_200
 _I2C_REMEDIES = {
     errno.ENOENT: "there is no such bus. Enable I2C, and load the module i2c-dev",
     errno.EACCES: "permission is denied. Add the user to the group i2c",
@@ -28,11 +27,11 @@ class LinuxPorts:
         self.reason = ""
         return I2cBus(f"/dev/i2c-{settings['bus']}", self)
 
-    def uart(self, settings: dict[str, Any]) -> serial.Serial:
-        """A VE.Direct port, whose reads never wait."""
+    def uart(self, settings: dict[str, Any], baud: int) -> serial.Serial:
+        """A serial port, whose reads and writes never wait."""
         self.reason = ""
         try:
-            return open_port(settings["port"], _VEDIRECT_BAUD, timeout_s=0)
+            return open_port(settings["port"], baud, timeout_s=0)
         except OSError as error:
             self.reason = str(error)
             raise

@@ -16,7 +16,7 @@ _REMEDIES = {
 def open_port(name: str, baud: int, timeout_s: float) -> serial.Serial:
     """The port, locked, since two readers would each get half of the bytes. Raises OSError."""
     try:
-        return serial.Serial(name, baud, timeout=timeout_s, exclusive=True)
+        return serial.Serial(name, baud, timeout=timeout_s, write_timeout=0, exclusive=True)
     except Exception as error:  # termios has an error of its own, which pyserial lets through
         number = getattr(error, "errno", None)
         reason = os.strerror(number) if number else "it is not a serial port. Check the name"

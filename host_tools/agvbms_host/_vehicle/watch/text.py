@@ -23,6 +23,14 @@ def interval(message: Message) -> str:
     return f"{100 * message['soc_low']:.1f} to {percent(message['soc_high'])}"
 
 
+def switches(message: Message) -> str:
+    """Which of a BMS's switches are open."""
+    states = {way: message[f"{way}_enabled"] for way in ("charge", "discharge")}
+    if opened := [way for way, state in states.items() if state == 0]:
+        return "both off" if len(opened) == len(states) else f"{opened[0]} off"
+    return "on" if any(states.values()) else UNKNOWN
+
+
 def one_line(message: Message) -> str:
     """For a pipe or a log."""
     parts = [

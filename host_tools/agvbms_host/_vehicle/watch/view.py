@@ -10,7 +10,7 @@ from agvbms_host._format import one_line
 from agvbms_host._vehicle.telemetry.sources import Source
 from agvbms_host._vehicle.telemetry.validation import Message
 from agvbms_host._vehicle.watch.history import History
-from agvbms_host._vehicle.watch.text import duration, interval, percent, quantity
+from agvbms_host._vehicle.watch.text import duration, interval, percent, quantity, switches
 
 _WIDEST = 100
 _TWO_COLUMNS_FROM = 72
@@ -93,7 +93,9 @@ def _figures(message: Message, width: int) -> Table:
         ("Current", amount("current_a", "A", 2) + flow),
         ("Voltage", amount("voltage_v", "V", 2)),
         ("Lowest cell", amount("lowest_cell_v", "V", 3)),
+        ("Highest cell", amount("highest_cell_v", "V", 3)),
         ("Temperature", amount("temperature_c", "C", 1)),
+        ("Hottest probe", amount("highest_temperature_c", "C", 1)),
         ("Discharge limit", amount("discharge_limit_a", "A", 0)),
         ("Charge limit", amount("charge_limit_a", "A", 0)),
         ("Lifetime out", amount("discharged_ah", "Ah", 1)),
@@ -106,6 +108,8 @@ def _figures(message: Message, width: int) -> Table:
         ("Capacity", amount("capacity_ah", "Ah", 2)),
         ("Health", percent(message["soh"], 0)),
         ("Resistance", amount("resistance_ohm", "mOhm", 1, 1000.0)),
+        ("BMS's charge", percent(message["bms_soc"], 0)),
+        ("BMS's switches", switches(message)),
     ]
     columns = [readings, outlook] if width >= _TWO_COLUMNS_FROM else [readings + outlook]
     table = Table.grid()

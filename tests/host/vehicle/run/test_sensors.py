@@ -147,10 +147,10 @@ def test_a_weak_cell_on_can_raises_the_low_alert_and_silence_is_reported(
 def open_can(configure, bms, tmp_path):
     opened = []
 
-    def start(dbc=DBC):
+    def start(dbc=DBC, table=CAN):
         (tmp_path / "pack.dbc").write_text(dbc, encoding="cp1252")
         opened.append(
-            CanSensor(read_configuration(configure(CAN), "linux")["sensor"], LinuxPorts())
+            CanSensor(read_configuration(configure(table), "linux")["sensor"], LinuxPorts())
         )
         opened[-1].start()
         return opened[-1]
@@ -180,6 +180,27 @@ def test_values_that_the_dbc_file_rules_out_are_unknown(open_can, bms):
     sensor.sample(100)
     assert sensor.current_a == pytest.approx(1.0)
     assert all(map(math.isnan, (sensor.voltage_v, sensor.temperature_c, sensor.lowest_cell_v)))
+
+
+def test_every_cell_the_hottest_probe_the_switches_and_the_bms_soc_are_read(open_can, bms):
+    more = (
+        'highest_temperature_signal = "Hottest"\nbms_soc_signal = "Soc"\n'
+        'charge_enabled_signal = "ChargeFet"\ndischarge_enabled_signal = "DischargeFet"\n'
+    )
+    sensor = open_can(table=CAN.replace("lowest_cell_signal", "cell_signals") + more)
+    bms.send_pack(1.0, 13.2, 20.0)
+    bms.send_cells([3.3, 3.1, 3.5, 3.3])
+    bms.send_status(0.625, 33, 0, 1)
+    sensor.sample(100)
+    assert sensor.cells_v == pytest.approx((3.3, 3.1, 3.5, 3.3))
+    assert (sensor.lowest_cell_v, sensor.highest_cell_v) == pytest.approx((3.1, 3.5))
+    assert (sensor.temperature_c, sensor.highest_temperature_c, sensor.bms_soc) == (20, 33, 0.625)
+    assert (sensor.charge_enabled, sensor.discharge_enabled) == (0, 1)
+    bms.send_cells([3.3, math.nan, 3.5, 3.3])
+    bms.send_status(0.625, 33, 1, 3)
+    sensor.sample(100)
+    assert (sensor.cells_v, sensor.charge_enabled) == ((), 1)
+    assert all(map(math.isnan, (sensor.lowest_cell_v, sensor.discharge_enabled)))
 
 
 def test_one_message_that_stops_leaves_the_others_in_use(open_can, bms):
