@@ -52,7 +52,7 @@ def test_it_fits_a_plain_terminal_and_a_vehicles_text_stays_text(sample):
     text = shown([sample | {"profile": "[red]\x1b[2J", "alerts": ["low_charge"]}], ascii_only=True)
     assert text.isascii()
     assert len(text.splitlines()) <= 24
-    assert "[red]?[2J" in text
+    assert r"[red]\x1b[2J" in text
     assert "Resistance" in shown([sample], width=40)
 
 
