@@ -17,29 +17,32 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 
-ESTIMATE_KEYS = (
-    "soc",
-    "soc_low",
-    "soc_high",
-    "voltage_model_v",
-    "time_to_empty_s",
-    "time_to_empty_low_s",
-    "time_to_full_s",
-    "usable_ah",
-    "usable_wh",
-    "discharge_limit_a",
-    "charge_limit_a",
-    "soc_trend_per_s",
-    "cycles_remaining",
-    "capacity_ah",
-    "capacity_sigma_ah",
-    "capacity_age_s",
-    "soh",
-    "resistance_ohm",
-    "resistance_sigma_ohm",
-    "current_offset_a",
-    "current_offset_sigma_a",
+# The gauge's outputs: each one's name, its decimals as an integer, and its bits on CAN (16, 24 or
+# none). JSON, Modbus, CAN and the DBC file follow from this table, so add at the end only.
+OUTPUTS = (
+    ("soc", 4, 16),
+    ("soc_low", 4, 16),
+    ("soc_high", 4, 16),
+    ("voltage_model_v", 3, 24),
+    ("time_to_empty_s", 0, 24),
+    ("time_to_empty_low_s", 0, 24),
+    ("time_to_full_s", 0, 24),
+    ("usable_ah", 3, 24),
+    ("usable_wh", 1, 24),
+    ("discharge_limit_a", 1, 16),
+    ("charge_limit_a", 1, 0),  # no frame of ours can be taken for an order to a charger
+    ("soc_trend_per_s", 8, 24),
+    ("cycles_remaining", 0, 16),
+    ("capacity_ah", 3, 24),
+    ("capacity_sigma_ah", 3, 24),
+    ("capacity_age_s", 0, 0),
+    ("soh", 4, 16),
+    ("resistance_ohm", 6, 24),
+    ("resistance_sigma_ohm", 6, 0),
+    ("current_offset_a", 3, 0),
+    ("current_offset_sigma_a", 3, 0),
 )
+ESTIMATE_KEYS = tuple(output[0] for output in OUTPUTS)
 READING_KEYS = READINGS
 TOTAL_KEYS = ("discharged_ah", "charged_ah")
 COUNT_KEYS = ("sequence", "uptime_s", "time_s", "overruns", "rejected_readings")
@@ -138,6 +141,19 @@ def encode(message: "Message") -> bytes:
             text = f"{value:.6g}"
         members.append(f'"{key}":{text}')
     return ("{" + ",".join(members) + "}").encode()
+
+
+def is_charging(message: "Message") -> bool:
+    """The gauge has a time to full only once charge has flowed in for longer than braking lasts."""
+    current_a = message["current_a"]
+    return message["time_to_full_s"] is not None and (current_a is None or current_a < 0.0)
+
+
+def as_integer(value: "float | None", decimals: int, bits: int) -> int:
+    """The bits of a signed integer that is held within its range. The lowest means unknown."""
+    most = (1 << bits - 1) - 1
+    counts = -most - 1 if value is None else max(-most, min(most, round(value * 10**decimals)))
+    return int(counts) & (1 << bits) - 1
 
 
 def _known(value: "float | None") -> "float | None":

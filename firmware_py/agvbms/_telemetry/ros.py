@@ -1,5 +1,7 @@
 """A message as the fields of ROS 2's sensor_msgs/BatteryState. None stands for ROS's NaN."""
 
+from agvbms._telemetry.message import is_charging
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -35,7 +37,7 @@ def battery_state(message: "Message") -> "dict[str, Any]":
         "capacity": capacity_ah,
         "design_capacity": capacity_ah / soh if capacity_ah and soh else None,
         "percentage": soc,
-        "power_supply_status": _status(soc, current_a, capacity_ah),
+        "power_supply_status": _status(message),
         "power_supply_health": _health(message),
         "power_supply_technology": _TECHNOLOGY.get(message["chemistry"], _UNKNOWN),
         "present": True,
@@ -46,11 +48,14 @@ def battery_state(message: "Message") -> "dict[str, Any]":
     }
 
 
-def _status(soc: "float | None", current_a: "float | None", capacity_ah: "float | None") -> int:
+def _status(message: "Message") -> int:
+    soc, current_a, capacity_ah = message["soc"], message["current_a"], message["capacity_ah"]
     if current_a is None or capacity_ah is None:
         return _UNKNOWN
-    if abs(current_a) > _IDLE_C_RATE * capacity_ah:
-        return _DISCHARGING if current_a > 0.0 else _CHARGING
+    if current_a > _IDLE_C_RATE * capacity_ah:
+        return _DISCHARGING
+    if current_a < -_IDLE_C_RATE * capacity_ah:  # a robot that brakes has not reached its dock
+        return _CHARGING if is_charging(message) else _NOT_CHARGING
     return _FULL if soc is not None and soc >= _FULL_SOC else _NOT_CHARGING
 
 

@@ -3,6 +3,8 @@
 The standard has no partial state, so publishing on its topics would mean inventing safety fields.
 """
 
+from agvbms._telemetry.message import is_charging
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
@@ -28,11 +30,9 @@ def state_fragment(message: "Message", version: str) -> "dict[str, Any]":
 
 def _battery(message: "Message", third: bool) -> "dict[str, Any]":
     current_a = message["current_a"]
-    # The gauge has a time to full only once charge has flowed in for longer than braking lasts.
-    on_charger = message["time_to_full_s"] is not None
     battery = {
         "stateOfCharge" if third else "batteryCharge": round(100.0 * message["soc"], 2),
-        "charging": on_charger and (current_a is None or current_a < 0.0),
+        "charging": is_charging(message),
     }
     if message["voltage_v"] is not None:
         battery["batteryVoltage"] = round(message["voltage_v"], 3)

@@ -57,11 +57,18 @@ class Notifier:
         self.notify("WATCHDOG=1")
 
 
-def unit_text(description: str, arguments: Sequence[str], folders: Iterable[Path] = ()) -> str:
+def unit_text(
+    description: str,
+    arguments: Sequence[str],
+    folders: Iterable[Path] = (),
+    *,
+    low_port: bool = False,
+) -> str:
     """A unit that runs `agvbms ARGUMENTS` with this Python, as this user, writing to `folders`."""
     import pwd
 
     lines = [_COMPILING] if arguments[0] == "run" else []
+    lines += ["AmbientCapabilities=CAP_NET_BIND_SERVICE\n"] * low_port
     for folder in (Path(os.path.normpath(folder)) for folder in folders):
         plain = str(folder).replace("/", "").replace("-", "").replace("_", "").isalnum()
         if plain and _STATE_ROOT in folder.parents:  # systemd makes these, for the user

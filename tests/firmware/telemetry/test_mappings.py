@@ -88,7 +88,9 @@ def test_braking_is_not_reported_as_charging_but_a_charger_is(profile):
         for _ in range(seconds):
             gauge.step(current_a, 3.7 - 0.04 * current_a, 25.0)
         message = reporter.message(gauge, 0, current_a=current_a)
-        return state_fragment(message, "2.1")["batteryState"]["charging"]
+        charging = state_fragment(message, "2.1")["batteryState"]["charging"]
+        assert (battery_state(message)["power_supply_status"] == 1) == charging
+        return charging
 
     duty = [(120, 1.0), (10, -1.0), (30, 1.0), (90, -1.0), (1, 1.0)]
     assert [charging_after(*leg) for leg in duty] == [False, False, False, True, False]
@@ -114,7 +116,8 @@ def test_the_fields_make_a_real_ros_message(sample):
     assert state.power_supply_technology == kind.POWER_SUPPLY_TECHNOLOGY_LION
 
     for change, key, constant in [
-        ({"current_a": -1.0}, "status", "STATUS_CHARGING"),
+        ({"current_a": -1.0, "time_to_full_s": 900.0}, "status", "STATUS_CHARGING"),
+        ({"current_a": -1.0}, "status", "STATUS_NOT_CHARGING"),
         ({"current_a": 0.0}, "status", "STATUS_NOT_CHARGING"),
         ({"current_a": 0.0, "soc": 1.0}, "status", "STATUS_FULL"),
         ({}, "health", "HEALTH_GOOD"),

@@ -6,6 +6,7 @@ from typing import Any
 
 from agvbms import Profile, __version__
 from agvbms_host._targets.bundle.bytecode import compile_modules
+from agvbms_host._targets.bundle.can_files import can_files
 from agvbms_host._targets.cgen.library import library_files
 from agvbms_host._targets.runtimes.firmware import firmware_sources
 
@@ -22,6 +23,7 @@ def c_files(profile: Profile) -> Files:
     library = library_files(profile, "\n".join(filter(None, about)))
     return {
         **{name: text.encode() for name, text in library.items()},
+        **can_files(),
         "example.c": (_EXTRAS / "example.c").read_bytes(),
         "CMakeLists.txt": (_EXTRAS / "CMakeLists.txt").read_bytes(),
     }

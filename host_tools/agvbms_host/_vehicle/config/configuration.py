@@ -176,8 +176,9 @@ def _check_pins(config: Table, target: str, file: Path) -> None:
 
 def _check_links(config: Table, target: str, file: Path) -> None:
     mqtt, wifi, place = config["mqtt"], config["wifi"], f"{file}, [mqtt]"
-    if target == BOARD and config["recording"]:
-        raise InputError(f"{file}: [recording] works only on {_COMMANDS[LINUX]}. Drop it.")
+    for name in schema.LINUX_TABLES:
+        if target == BOARD and config[name]:
+            raise InputError(f"{file}: [{name}] works only on {_COMMANDS[LINUX]}. Drop it.")
     if target == BOARD and wifi and not mqtt:
         raise InputError(f"{file}: [wifi] is of use only with [mqtt]. Add that, or drop [wifi].")
     if mqtt:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
+from agvbms._telemetry.can_frames import FIRST_ID, RESERVED_IDS
 from agvbms._telemetry.message import vehicle_id_problem
 from agvbms_host._files.rules import (
     REQUIRED,
@@ -22,12 +23,27 @@ FORMAT_VERSION = 1
 BOARD, LINUX = "board", "linux"
 GAIN_RANGE = (0.8, 1.25)
 SAMPLE_RATES_HZ = (1, 2, 4, 5, 8, 10, 20, 25, 40, 50, 100)  # whole milliseconds apart
+# CANopen's commands, and the frames that Victron, SMA, Pylontech and Elcon chargers obey.
+_OBEYED_CAN_IDS = (0x000, 0x080, *range(0x351, 0x360), 0x1806E5F4)
 
 
 def _vehicle_id(value: Any) -> str:
     if problem := vehicle_id_problem(value):
         raise ValueError(f"{problem}, not {value!r:.80}.")
     return str(value)
+
+
+def _first_can_id(value: Any) -> int:
+    ours = range(whole(0, 2**29 - RESERVED_IDS)(value), value + RESERVED_IDS)
+    if 0x7FF in ours[:-1]:
+        raise ValueError(f"needs {RESERVED_IDS} identifiers of one length. Take at most 0x7F0.")
+    for obeyed in _OBEYED_CAN_IDS:
+        if obeyed in ours:
+            raise ValueError(
+                f"would take in {obeyed:#x}, which chargers or drives obey. Leave it at "
+                f"{FIRST_ID:#x}, or take {RESERVED_IDS} others that are free."
+            )
+    return ours.start
 
 
 _PIN = whole(0, 63, " Give the GPIO's number, not the header pin's.")
@@ -98,10 +114,13 @@ _VEDIRECT = {
     **_SERIAL,
     "rating_v": Key(number(1.0, 1500.0), 70.0),  # a SmartShunt's and a BMV-712's
 }
-CAN = {
+_CAN_BUS = {
     "channel": Key(text, REQUIRED),
     "interface": Key(text, "socketcan"),
     "bitrate": Key(whole(1000, 8_000_000)),
+}
+CAN = {
+    **_CAN_BUS,
     "dbc_file": Key(text, REQUIRED),
     "current_signal": Key(text, REQUIRED),
     "voltage_signal": Key(text, REQUIRED),
@@ -168,7 +187,10 @@ RECORDING = {
     "max_mb": Key(number(0.01, 1e7), 500.0),
     "file_hours": Key(number(1e-3, 1e4), 24.0),
 }
+MODBUS = {"host": Key(text, "127.0.0.1"), "port": Key(whole(1, 65535), 5020)}
+CAN_OUTPUT = {**_CAN_BUS, "first_id": Key(_first_can_id, FIRST_ID)}
 
 # A table that is left out is None, except these two, which are then their defaults.
 ALWAYS_TABLES = {"gauge": GAUGE, "telemetry": TELEMETRY}
-OPTIONAL_TABLES = {"thermistor": THERMISTOR, "mqtt": MQTT, "wifi": WIFI, "recording": RECORDING}
+LINUX_TABLES = {"recording": RECORDING, "modbus": MODBUS, "can": CAN_OUTPUT}
+OPTIONAL_TABLES = {"thermistor": THERMISTOR, "mqtt": MQTT, "wifi": WIFI, **LINUX_TABLES}

@@ -1,6 +1,5 @@
 """A pack's own BMS, overheard on a CAN bus. Nothing is ever sent."""
 
-import logging
 import math
 from statistics import fmean
 from typing import Any
@@ -9,8 +8,7 @@ import can
 from cantools.database import DecodeError
 
 from agvbms._sensors.sensor import Sensor, SensorError
-from agvbms_host._errors import InputError
-from agvbms_host._files.rules import advice
+from agvbms_host._vehicle.outputs.can_bus import check_interface, open_bus
 from agvbms_host._vehicle.run.can_signals import Reading, find_readings
 from agvbms_host._vehicle.run.ports import LinuxPorts
 
@@ -28,12 +26,7 @@ class CanSensor(Sensor):
     """Averages the frames within a sample, and holds each signal until it is stale."""
 
     def __init__(self, settings: dict[str, Any], ports: LinuxPorts) -> None:
-        if settings["interface"] not in can.VALID_INTERFACES:
-            raise InputError(
-                f"[sensor]: python-can has no interface {settings['interface']!r}. "
-                + advice(settings["interface"], sorted(can.VALID_INTERFACES))
-            )
-        logging.getLogger("can").setLevel(logging.CRITICAL)  # we report each failure ourselves
+        check_interface(settings, "[sensor]")
         self._settings, self._ports = settings, ports
         self._timeout_ms = round(1000 * settings["timeout_s"])
         self._readings = find_readings(settings)
@@ -44,24 +37,11 @@ class CanSensor(Sensor):
         self._bus: can.BusABC | None = None
 
     def start(self) -> None:
-        settings = self._settings
-        options: dict[str, Any] = {"bitrate": settings["bitrate"]} if settings["bitrate"] else {}
-        if any(reading.message.is_fd for reading in self._readings):
-            options["fd"] = True
+        options = {"fd": True} if any(each.message.is_fd for each in self._readings) else {}
         try:
-            self._bus = can.Bus(
-                settings["channel"], settings["interface"], ignore_config=True, **options
-            )
+            self._bus = open_bus(self._settings, self._by_frame, **options)
         except Exception as error:  # each of python-can's drivers fails in its own way
             raise self._failure(error) from error
-        if settings["interface"] == "socketcan":
-            # Elsewhere python-can filters in Python, and a frame it drops reads as an empty queue.
-            self._bus.set_filters(
-                [
-                    {"can_id": identifier, "can_mask": 0x1FFFFFFF, "extended": extended}
-                    for identifier, extended in self._by_frame
-                ]
-            )
         self._values = dict.fromkeys(self._readings, math.nan)
         self._ages_ms = dict.fromkeys(self._readings, 0)
         self._garbled = False

@@ -9,6 +9,8 @@ from typer import Argument, Option
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
 
+_FIRST_FREE_PORT = 1024
+
 
 def command(
     file: Annotated[Path, Argument(metavar="[FILE]", help="The vehicle's configuration.")] = Path(
@@ -21,12 +23,16 @@ def command(
         bool,
         Option("--systemd", help="Check the file, and print a unit that runs it as a service."),
     ] = False,
+    dbc: Annotated[
+        bool, Option("--dbc", help="Print the DBC file of the frames that [can] sends.")
+    ] = False,
 ) -> None:
     """Be the gauge of a vehicle that runs Linux, until stopped."""
     if os.name != "posix":
         raise InputError("`agvbms run` needs Linux. For a MicroPython board, use `agvbms flash`.")
 
     from agvbms._vehicle.clock import Clock
+    from agvbms_host._targets.bundle.dbc import dbc_text
     from agvbms_host._vehicle.config.configuration import read_configuration
     from agvbms_host._vehicle.run import service
     from agvbms_host._vehicle.state_folder import state_folder
@@ -35,15 +41,19 @@ def command(
     from agvbms_host._vehicle.telemetry.broker_options import check_credentials
 
     config = read_configuration(file, "linux", vehicle_id)
+    if dbc:
+        console.result(dbc_text(config["can"]["first_id"]) if config["can"] else dbc_text())
+        return
     if config["mqtt"]:
         check_credentials(config["mqtt"], file)
     folder = state_folder(config, file)
     if systemd:
-        service.check_sensor(config)
+        service.check_parts(config)
         arguments = ["run", str(file.absolute())]
         arguments += [f"--vehicle-id={vehicle_id}"] if vehicle_id else []
         folders = [folder, *([Path(config["recording"]["folder"])] if config["recording"] else [])]
-        console.result(unit_text("agvbms battery gauge", arguments, folders))
+        low_port = bool(config["modbus"] and config["modbus"]["port"] < _FIRST_FREE_PORT)
+        console.result(unit_text("agvbms battery gauge", arguments, folders, low_port=low_port))
         return
     with service.assemble(config, folder, Clock()) as loop, stopped_by_signals(loop.stop):
         console.message(f"Running {config['vehicle_id']}. See it with `agvbms watch {file}`.")

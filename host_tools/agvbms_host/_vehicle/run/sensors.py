@@ -1,13 +1,12 @@
 """The sensor that a configuration names, on Linux."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from agvbms._sensors.choice import make_sensor
 from agvbms._sensors.sensor import Sensor
-from agvbms_host._errors import InputError
 from agvbms_host._profiles.store import resolve_profile
+from agvbms_host._vehicle.outputs.choice import require_extra
 from agvbms_host._vehicle.run.ports import LinuxPorts
 
 
@@ -15,10 +14,7 @@ def open_sensor(config: dict[str, Any], scratch: Path, ports: LinuxPorts | None 
     """The calibrated sensor, not yet started. A log to be played is packed into `scratch`."""
     ports, settings = ports or LinuxPorts(), config["sensor"]
     if settings["type"] == "can":
-        if not (find_spec("can") and find_spec("cantools")):
-            raise InputError(
-                "a CAN sensor needs the extra agvbms[can]: run `pip install python-can cantools`."
-            )
+        require_extra("can", "a CAN sensor")
         from agvbms_host._vehicle.run.can_sensor import CanSensor
 
         return make_sensor(config, ports, CanSensor(settings, ports))

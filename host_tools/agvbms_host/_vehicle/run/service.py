@@ -17,6 +17,7 @@ from agvbms_host._format import percent
 from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._vehicle.config.problems import REMEDIES
 from agvbms_host._vehicle.live_socket import SocketLink
+from agvbms_host._vehicle.outputs.choice import link_openers
 from agvbms_host._vehicle.run.log_files import LogFiles
 from agvbms_host._vehicle.run.ports import LinuxPorts
 from agvbms_host._vehicle.run.recorder import Recorder
@@ -35,6 +36,7 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
         profile, ports, notifier = resolve_profile(config["profile"]), LinuxPorts(), Notifier()
         scratch = stack.enter_context(_scratch(config))
         sensor = open_sensor(config, scratch, ports)
+        openers = link_openers(config)
         has_folder = stack.enter_context(locked(folder))
 
         from agvbms.jit import JitGauge
@@ -55,14 +57,15 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             )
             recorder = Recorder(files, profile.step_s)
             stack.callback(recorder.close)
-        links: list[Any] = []
+        links = [open_link() for open_link in openers]
+        explainers = [*links, *filter(None, [recorder])]
         if config["mqtt"]:
             links.append(mqtt := open_mqtt(config["vehicle_id"], config["mqtt"]))
         try:
             links += [SocketLink(folder)] if has_folder else []
         except OSError as error:
             console.warn(f"{folder}: has no socket for `agvbms watch` ({error.strerror or error}).")
-        links.append(_Journal(notifier, ports, mqtt, recorder, folder))
+        links.append(_Journal(notifier, ports, mqtt, explainers, folder))
         notifier.notify("READY=1")
         yield make_loop(
             config,
@@ -78,8 +81,9 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
         )
 
 
-def check_sensor(config: dict[str, Any]) -> None:
-    """Refuse what is wrong with a DBC file or a log, without opening any device."""
+def check_parts(config: dict[str, Any]) -> None:
+    """Refuse what is wrong with a DBC file, a log or a link, without opening any device."""
+    link_openers(config)
     with _scratch(config) as scratch:
         open_sensor(config, scratch)
 
@@ -104,18 +108,19 @@ class _Journal:
         notifier: Notifier,
         ports: LinuxPorts,
         mqtt: MqttLink | None,
-        recorder: Recorder | None,
+        explainers: list[Any],
         folder: Path,
     ) -> None:
-        self._notifier, self._ports, self._mqtt, self._recorder = notifier, ports, mqtt, recorder
-        self._folder = folder
+        """Each of `explainers` has `problems`, and one `reason` for them."""
+        self._notifier, self._ports, self._mqtt = notifier, ports, mqtt
+        self._explainers, self._folder = explainers, folder
         self._changes = Changes()
         self._status = ""
 
     def send(self, message: Message) -> None:
         reasons = link_troubles(self._mqtt) if self._mqtt else {}
         reasons["store_failed"] = f"{self._folder} cannot be written"
-        reasons["recording_failed"] = self._recorder.reason if self._recorder else ""
+        reasons |= {name: part.reason for part in self._explainers for name in part.problems}
         reasons |= dict.fromkeys(
             ("sensor_missing", "sensor_silent", "sensor_garbled"), self._ports.reason
         )

@@ -19,7 +19,7 @@ from agvbms_hil._chips.can_bms import CELLS_ID, DBC, PACK_ID, CanBms
 from agvbms_hil._chips.ina import Ina228Chip
 from agvbms_hil._chips.vedirect import VeDirectShunt
 from agvbms_host._vehicle.config.configuration import read_configuration
-from agvbms_host._vehicle.run import sensors
+from agvbms_host._vehicle.outputs import choice
 from agvbms_host._vehicle.run.can_sensor import CanSensor
 from agvbms_host._vehicle.run.ports import LinuxPorts
 
@@ -259,7 +259,7 @@ def test_a_wrong_can_table_is_refused_with_a_remedy(cli, configure, tmp_path, db
 
 def test_the_missing_extra_is_named(cli, configure, bms, monkeypatch):
     real = importlib.util.find_spec
-    monkeypatch.setattr(sensors, "find_spec", lambda name: name != "cantools" and real(name))
+    monkeypatch.setattr(choice, "find_spec", lambda name: name != "cantools" and real(name))
     assert "agvbms[can]" in cli("run", configure(CAN)).refusal()
 
 

@@ -1,0 +1,1 @@
+"""Links from a Linux vehicle to the rest of the robot: a PLC, and the CAN bus."""
