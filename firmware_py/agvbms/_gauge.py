@@ -88,7 +88,9 @@ class Gauge:
             raise TypeError("profile must be a Profile: call load_profile(path) first")
         self._parameters = profile._parameters
         self._state = GaugeState()
-        self._state.options = make_options(estimator, soc0, **options)
+        chosen = make_options(estimator, soc0, **options)
+        for name in field_names(Options):  # one by one, since a native state is flat memory
+            setattr(self._state.options, name, getattr(chosen, name))
         gauge_start(self._state, self._parameters)
         self._run_on(gauge_step, gauge_skip, gauge_read_extremes, self._state, self._parameters)
 

@@ -4,9 +4,11 @@ import gc
 import sys
 from array import array
 
+from agvbms._blob import MAGIC, decode_blob, encode_blob
 from agvbms._json_stream import read_json
 from agvbms._kernels.base.language import State, Vector, field_names
 from agvbms._kernels.profile.parameters import Parameters
+from agvbms._native import native_parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,12 +38,19 @@ class Profile:
 
     def __init__(
         self,
-        document: "dict[str, Any]",
+        document: "dict[str, Any] | bytes",
         origin: str = "profile",
         *,
         _blank: "Parameters | None" = None,
     ) -> None:
-        """Check a parsed document. `origin` names it in messages."""
+        """Check a parsed document, or the bytes of a blob. `origin` names it in messages."""
+        if isinstance(document, bytes):
+            try:
+                self._take(decode_blob(document, self))
+                return
+            except ValueError as error:
+                message = f"{origin}: {error}. Write it again with `agvbms bundle`."
+            raise ProfileError(message)
         self._parameters = Parameters() if _blank is None else _blank
         if not isinstance(document, dict) or document.get("format") != FORMAT:
             raise ProfileError(f"{origin}: not a profile: format is not '{FORMAT}'. {_MAKE_ONE}")
@@ -71,7 +80,13 @@ class Profile:
             problem = getattr(sys.modules[type(section).__module__], name + "_problem")(section)
             if problem:
                 raise _DamageError(f"in section {name}, {problem}")
-        pack = self._parameters.pack
+        parameters = self._parameters
+        if native_parameters:
+            parameters = decode_blob(encode_blob(parameters, self), self)
+        self._take(parameters)
+
+    def _take(self, parameters: Parameters) -> None:
+        self._parameters, pack = parameters, parameters.pack
         self.step_s = pack.step_s
         self.capacity_ah = pack.capacity_ah
         self.min_v = pack.min_v
@@ -79,9 +94,10 @@ class Profile:
 
 
 def load_profile(path: "str | PathLike[str]") -> Profile:
-    """Read a profile that `agvbms fit` or `agvbms profiles` wrote, or raise ProfileError."""
+    """Read a profile that `agvbms fit`, `profiles` or `bundle` wrote, or raise ProfileError."""
     origin = str(path)
-    blank = Parameters()  # allocated before parsing can fragment a small heap
+    # Allocated before parsing can fragment a small heap. A blob needs no parsing.
+    blank = None if origin.endswith(".bin") else Parameters()
     profile = Profile(_read_document(origin), origin, _blank=blank)
     if sys.implementation.name == "micropython":
         gc.collect()
@@ -95,6 +111,10 @@ def _read_document(path: str) -> "Any":
                 problem = f"larger than a profile can be ({MAX_PROFILE_BYTES} bytes). {_MAKE_ONE}"
             elif file.seek(0) == 0 and file.read(2) in (b"\xff\xfe", b"\xfe\xff"):
                 problem = "is saved as UTF-16. Save it as UTF-8."
+            elif file.seek(0) == 0 and file.read(len(MAGIC)) == MAGIC:
+                size = file.seek(0, 2)  # a read of unknown length would grow piece by piece
+                file.seek(0)
+                return file.read(size)
             else:
                 file.seek(0)
                 return read_json(file, "fit")

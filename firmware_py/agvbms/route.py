@@ -1,18 +1,15 @@
 """Asks a running gauge whether the pack can finish a route."""
 
-import math
-
 from agvbms._gauge import Gauge
-from agvbms._route.trip import Trip, trip_start, trip_stretch
-from agvbms._route.verdict import Start, Verdict
+from agvbms._kernels.base.language import NAN
+from agvbms._route.trip import Departure, Trip, departure_from_gauge, trip_depart, trip_leg
+from agvbms._route.verdict import LARGEST_LEG, Verdict
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
 
 __all__ = ["Verdict", "check_route"]
-
-_LARGEST = 1e9
 
 
 def check_route(
@@ -22,35 +19,27 @@ def check_route(
 
     `reserve` is the SOC to leave unspent; by default the gauge's own. The gauge is not changed.
     """
-    state, pack, model = gauge._open_state(), gauge._parameters.pack, gauge._parameters.model
-    reserve = state.options.reserve if reserve is None else reserve
-    if not 0.0 <= reserve <= 1.0:
+    if reserve is not None and not 0.0 <= reserve <= 1.0:
         raise ValueError(f"reserve must be from 0 to 1, not {reserve}")
     stretches = [_stretch(leg, number) for number, leg in enumerate(legs)]
     if not stretches:
         raise ValueError("legs is empty")
-    capacity_ah = gauge.capacity_ah - gauge.capacity_sigma_ah
-    if math.isnan(capacity_ah):  # only the default estimator learns it
-        capacity_ah = pack.capacity_ah
-    start = Start(capacity_ah, state.outlook.temperature_c, reserve)
-    learned = state.default_filter
-    start.resistance_scale = learned.resistance_scale
-    # What a charger has left lifts the voltage, but is not to be counted on.
-    start.recent_a = max(learned.loads.lag3_a, 0.0)
-    start.lasting_a = max(learned.history.lag4_a, 0.0)
+    departure, profile = Departure(), gauge._parameters
+    reserve = NAN if reserve is None else float(reserve)
+    departure_from_gauge(departure, gauge._open_state(), profile, reserve)
 
     def drive(soc: float) -> Trip:
-        trip = start.trip(soc)
-        trip_start(trip, pack, model)
+        trip = Trip()
+        trip_depart(trip, departure, profile, soc)
         for seconds, current_a, power_w in stretches:
-            trip_stretch(trip, pack, model, seconds, current_a, power_w)
+            trip_leg(trip, profile, seconds, current_a, power_w)
         return trip
 
-    return Verdict(drive, 0.0 if math.isnan(gauge.soc_low) else gauge.soc_low, pack.min_v)
+    return Verdict(drive, departure.soc, profile.pack.min_v)
 
 
 def _stretch(leg: "Sequence[float]", number: int) -> "tuple[float, float, float]":
-    if len(leg) not in (2, 3) or not all(abs(value) < _LARGEST for value in leg) or leg[0] <= 0:
+    if len(leg) not in (2, 3) or not all(abs(value) < LARGEST_LEG for value in leg) or leg[0] <= 0:
         raise ValueError(
             f"leg {number} must be seconds above 0, current_a and perhaps power_w, not {leg}"
         )

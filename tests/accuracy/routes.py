@@ -7,7 +7,6 @@ from tests.accuracy.suites import DATA, READINGS, SUITES, UNLOADED_SUITES, UNSEE
 from tests.benchmarks.table import print_head, print_row
 
 import agvbms_host
-from agvbms._route.verdict import Start
 from agvbms_host._analysis.route.driving import judge_demand
 from agvbms_host._logs.demand.demand import Demand
 
@@ -62,8 +61,7 @@ def _share(log, rows, profile):
     demand = Demand("", edges_s, current_a, np.zeros_like(current_a))
     known = np.isfinite(log["temperature_c"])
     temperature_c = np.interp(edges_s[1:], log["time_s"][known], log["temperature_c"][known])
-    start = Start(profile.capacity_ah, temperature_c[0], 0.0)
-    verdict, _ = judge_demand(demand, temperature_c, profile, start, 1.0)
+    verdict, _ = judge_demand(demand, temperature_c, profile, 1.0)
     return verdict.failed_at_s / demand.duration_s
 
 

@@ -53,7 +53,7 @@ def probe(program, folder, port, *, connects, **settings):
 def print_tables(folder: Path):
     if not have(find_mosquitto(), "openssl", "mpy-cross"):
         return
-    lay_out(compile_modules(firmware_sources()), folder)
+    lay_out(compile_modules(firmware_sources()).files, folder)
     print(f"A message is {len(encode(typical_message()))} bytes, or {SLOT_BYTES} in the backlog.\n")
     moods = ("connected", "with TLS", "no broker", "frozen broker")
     print_head(

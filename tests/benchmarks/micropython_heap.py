@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agvbms_host._targets.bundle.targets import micropython_files
+from agvbms_host._targets.bundle.targets import library_modules, micropython_files
 from agvbms_host._targets.runtimes.firmware import lay_out
 
 BOARD_HEAP_KB = 96
@@ -21,7 +21,7 @@ def measure(program, workload, folder, estimator, steps, *, heap_kb=None, arch=N
     """Heap use in bytes and time per step. Raises MemoryError if the heap is too small."""
     script = Path(__file__).with_name("micropython_heap_probe.py").read_bytes()
     readings = np.ascontiguousarray(workload.readings[1:].T, "<f4").tobytes()
-    files = micropython_files(workload.document, arch)
+    files = micropython_files(workload.document, library_modules(arch))
     lay_out({**files, "probe.py": script, "readings.bin": readings}, folder)
     arguments = ["probe.py", estimator, str(steps), str(leak_every)]
     done = subprocess.run(

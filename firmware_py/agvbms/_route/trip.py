@@ -5,6 +5,7 @@ import math
 from agvbms._kernels.base.counter import Counter, counter_add
 from agvbms._kernels.base.language import NAN, State, kernel, nested
 from agvbms._kernels.base.pack import Pack
+from agvbms._kernels.gauge import GaugeState
 from agvbms._kernels.model.dynamics import (
     History,
     Loads,
@@ -26,6 +27,7 @@ from agvbms._kernels.model.tables import (
     model_read,
     saturate,
 )
+from agvbms._kernels.profile.parameters import Parameters
 
 TRIP_GOES = 0
 TRIP_BELOW_RESERVE = 1
@@ -43,6 +45,18 @@ TRIP_CLEARLY_MORE = 1.1
 TRIP_MOST_GROWTH = 3.0
 TRIP_PIECE_SOC = 0.005  # a stretch is cut into pieces no larger than this
 TRIP_MOST_PIECES = 400.0
+
+
+class Departure(State):
+    """The pack as a route finds it."""
+
+    soc: float = 0.0
+    capacity_ah: float = 0.0
+    temperature_c: float = 0.0
+    reserve: float = 0.0
+    resistance_scale: float = 1.0
+    recent_a: float = 0.0  # the load of the last minutes
+    lasting_a: float = 0.0  # and of the last half hour
 
 
 class Trip(State):
@@ -67,6 +81,42 @@ class Trip(State):
     failure: int = TRIP_GOES
     failed_stretch: int = 0
     failed_at_s: float = NAN
+
+
+@kernel
+def departure_from_gauge(
+    departure: Departure, gauge: GaugeState, profile: Parameters, reserve: float
+) -> None:
+    """Take the cautious side of what a gauge knows. A `reserve` of NaN is the gauge's own."""
+    estimate = gauge.estimate
+    learned = gauge.default_filter
+    departure.soc = 0.0 if math.isnan(estimate.soc_low) else estimate.soc_low
+    departure.capacity_ah = estimate.capacity_ah - estimate.capacity_sigma_ah
+    if math.isnan(departure.capacity_ah):  # only the default estimator learns it
+        departure.capacity_ah = profile.pack.capacity_ah
+    departure.temperature_c = gauge.outlook.temperature_c
+    departure.reserve = gauge.options.reserve if math.isnan(reserve) else reserve
+    departure.resistance_scale = learned.resistance_scale
+    # What a charger has left lifts the voltage, but is not to be counted on.
+    departure.recent_a = max(learned.loads.lag3_a, 0.0)
+    departure.lasting_a = max(learned.history.lag4_a, 0.0)
+
+
+@kernel
+def trip_depart(trip: Trip, departure: Departure, profile: Parameters, soc: float) -> None:
+    """Set a fresh trip off from this SOC."""
+    trip.soc.total = soc
+    trip.capacity_ah = departure.capacity_ah
+    trip.reserve = departure.reserve
+    trip.resistance_scale = departure.resistance_scale
+    trip.loads.lag2_a = departure.recent_a
+    trip.loads.lag3_a = departure.recent_a
+    history = trip.history
+    history.lag4_a = departure.lasting_a
+    history.temperature_c = departure.temperature_c
+    history.hysteresis_low = -1.0  # the lower of the two curves
+    history.hysteresis_high = -1.0
+    trip_start(trip, profile.pack, profile.model)
 
 
 @kernel
@@ -165,10 +215,12 @@ def trip_judge(trip: Trip, pack: Pack, model: Model) -> None:
 
 
 @kernel
-def trip_stretch(
-    trip: Trip, pack: Pack, model: Model, seconds: float, current_a: float, power_w: float
+def trip_leg(
+    trip: Trip, profile: Parameters, seconds: float, current_a: float, power_w: float
 ) -> None:
     """Go through a stretch that draws `current_a` and, on top of it, `power_w`."""
+    pack = profile.pack
+    model = profile.model
     most_a = abs(current_a) + abs(power_w) / pack.min_v
     moved = most_a * seconds / (3600.0 * trip.capacity_ah)
     pieces = 1 + int(min(moved / TRIP_PIECE_SOC, TRIP_MOST_PIECES))

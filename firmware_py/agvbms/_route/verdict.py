@@ -1,4 +1,4 @@
-"""Setting a trip up, and what it comes to."""
+"""What a trip comes to."""
 
 from agvbms._kernels.base.language import NAN
 from agvbms._route.trip import TRIP_BELOW_RESERVE, TRIP_GOES, Trip
@@ -7,27 +7,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_HALVINGS = 9  # to 0.2 points
-
-
-class Start:
-    """The pack as a route finds it, apart from its SOC."""
-
-    def __init__(self, capacity_ah: float, temperature_c: float, reserve: float) -> None:
-        self.capacity_ah, self.temperature_c, self.reserve = capacity_ah, temperature_c, reserve
-        self.resistance_scale = 1.0
-        self.recent_a = self.lasting_a = 0.0  # the load of the last minutes, and half hour
-
-    def trip(self, soc: float) -> Trip:
-        """A fresh trip from this SOC."""
-        trip = Trip()
-        trip.soc.total, trip.capacity_ah, trip.reserve = soc, self.capacity_ah, self.reserve
-        trip.resistance_scale = self.resistance_scale
-        trip.loads.lag2_a = trip.loads.lag3_a = self.recent_a
-        history = trip.history
-        history.lag4_a, history.temperature_c = self.lasting_a, self.temperature_c
-        history.hysteresis_low = history.hysteresis_high = -1.0  # the lower of the two curves
-        return trip
+HALVINGS = 9  # to 0.2 points
+LARGEST_LEG = 1e9  # of seconds, amperes or watts
 
 
 class Verdict:
@@ -66,7 +47,7 @@ class Verdict:
         refused, accepted = (0.0, self.soc_start) if self.go else (self.soc_start, 1.0)
         if not self.go and self._drive(accepted).failure != TRIP_GOES:
             return NAN
-        for _ in range(_HALVINGS):
+        for _ in range(HALVINGS):
             middle = 0.5 * (refused + accepted)
             if self._drive(middle).failure == TRIP_GOES:
                 accepted = middle

@@ -3,13 +3,12 @@
 import gc
 import json
 
-from agvbms import Gauge
+from agvbms import Gauge, load_profile
 from agvbms._sensors.choice import make_sensor
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.console import Console
 from agvbms._vehicle.ports import BoardPorts, start_watchdog
-from agvbms._vehicle.profile_lines import read_profile_lines
 from agvbms._vehicle.sampler import Sampler
 
 TYPE_CHECKING = False
@@ -32,7 +31,7 @@ class Application:
         self._config = config = _read_configuration(folder)
         self._sensor = make_sensor(config, BoardPorts())
         if config["profile"]:
-            self._profile = read_profile_lines(folder + "/" + config["profile"], self._watchdog)
+            self._profile = load_profile(folder + "/" + config["profile"])
             self._gauge = Gauge(self._profile, **config["gauge"])
             self._watchdog.feed()
             # Loaded now, so that the trial before an update finds a board that is too small.

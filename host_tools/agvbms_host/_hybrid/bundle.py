@@ -42,7 +42,7 @@ def bundle_files(target: str, profile: str, vehicle_name: str, settings: Setting
         files["hybrid_example.c"] = (_ASSETS / "hybrid_example.c").read_bytes()
         return files | {name: text.encode() for name, text in library.items()}
     if target == "micropython":
-        files = targets.micropython_files(read_document(profile), None)
+        files = targets.micropython_files(read_document(profile))
     else:
         files = targets.cpython_files(read_document(profile))
     return files | {

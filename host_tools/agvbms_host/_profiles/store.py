@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from agvbms import Profile, ProfileError, load_profile
+from agvbms._blob import MAGIC
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import write_text
@@ -60,7 +61,10 @@ def resolve_profile(name_or_path: str | os.PathLike[str]) -> Profile:
 def read_document(name_or_path: str | os.PathLike[str]) -> Document:
     """The parsed JSON of a profile that loads."""
     resolve_profile(name_or_path)
-    document: Document = json.loads(profile_path(name_or_path).read_text(encoding="utf-8-sig"))
+    content = profile_path(name_or_path).read_bytes()
+    if content.startswith(MAGIC):
+        raise InputError(f"{name_or_path}: is a vehicle's blob. Give the JSON it was made from.")
+    document: Document = json.loads(content.decode("utf-8-sig"))
     return document
 
 

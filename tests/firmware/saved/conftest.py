@@ -62,7 +62,7 @@ def board(require_tool, tmp_path_factory):
     program = require_tool("micropython")
     require_tool("mpy-cross")
     folder = tmp_path_factory.mktemp("board")
-    lay_out(micropython_files(simulated_shift().document, None), folder)
+    lay_out(micropython_files(simulated_shift().document), folder)
     simulated_shift().readings[1:].T.astype("<f4").tofile(folder / "readings.bin")
 
     def launch(script, *arguments):

@@ -15,28 +15,8 @@ from tests.benchmarks.board import (
 from tests.benchmarks.board_m0 import FIRMWARE, run_on_m0
 
 from agvbms import Gauge, load_profile
-from agvbms._vehicle.profile_lines import read_profile_lines
 from agvbms_host._logs.reader import read_log
-from agvbms_host._profiles.store import builtin_names, profile_path, read_document
-from agvbms_host._vehicle.flash.image import _profile_lines
 from agvbms_host._vehicle.telemetry.lines import MessageDecoder
-
-
-@pytest.mark.parametrize("name", builtin_names())
-def test_the_boards_form_of_a_profile_holds_the_same_numbers(name, tmp_path):
-    class Watchdog:
-        def feed(self):
-            pass
-
-    def numbers(state):
-        return {
-            key: numbers(value) if hasattr(value, "__dict__") else value
-            for key, value in vars(state).items()
-        }
-
-    (tmp_path / "pack.jsonl").write_bytes(b"".join(_profile_lines(read_document(name))))
-    flashed = read_profile_lines(str(tmp_path / "pack.jsonl"), Watchdog())
-    assert numbers(flashed) == numbers(load_profile(profile_path(name)))
 
 
 @pytest.mark.soak

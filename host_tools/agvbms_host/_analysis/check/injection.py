@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from itertools import repeat
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,7 +71,7 @@ class InjectedRunner(Runner):
             if index:
                 self._restart()
                 piece[0, 0] = 0.0  # a new gauge knows of no gap
-            part = [*piece, next(cells)]
+            part: list[Any] = [*piece, next(cells)]
             if piece.size:
                 pieces.append(self._gauge.run_batch(*part))
         return np.concatenate(pieces)

@@ -82,7 +82,6 @@ def command(
 
     import numpy as np
 
-    from agvbms._route.verdict import Start
     from agvbms_host._analysis.route.driving import judge_demand
     from agvbms_host._analysis.route.source import COLDEST_C, HOTTEST_C, read_route
     from agvbms_host._analysis.route.text import describe, doubts
@@ -100,9 +99,8 @@ def command(
         along_c = np.full_like(
             demand.current_a, usual_c if temperature_c is None else temperature_c
         )
-    start = Start(soh * profile.capacity_ah, float(along_c[0]), reserve)
     with announce_compiling():
-        verdict, forecast = judge_demand(demand, along_c, profile, start, soc0)
+        verdict, forecast = judge_demand(demand, along_c, profile, soc0, soh, reserve)
     if output:
         with open_output(output) as write:
             write(forecast)

@@ -6,6 +6,7 @@ module has no imports, and a constant that is written out where it is used needs
 
 import ast
 import math
+from collections.abc import Iterator, Set
 from importlib import import_module
 from typing import Any
 
@@ -15,22 +16,33 @@ from agvbms_host._targets.cgen.source import SubsetError
 _PACKAGE = "agvbms._kernels"
 _FOLDER = "agvbms/_kernels/"
 _LINKED = "agvbms/_kernels.py"
+_TRIP = "agvbms/_route/trip.py"
+_NATIVE = "agvbms._native"
 
 
-def link_kernels(sources: dict[str, bytes], *, native: bool) -> dict[str, bytes]:
+def imported_names(sources: dict[str, bytes]) -> set[str]:
+    """What the package's own modules import from kernels."""
+    return {
+        alias.name
+        for name, source in sources.items()
+        if not name.startswith((_FOLDER, _TRIP))
+        for node in _imports(ast.parse(source, name), (_FOLDER, _TRIP))
+        for alias in node.names
+    }
+
+
+def link_kernels(sources: dict[str, bytes], native: Set[str] = frozenset()) -> dict[str, bytes]:
     """The package's sources, with one module in place of the kernels' folder.
 
-    If `native`, the kernels are marked for MicroPython's machine-code emitter.
+    It holds only what the rest reaches. The names in `native` come from the native module.
     """
+    # In bytecode, the route's kernels stay apart: few programs want them in RAM.
+    folders = (_FOLDER, _TRIP) if native else (_FOLDER,)
     trees = {name: ast.parse(source, name) for name, source in sources.items()}
-    users = {name: tree for name, tree in trees.items() if not name.startswith(_FOLDER)}
-    imports = [
-        node
-        for tree in users.values()
-        for node in ast.walk(tree)
-        if isinstance(node, ast.ImportFrom) and _kernel_module(node)
-    ]
-    linker = _Linker(trees, exported={alias.name for node in imports for alias in node.names})
+    users = {name: tree for name, tree in trees.items() if not name.startswith(folders)}
+    imports = [node for tree in users.values() for node in _imports(tree, folders)]
+    exported = {alias.name for node in imports for alias in node.names} - native
+    linker = _Linker(trees, folders, exported)
     for name in sorted(trees.keys() - users.keys()):
         if not name.endswith("__init__.py"):
             linker.add(name)
@@ -39,25 +51,78 @@ def link_kernels(sources: dict[str, bytes], *, native: bool) -> dict[str, bytes]
     for statement in linker.statements:
         match statement:
             case ast.FunctionDef(decorator_list=[ast.Name(id="kernel")]):
-                statement.decorator_list = [_expression("micropython.native")] * native
-    linked = {**users, _LINKED: ast.Module(linker.statements, [])}
+                statement.decorator_list = []
+    linked = {name: _Redirector(native).visit(tree) for name, tree in users.items()}
+    linked[_LINKED] = ast.Module(_reached(linker.statements, exported), [])
     return {name: ast.unparse(tree).encode() for name, tree in linked.items()}
 
 
-def _kernel_module(node: ast.ImportFrom) -> str:
-    """The path of the kernel module that a statement imports from, or ""."""
-    path = f"{node.module}".replace(".", "/") + ".py"
-    return path if path.startswith(_FOLDER) else ""
+def _imports(tree: ast.AST, folders: tuple[str, ...]) -> list[ast.ImportFrom]:
+    nodes = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
+    return [node for node in nodes if _path(node).startswith(folders)]
+
+
+def _path(node: ast.ImportFrom) -> str:
+    return f"{node.module}".replace(".", "/") + ".py"
 
 
 def _expression(code: str) -> ast.expr:
     return ast.parse(code, mode="eval").body
 
 
+def _reached(statements: list[ast.stmt], exported: Set[str]) -> list[ast.stmt]:
+    """The statements, less the definitions that nothing exported comes to use."""
+    definitions: dict[str, list[ast.stmt]] = {}
+    kept = []
+    for statement in statements:
+        match statement:
+            case (
+                ast.FunctionDef(name=name)
+                | ast.ClassDef(name=name)
+                | ast.Assign(targets=[ast.Name(id=name)])
+            ) if name not in exported and not name.endswith("_problem"):  # found by its section
+                definitions.setdefault(name, []).append(statement)
+            case _:
+                kept.append(statement)
+    for statement in kept:  # which grows meanwhile
+        for name in _used_names(statement):
+            kept += definitions.pop(name, [])
+    return [statement for statement in statements if statement in kept]
+
+
+def _used_names(node: ast.AST) -> Iterator[str]:
+    """Annotations do not count, since MicroPython drops them."""
+    if isinstance(node, ast.Name):
+        yield node.id
+    notes = getattr(node, "annotation", None), getattr(node, "returns", None)
+    for child in ast.iter_child_nodes(node):
+        if child not in notes:
+            yield from _used_names(child)
+
+
+class _Redirector(ast.NodeTransformer):
+    """Takes some names from the native module instead of the linked one."""
+
+    def __init__(self, native: Set[str]) -> None:
+        self._native = native
+
+    def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.ImportFrom]:
+        if node.module != _PACKAGE:
+            return [node]
+        return [
+            ast.ImportFrom(module, names, 0)
+            for module, is_native in ((_NATIVE, True), (_PACKAGE, False))
+            if (names := [one for one in node.names if (one.name in self._native) == is_native])
+        ]
+
+
 class _Linker:
     """Collects each module's statements after those of the modules that it imports."""
 
-    def __init__(self, trees: dict[str, ast.Module], exported: set[str]) -> None:
+    def __init__(
+        self, trees: dict[str, ast.Module], folders: tuple[str, ...], exported: set[str]
+    ) -> None:
+        self._folders = folders
         self.statements: list[ast.stmt] = []
         self._waiting = dict(trees)
         self._exported = exported
@@ -79,8 +144,8 @@ class _Linker:
             if kept and self._globals.setdefault(name, value) is not value:
                 raise SubsetError(f"{path}: another kernel module has a global named {name}")
         for statement in tree.body:
-            if isinstance(statement, ast.ImportFrom) and (origin := _kernel_module(statement)):
-                self.add(origin)
+            if isinstance(statement, ast.ImportFrom) and _imports(statement, self._folders):
+                self.add(_path(statement))
                 self.statements += [
                     ast.parse(f"{alias.asname} = {alias.name}").body[0]
                     for alias in statement.names

@@ -16,7 +16,7 @@ def cached_library(recipe: str, build: Callable[[Path], Path]) -> Iterator[Path]
     Without a private, writable cache, the library lasts only as long as the block.
     """
     cache, key = _private_folder(), _digest(recipe.encode())
-    for path in cache.glob(f"{key}-*.so") if cache else ():
+    for path in cache.glob(f"{key}-*") if cache else ():
         if path.name == _file_name(key, path):  # a damaged library would crash the process
             yield path
             return
@@ -26,7 +26,7 @@ def cached_library(recipe: str, build: Callable[[Path], Path]) -> Iterator[Path]
 
 
 def _file_name(key: str, library: Path) -> str:
-    return f"{key}-{_digest(library.read_bytes())}.so"
+    return f"{key}-{_digest(library.read_bytes())}{library.suffix}"
 
 
 def _digest(content: bytes) -> str:

@@ -55,7 +55,7 @@ class CGauge:
 
 @cache
 def _load() -> tuple[Any, Any]:
-    files = library_files(profile=None)
+    files = library_files({})
     files["loop.c"] = Path(__file__).with_name("c_loop.c").read_text(encoding="utf-8")
     compiler = _compiler()
 

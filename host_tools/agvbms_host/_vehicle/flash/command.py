@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +15,6 @@ _START_TIMEOUT_S = 60.0
 _LONGEST_AWAITED_EVERY_S = 30
 _SETTLING_S = 4  # in which a silent sensor is found out
 _JOINING_S = 15  # in which a board is on its network, and has heard from its broker
-_TLS_HEAP_BYTES = 48 * 1024  # mbedTLS's buffers take 20 KB; the rest is for the handshake
 
 
 def command(
@@ -34,6 +34,10 @@ def command(
         bool,
         typer.Option("--replace-main", help="Go on if the board has another program's main.py."),
     ] = False,
+    native: Annotated[
+        bool,
+        typer.Option("--native/--bytecode", help="Run the gauge as machine code, where it can be."),
+    ] = True,
     wait: Annotated[
         bool, typer.Option(help="Wait for the board's first readings, and show them.")
     ] = True,
@@ -44,8 +48,8 @@ def command(
     from agvbms_host._vehicle.config.configuration import read_configuration
     from agvbms_host._vehicle.config.problems import REMEDIES
     from agvbms_host._vehicle.flash.connection import stopped_board
-    from agvbms_host._vehicle.flash.image import image_files
-    from agvbms_host._vehicle.flash.platforms import check_platform
+    from agvbms_host._vehicle.flash.image import application_modules, data_files
+    from agvbms_host._vehicle.flash.platforms import Identity, check_platform, platform_warnings
     from agvbms_host._vehicle.flash.update import update
 
     config = read_configuration(configuration, "board", vehicle_id)
@@ -56,9 +60,9 @@ def command(
         )
     if port is None and not check:
         raise InputError("--port is missing. `mpremote connect list` names the ports.")
-    files = image_files(config)
+    data = data_files(config)
     if check or port is None:
-        size = sum(map(len, files.values()))
+        size = sum(map(len, (*data.values(), *application_modules(config).files.values())))
         if as_json:
             console.print_json({"vehicle_id": config["vehicle_id"], "bytes": size})
         else:
@@ -66,17 +70,18 @@ def command(
         return
 
     with stopped_board(port) as board:
-        check_platform(config, board.ask("sys.platform"), str(configuration))
-        done = update(board, files, replace_main=replace_main)
+        identity = Identity(*board.ask(Identity.QUESTION))
+        check_platform(config, identity, str(configuration))
+        build = partial(application_modules, config, identity if native else None)
+        done = update(board, identity, data, build, replace_main=replace_main)
+    form = " The gauge is native code." * done.native
     console.message(
         f"Copied and verified {done.copied_files} of {done.files} files on {done.machine} "
-        f"(MicroPython {done.micropython}). {done.free_heap_bytes // 1024} KB of RAM are left."
+        f"(MicroPython {done.micropython}).{form} "
+        f"{done.free_heap_bytes // 1024} KB of RAM are left."
     )
-    if config["mqtt"] and config["mqtt"]["tls"] and done.free_heap_bytes < _TLS_HEAP_BYTES:
-        console.warn(
-            f"TLS wants about {_TLS_HEAP_BYTES // 1024} KB of RAM. If the board reports "
-            "mqtt_tls_failed, shorten the backlog, use `agvbms bridge`, or take a larger board."
-        )
+    for warning in platform_warnings(config, identity, done.free_heap_bytes):
+        console.warn(warning)
     readings = _first_readings(port, config) if wait else None
     for problem in (readings or {}).get("problems", ()):
         remedy = REMEDIES.get(problem, "See docs/reference/vehicle-commands.md")

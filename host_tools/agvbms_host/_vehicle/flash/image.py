@@ -7,17 +7,17 @@ and then replaces main.py, which names the slot: that one rename is the whole sw
 import ast
 import json
 import re
-from collections.abc import Iterator
 from copy import deepcopy
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from agvbms._kernels.base.language import State, field_names
-from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import Table
-from agvbms_host._profiles.store import read_document, resolve_profile
-from agvbms_host._targets.bundle.bytecode import compile_modules
+from agvbms_host._profiles.store import resolve_profile
+from agvbms_host._targets.bundle.bytecode import Modules, compile_modules
+from agvbms_host._targets.bundle.targets import blob_of
 from agvbms_host._targets.runtimes.firmware import firmware_sources
+from agvbms_host._vehicle.flash.platforms import Identity
 from agvbms_host._vehicle.telemetry.certificates import for_board
 
 Files = dict[str, bytes]
@@ -27,9 +27,17 @@ SLOTS = ("agvbms-a", "agvbms-b")
 _BOOT_MARK = "# agvbms boot 1, slot "
 _ENTRY_MODULES = ("agvbms._vehicle.board", "agvbms._vehicle.measuring")
 _CPYTHON_ONLY = "agvbms/_telemetry/system_network.py"
-_PROFILE_HEADING = ("format", "format_version", "name", "chemistry", "credit", "illustrative")
 _LONGEST_PASSWORD_BYTES = 1024
 _LOADING_THRESHOLD_BYTES = 8192
+# An ESP32's radio and Python's heap draw on the same RAM, and the heap takes what it finds.
+_RADIO_FIRST = b"""
+try:
+    import network
+
+    network.WLAN(network.STA_IF).active(True)
+except Exception:  # the link tries again, and reports it
+    pass
+"""
 
 
 def import_code(slot: str) -> str:
@@ -39,6 +47,7 @@ def import_code(slot: str) -> str:
         "# Collecting often packs what loads at one end of the heap, and keeps the rest whole.\n"
         f"gc.threshold({_LOADING_THRESHOLD_BYTES})\n"
         f'sys.path.insert(0, "{slot}")\n'
+        "import agvbms_first\n"
         "from agvbms._vehicle.board import Application\n"
     )
 
@@ -59,14 +68,29 @@ def slot_in_use(main_py: bytes) -> str | None:
     return found[1].decode() if found else None
 
 
-def image_files(config: Table) -> Files:
-    """A slot's files, by relative path."""
+def application_modules(config: Table, board: Identity | None = None) -> Modules:
+    """The code of a slot: native for a `board` where it can be, and otherwise bytecode."""
+    sources = {**_application_sources(), "agvbms_first.py": _RADIO_FIRST * bool(config["wifi"])}
+    if board is None:
+        return compile_modules(sources)
+    if board.architecture is None:
+        reason = f"this build of MicroPython {board.micropython} loads no native module of ours."
+        return replace(compile_modules(sources), fallback=reason)
+    return compile_modules(sources, board.architecture, config["gauge"].get("estimator", "default"))
+
+
+def image_files(config: Table, modules: Modules | None = None) -> Files:
+    """A slot's files, by relative path; by default with portable bytecode."""
+    return {**(modules or application_modules(config)).files, **data_files(config)}
+
+
+def data_files(config: Table) -> Files:
+    """The files of a slot that are not code."""
     config, files = deepcopy(config), {}
     step_s = 1.0
     if config["profile"]:
-        step_s = resolve_profile(config["profile"]).step_s
-        files["pack.jsonl"] = b"".join(_profile_lines(read_document(config["profile"])))
-        config["profile"] = "pack.jsonl"
+        profile = resolve_profile(config["profile"])
+        step_s, files["pack.bin"], config["profile"] = profile.step_s, blob_of(profile), "pack.bin"
     for name in ("sensor", "mqtt", "wifi"):
         for key, path in (config[name] or {}).items():
             if path and key.endswith("file"):
@@ -74,22 +98,7 @@ def image_files(config: Table) -> Files:
                 files[config[name][key]] = _converted(key, Path(path), step_s)
     config["state_folder"] = None  # a path of the host's
     files["vehicle.json"] = json.dumps(config, separators=(",", ":"), ensure_ascii=False).encode()
-    return {**compile_modules(_application_sources()), **files}
-
-
-def _profile_lines(document: Table) -> Iterator[bytes]:
-    """What `read_profile_lines` reads: only the values that a gauge uses."""
-    values = [[key, document[key]] for key in _PROFILE_HEADING]
-    for value in (*values, *_leaves(Parameters(), document)):
-        yield json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode() + b"\n"
-
-
-def _leaves(state: State, section: Table) -> Iterator[list[object]]:
-    for name in field_names(type(state)):
-        if isinstance(field := getattr(state, name), State):
-            yield from ([name, *leaf] for leaf in _leaves(field, section[name]))
-        else:
-            yield [name, section[name]]
+    return files
 
 
 def _converted(key: str, path: Path, step_s: float) -> bytes:

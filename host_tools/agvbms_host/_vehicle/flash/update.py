@@ -3,19 +3,24 @@
 import base64
 import hashlib
 import re
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError, ToolError
+from agvbms_host._targets.bundle.bytecode import Modules
 from agvbms_host._vehicle.flash.connection import Board, BoardError
 from agvbms_host._vehicle.flash.image import SLOTS, Files, boot_file, import_code, slot_in_use
+from agvbms_host._vehicle.flash.platforms import Identity
 
 OLDEST_MICROPYTHON = (1, 23)
 KEPT_MAIN = "main-before-agvbms.py"
 _NEW_MAIN = "agvbms-main.new"
 _PIECE_BYTES = 768
 _TRIAL_TIMEOUT_S = 60.0
+_FEED_EVERY_S = 1.0
 _SPARE_BLOCKS = 12  # for folders, main.py and the saved state
 _UNCHANGED = "The board keeps the firmware that it had."
 
@@ -31,16 +36,28 @@ class Update:
     copied_files: int
     copied_bytes: int
     free_heap_bytes: int
+    native: bool
 
 
-def update(board: Board, files: Files, *, replace_main: bool) -> Update:
+def update(
+    board: Board,
+    identity: Identity,
+    data: Files,
+    build: Callable[[], Modules],
+    *,
+    replace_main: bool,
+) -> Update:
     """Fill the idle slot, verify it, load it once on trial, and only then switch to it."""
-    machine, version, mpy, main_py = board.ask(
-        "(getattr(sys.implementation, '_machine', sys.platform), sys.implementation.version[:3], "
-        "getattr(sys.implementation, '_mpy', 0), head('main.py'))"
-    )
-    micropython = ".".join(map(str, version))
-    _check_release(board.port, version, mpy & 0xFF, files)
+    with ThreadPoolExecutor(1) as builder:
+        building = builder.submit(build)
+        while wait([building], _FEED_EVERY_S).not_done:  # the stopped gauge's watchdog runs on
+            board.run("guard()")
+        modules = building.result()
+    files = {**modules.files, **data}
+    _check_release(board.port, identity.version, identity.mpy & 0xFF, files)
+    if modules.fallback:
+        console.warn(f"the gauge will run as bytecode, which is slower: {modules.fallback}")
+    main_py = board.ask("head('main.py')")
     in_use = slot_in_use(main_py or b"")
     is_foreign = bool(main_py) and in_use is None
     if is_foreign and not replace_main:
@@ -63,7 +80,16 @@ def update(board: Board, files: Files, *, replace_main: bool) -> Update:
     except BoardError as error:
         raise ToolError(f"{error} {_UNCHANGED}") from error
     size = sum(map(len, copied.values()))
-    return Update(machine, micropython, slot, len(files), len(copied), size, free_heap_bytes)
+    return Update(
+        identity.machine,
+        identity.micropython,
+        slot,
+        len(files),
+        len(copied),
+        size,
+        free_heap_bytes,
+        modules.native,
+    )
 
 
 def _check_release(port: str, version: tuple[int, ...], mpy_version: int, files: Files) -> None:

@@ -256,7 +256,7 @@ def test_on_the_vehicle_it_starts_from_the_cautious_end(paper_pack, kind, estima
 
 def test_micropython_gives_the_same_verdict(require_tool, tmp_path):
     require_tool("mpy-cross")
-    lay_out(micropython_files(read_document(CELL), None), tmp_path)
+    lay_out(micropython_files(read_document(CELL)), tmp_path)
     program = """
 from agvbms import Gauge, load_profile
 from agvbms.route import check_route

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from tests.benchmarks.workloads import everything_on, simulated_shift
 
+from agvbms import load_profile
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 
 WARNINGS = ["-Wall", "-Wextra", "-Wdouble-promotion", "-pedantic", "-Wconversion", "-Wshadow"]
@@ -97,6 +98,8 @@ def test_the_c_has_a_few_prefixed_names_and_no_heap_or_variables(bundle, require
     assert {name for kind, name in symbols if kind in "TR"} == {
         *("agvbms_default_options", "agvbms_start", "agvbms_step", "agvbms_skip"),
         *("agvbms_fault_name", "agvbms_alert_name", "agvbms_pack_profile"),
+        *("agvbms_read_extremes", "agvbms_load_profile", "agvbms_step_s"),
+        *("agvbms_check_route", "agvbms_route_soc_needed"),
     }
     assert {kind for kind, _ in symbols} <= set("TtRrU")  # code, constants and imports
     imports = {name for kind, name in symbols if kind == "U"}
@@ -150,12 +153,12 @@ def test_the_cpython_bundle_runs_with_or_without_numba(bundle, workload, monkeyp
 def test_the_micropython_bundle_runs(bundle, workload, require_tool, native):
     micropython = require_tool("micropython")
     require_tool("mpy-cross")
+    require_tool("gcc")
     if native and platform.machine() != "x86_64":
-        pytest.skip("mpy-cross makes no native code for this machine")
+        pytest.skip("there is no native module for this machine")
     folder = bundle("micropython", *["--arch", "x64"] * native)
     assert not list((folder / "agvbms").rglob("*.py"))
-    architecture = (folder / "agvbms" / "_kernels.mpy").read_bytes()[2] >> 2
-    assert (architecture != 0) == native
+    assert (folder / "agvbms" / "_machine_code.mpy").exists() == native
     assert_example_works([micropython, "example.py"], folder, workload)
 
 
@@ -179,11 +182,43 @@ for line in sys.stdin:
         np.testing.assert_allclose(column, expected[name], rtol=1e-4, atol=1e-9, err_msg=name)
 
 
-@pytest.mark.parametrize("arch", ["armv6m", "armv7emsp", "xtensawin", "rv32imc"])
-def test_the_kernels_compile_to_native_code_for_common_boards(bundle, require_tool, arch):
-    require_tool("mpy-cross")
-    folder = bundle("micropython", "--arch", arch)
-    assert (folder / "agvbms" / "_kernels.mpy").read_bytes()[2] >> 2
+@pytest.mark.parametrize(
+    ("arch", "reason"), [("xtensawin", "native module for armv6m"), ("armv6m", "apt-get install")]
+)
+def test_a_bundle_that_cannot_be_native_is_portable_and_says_why(
+    cli, pack, tmp_path, monkeypatch, arch, reason
+):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    options = ("--profile", pack, "--target", "micropython", "--arch", arch, "--json")
+    done = cli("bundle", *options, "-o", tmp_path / "out")
+    assert (done.json()["native"], reason in done.stderr) == (False, True)
+    assert {path.read_bytes()[2] >> 2 for path in (tmp_path / "out").rglob("*.mpy")} == {0}
+
+
+def test_several_packs_are_built_into_one_firmware(bundle, cli, pack, require_tool, tmp_path):
+    folder = bundle("c", "--profile", "lg-18650hg2")
+    (folder / "user.c").write_text("""
+        #include <stdio.h>
+        #include "agvbms.h"
+        int main(void) {
+            const agvbms_profile *packs[] = {&agvbms_profile_profile, &agvbms_profile_lg_18650hg2};
+            for (int k = 0; k < 2; ++k) {
+                agvbms_gauge gauge;
+                agvbms_start(&gauge, packs[k], NULL);
+                agvbms_step(&gauge, packs[k], 0.0f, k ? 3.7f : 25.9f, 20.0f);
+                printf("%f ", gauge.estimate.capacity_ah);
+            }
+            return packs[0] != &agvbms_pack_profile;
+        }
+    """)
+    output([require_tool("gcc"), "user.c", "agvbms.c", "-lm"], folder)
+    blobs = [folder / "profiles" / f"{name}.bin" for name in ("profile", "lg_18650hg2")]
+    capacities = [load_profile(blob).capacity_ah for blob in blobs]
+    assert list(map(float, output([folder / "a.out"], folder).split())) == pytest.approx(
+        capacities, rel=0.05
+    )
+    twice = ("--profile", pack, "--profile", pack, "--target", "c", "-o", tmp_path / "out")
+    assert "would both be named profile" in cli("bundle", *twice).refusal()
 
 
 def test_mip_installs_the_bundle_and_the_four_lines_run(bundle, workload, require_tool, tmp_path):

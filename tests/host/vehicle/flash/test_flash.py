@@ -2,8 +2,10 @@
 
 import contextlib
 import os
+import platform
 import random
 import select
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -16,7 +18,7 @@ from agvbms_host._logs.reader import read_log
 from agvbms_host._vehicle.config.configuration import read_configuration
 from agvbms_host._vehicle.config.stream import StreamDecoder
 from agvbms_host._vehicle.flash import connection, image, update
-from agvbms_host._vehicle.flash.platforms import check_platform
+from agvbms_host._vehicle.flash.platforms import Identity, check_platform, platform_warnings
 
 DRIVE = [(1, 2.0, 3.8, 25.0)] * 12
 
@@ -45,7 +47,8 @@ def test_a_flashed_board_agrees_with_replay_on_a_measured_log(
     assert cli(*replay, "-o", tmp_path / "out.csv", "--runtime", "python").exit_code == 0
     expected = pl.read_csv(tmp_path / "out.csv")
 
-    assert flash(board, "--no-wait", "--json").json()["readings"] is None
+    done = flash(board, "--no-wait", "--json").json()
+    assert (done["readings"], done["native"]) == (None, platform.machine() == "x86_64")
     messages = board.restarted(2).messages(rows)
     soc = np.array([message["soc"] for message in messages], float)[ends_s.astype(int) - 1]
     difference = np.abs(soc - expected["soc"].to_numpy())
@@ -79,7 +82,7 @@ def test_an_update_feeds_the_running_watchdog_and_keeps_the_saved_state(
         # The other slot has all but the new name, and something that must not shadow a module.
         (board.folder / "agvbms-a" / "agvbms" / "saved.py").write_text("raise SystemExit")
         board.hold(3.0, 3.75, 25.0, speed=5)
-        done = flash(board, "--vehicle-id", "agv-3", "--json").json()
+        done = flash(board, "--vehicle-id", "agv-3", "--json", "--bytecode").json()
         assert (done["copied_files"], done["readings"]["vehicle_id"]) == (1, "agv-3")
 
 
@@ -185,6 +188,13 @@ def test_a_board_without_a_network_is_told_to_use_the_bridge(board, flash, confi
     assert board.restarted(3).messages(DRIVE)[-1]["problems"] == []
 
 
+BOARDS = {
+    "rp2": Identity("rp2", "Raspberry Pi Pico with RP2040", (1, 29, 0), 0x1306),
+    "pico w": Identity("rp2", "Raspberry Pi Pico W with RP2040", (1, 29, 0), 0x1306),
+    "pico 2": Identity("rp2", "Raspberry Pi Pico2 with RP2350", (1, 29, 0), 0x1F06),
+    "esp32": Identity("esp32", "Generic ESP32 module with ESP32", (1, 29, 0), 0x2B06),
+}
+WIFI = '[mqtt]\nhost = "127.0.0.1"\n[wifi]\nssid = "floor"\n'
 INA = 'type = "ina228"\nshunt_ohm = 0.005\nmax_current_a = 10\n'
 ADC = (
     'type = "adc"\nshunt_ohm = 0.005\namplifier_gain = 20\nzero_v = 1.65\ncurrent_pin = 27\n'
@@ -202,6 +212,10 @@ ADC = (
         ("rp2", 'type = "vedirect"\ntx_pin = 0\nrx_pin = 1', "`uart = 0`"),
         ("rp2", 'type = "vedirect"\ntx_pin = 9\nrx_pin = 8', "no UART"),
         ("rp2", 'type = "vedirect"\ntx_pin = 8\nrx_pin = 9', None),
+        ("rp2", 'type = "vedirect"\ntx_pin = 6\nrx_pin = 7', "no UART"),
+        ("pico 2", 'type = "vedirect"\ntx_pin = 6\nrx_pin = 7', None),
+        ("rp2", f"{ADC}voltage_pin = 29\ndivider_top_ohm = 6e3\nmax_current_a = 15", None),
+        ("pico w", f"{ADC}voltage_pin = 29\ndivider_top_ohm = 6e3\nmax_current_a = 15", "radio"),
         ("rp2", f"{ADC}voltage_pin = 3\ndivider_top_ohm = 1e4\nmax_current_a = 5", "has no ADC"),
         ("rp2", f"{ADC}voltage_pin = 28\ndivider_top_ohm = 6e3\nmax_current_a = 15", None),
         ("esp32", f"{ADC}voltage_pin = 28\ndivider_top_ohm = 6e3\nmax_current_a = 5", "2.45 V"),
@@ -212,7 +226,55 @@ def test_pins_and_ranges_are_held_against_the_kind_of_board(configuration, platf
     configuration.write_text(configuration.read_text().partition("type =")[0] + keys)
     config = read_configuration(configuration, "board")
     with pytest.raises(InputError, match=words) if words else contextlib.nullcontext():
-        check_platform(config, platform, "vehicle.toml")
+        check_platform(config, BOARDS[platform], "vehicle.toml")
+
+
+@pytest.mark.parametrize(("pin", "words"), [(26, "from 32 to 39"), (34, None)])
+def test_an_esp32_on_wifi_cannot_read_its_second_adc(configuration, pin, words):
+    configuration.write_text(configuration.read_text().replace("pin = 26", f"pin = {pin}"))
+    add(configuration, WIFI)
+    config = read_configuration(configuration, "board")
+    with pytest.raises(InputError, match=words) if words else contextlib.nullcontext():
+        check_platform(config, BOARDS["esp32"], "vehicle.toml")
+    assert "no PSRAM" in platform_warnings(config, BOARDS["esp32"], 60_000)[0]
+    assert not platform_warnings(config, BOARDS["esp32"], 4_000_000)
+
+
+def test_releases_that_hang_without_usb_are_warned_of(configuration):
+    config = read_configuration(configuration, "board")
+    releases = [(1, 23, 0), (1, 24, 0), (1, 25, 0), (1, 26, 0), (1, 26, 1), (1, 29, 0)]
+    boards = [replace(BOARDS["rp2"], version=release) for release in releases]
+    warned = [board.micropython for board in boards if platform_warnings(config, board, 99_000)]
+    assert warned == ["1.24.0", "1.25.0", "1.26.0"]
+
+
+def test_a_board_that_cannot_have_native_code_gets_bytecode_and_the_reason(configuration):
+    config = read_configuration(configuration, "board")
+    assert [board.architecture for board in BOARDS.values()] == [
+        *("armv6m", "armv6m", "armv7emsp", "xtensawin")
+    ]
+    portable = image.application_modules(config).files
+    for board, reason in (
+        (BOARDS["esp32"], "armv6m"),
+        (replace(BOARDS["rp2"], mpy=0x1206), "loads no native module"),
+    ):
+        modules = image.application_modules(config, board)
+        assert (modules.native, modules.files, reason in modules.fallback) == (
+            False,
+            portable,
+            True,
+        )
+
+
+def test_the_radio_is_started_before_the_gauge_is_loaded(board, flash, configuration):
+    add(configuration, WIFI)
+    (board.folder / "network.py").write_text(
+        "import sys\nSTA_IF = 0\nopen('loaded', 'w').close() if 'agvbms' in sys.modules else "
+        "open('first', 'w').close()"
+    )
+    assert flash(board, "--bytecode", "--no-wait", "--json").json()["native"] is False
+    assert (board.folder / "first").exists()
+    assert not (board.folder / "loaded").exists()
 
 
 def test_the_boot_file_of_version_1_is_recognised():

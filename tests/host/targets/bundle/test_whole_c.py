@@ -1,0 +1,145 @@
+"""Blobs, records and routes in C, under the sanitisers and beside Python."""
+
+import shutil
+import struct
+import subprocess
+from binascii import crc32
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from tests.benchmarks.workloads import simulated_shift
+
+from agvbms import Gauge, Profile, ProfileError, load_profile
+from agvbms._blob import blob_fields
+from agvbms.route import check_route
+from agvbms_host._profiles.store import builtin_names, parameters_of, resolve_profile
+from agvbms_host._targets.bundle.targets import blob_of, c_files
+from agvbms_host._targets.runtimes.firmware import lay_out
+
+OK, DAMAGED, OTHER_RELEASE = "012"
+PROFILE = simulated_shift().profile
+BLOB = blob_of(PROFILE)
+
+
+@pytest.fixture(scope="module")
+def ask(tmp_path_factory, require_tool):
+    folder = tmp_path_factory.mktemp("sanitised")
+    lay_out(c_files(PROFILE), folder)
+    shutil.copy(Path(__file__).with_name("sanitised.c"), folder)
+    flags = "-O1 -ffp-contract=off -fsanitize=address,undefined -fno-sanitize-recover=all"
+    command = [require_tool("gcc"), *flags.split(), "sanitised.c", "agvbms.c", "-lm"]
+    subprocess.run(command, cwd=folder, check=True)
+    with subprocess.Popen(folder / "a.out", stdin=subprocess.PIPE, stdout=subprocess.PIPE) as c:
+
+        def ask(kind, data):
+            c.stdin.write(struct.pack("<II", ord(kind), len(data)) + data)
+            c.stdin.flush()
+            return c.stdout.readline().decode().split()
+
+        yield ask
+    assert c.returncode == 0
+
+
+def sealed(data):
+    """With a right length and checksum, so that the parser behind them is reached."""
+    data = data[:6] + struct.pack("<H", len(data) + 4) + data[8:]
+    return data + struct.pack("<I", crc32(data))
+
+
+@st.composite
+def damaged(draw, whole):
+    data = bytearray(whole)
+    places = st.integers(0, 120) | st.integers(0, len(data) - 1)
+    for place in draw(st.sets(places, max_size=4)):
+        data[place] ^= draw(st.integers(1, 255))
+    return bytes(data[: draw(places)] if data == whole or draw(st.booleans()) else data)
+
+
+def python_status(blob):
+    try:
+        Profile(blob)
+    except ProfileError as error:
+        return DAMAGED if "damaged" in str(error) else OTHER_RELEASE
+    return OK
+
+
+@pytest.mark.parametrize("name", builtin_names())
+def test_a_blob_holds_its_profiles_numbers_and_texts(name, tmp_path):
+    profile = resolve_profile(name)
+    (tmp_path / "pack.bin").write_bytes(blob_of(profile))
+    loaded = load_profile(tmp_path / "pack.bin")
+    for (key, ours, field), (_, theirs, _) in zip(
+        blob_fields(parameters_of(loaded)), blob_fields(parameters_of(profile)), strict=True
+    ):
+        assert type(getattr(ours, field)) is type(getattr(theirs, field)), key
+        np.testing.assert_array_equal(getattr(ours, field), np.float32(getattr(theirs, field)), key)
+    public = {key: value for key, value in vars(profile).items() if not key.startswith("_")}
+    assert {key: getattr(loaded, key) for key in public} == pytest.approx(public)
+
+
+def test_c_loads_a_blob_to_the_bytes_of_the_built_in_profile(ask):
+    assert ask("B", BLOB) == ask("B", BLOB + b"\xff" * 999) == [OK, "1"]
+
+
+@pytest.mark.parametrize(
+    ("blob", "status"),
+    [
+        (sealed(BLOB[:-4] + struct.pack("<IIf", crc32(b"pack.new_key"), 4, 1.0)), OK),
+        (sealed(BLOB[:4] + b"\x02" + BLOB[5:-4]), OTHER_RELEASE),
+        (sealed(BLOB[:-16]), OTHER_RELEASE),
+        (sealed(BLOB[:-8] + struct.pack("<f", np.nan)), DAMAGED),
+        (b"\xff" * 8192, DAMAGED),
+        (b"", DAMAGED),
+    ],
+    ids=["a new key", "a new version", "a lost key", "NaN", "erased flash", "empty"],
+)
+def test_both_languages_judge_a_blob_alike(ask, blob, status):
+    assert (ask("B", blob), python_status(blob)) == ([status, "1"], status)
+
+
+@settings(max_examples=300)
+@given(damaged(BLOB))
+def test_a_damaged_blob_is_refused_and_changes_nothing(ask, blob):
+    assert (ask("B", blob), python_status(blob)) == ([DAMAGED, "1"], DAMAGED)
+
+
+@settings(max_examples=300)
+@given(damaged(BLOB[:-4]))
+def test_a_wrong_blob_with_a_right_checksum_is_never_overrun(ask, blob):
+    status, as_expected = ask("B", sealed(blob))
+    assert status == OK or as_expected == "1"
+    python_status(sealed(blob))  # raises nothing else
+
+
+@pytest.mark.parametrize(
+    "legs",
+    [
+        [(600, 10, 0), (60, -20, 0), (300, 2, 400)],
+        [(60, 5, 0), (7200, 12, 0)],
+        [(60, 5, 0), (72_000, 12, 0)],
+        [(30, 900, 0)],
+    ],
+)
+def test_a_route_is_judged_as_in_python(ask, legs):
+    gauge = Gauge(PROFILE)
+    for _ in range(60):
+        gauge.step(5.0, 25.9, 20.0)
+    verdict = check_route(gauge, legs, 0.1)
+    go, reason, leg, failed_at_s, *figures = ask("L", np.float32(legs).tobytes())
+    assert (go == "1", ("", "reserve", "voltage")[int(reason)]) == (verdict.go, verdict.reason)
+    assert int(leg) == (-1 if verdict.go else verdict.failed_leg)
+    assert float(failed_at_s) == pytest.approx(verdict.failed_at_s, rel=0.02, nan_ok=True)
+    names = (
+        "soc_start soc_end soc_margin voltage_end_v lowest_voltage_v voltage_margin_v soc_needed"
+    )
+    expected = [getattr(verdict, name) for name in names.split()]
+    assert list(map(float, figures)) == pytest.approx(expected, rel=1e-3, abs=2e-3, nan_ok=True)
+
+
+@pytest.mark.parametrize("legs", [[], [(0, 1, 0)], [(9, np.nan, 0)], [(9, 1, np.inf)]])
+def test_a_route_that_makes_no_sense_does_not_go(ask, legs):
+    go, reason, *_, soc_needed = ask("L", np.float32(legs).tobytes())
+    assert (go, reason, soc_needed) == ("0", "-1", "nan")
