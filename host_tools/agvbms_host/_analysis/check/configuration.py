@@ -151,7 +151,6 @@ def _cases(
                 limits,
                 baseline_file(baselines, name),
                 trouble,
-                keys.get("reference_capacity_ah"),
             )
 
 

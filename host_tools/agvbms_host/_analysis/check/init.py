@@ -11,6 +11,7 @@ from typing import Any
 from agvbms_host._analysis.check.measurement import Measurement, measure, scores_of
 from agvbms_host._analysis.check.plan import Case, Limits
 from agvbms_host._analysis.check.schema import FORMAT_VERSION
+from agvbms_host._analysis.hindsight.verdict import CONFIRMED, CONTRADICTED
 from agvbms_host._analysis.replay.job import Advance
 from agvbms_host._analysis.replay.parallel import run_on_threads
 from agvbms_host._analysis.replay.settings import ReplaySettings
@@ -36,7 +37,7 @@ format_version = {version}
 [defaults]
 profile = {profile}
 runtimes = {runtimes}
-forbid_faults = "all"  # but those that a check expects
+forbid_faults = "all"  # but those that a check allows or expects
 {log_options}
 # To replay a log through these too, add to its check: injections = ["field", "restarts"]
 # An injection may have limits of its own, which replace the check's.
@@ -146,7 +147,15 @@ def _doubts(measured: Measurement, reference: str | None) -> list[str]:
         held = precise_percent(summary.reference.coverage)
         doubts.append(f"the interval holds the reference only {held} of the time. Wrong profile?")
     if summary.faults:
-        doubts.append(f"raises {', '.join(summary.faults)}, which its check now expects.")
+        doubts.append(
+            f"raises {', '.join(summary.faults)}, which its check allows but does not require. "
+            "If the fault is real and must be found, name it in expect_faults."
+        )
+    if summary.verdict == CONTRADICTED:
+        doubts.append(
+            "contradicts the gauge, so its check sets no verdict. To mend that, "
+            f"{summary.hindsight.next_step}."
+        )
     return doubts
 
 
@@ -167,7 +176,12 @@ def _limits(measured: Measurement) -> list[str]:
     if (error_v := scores.get("voltage_rmse_v")) is not None:
         lines.append(f"max_voltage_rmse_v = {_with_margin(error_v):g}  # was {error_v:.4f}")
     if summary.faults:
-        lines.append(f"expect_faults = {_toml(sorted(summary.faults))}")
+        lines.append(f"allow_faults = {_toml(sorted(summary.faults))}")
+    if summary.verdict != CONTRADICTED:
+        lines.append(f"verdicts = {_toml(list(dict.fromkeys([CONFIRMED, summary.verdict])))}")
+    # Only a confirmed log is sure to have this figure after a change to the profile.
+    if summary.verdict == CONFIRMED and (rmse := summary.hindsight.rmse) < 0.3:
+        lines.append(f"max_hindsight_rmse = {_with_margin(rmse + 0.005):g}  # was {rmse:.4f}")
     return lines
 
 

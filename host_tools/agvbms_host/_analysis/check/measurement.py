@@ -18,7 +18,7 @@ from agvbms_host._analysis.check.plan import Case
 from agvbms_host._analysis.check.slices import Slicer
 from agvbms_host._analysis.replay.engine import Replayer, Rows
 from agvbms_host._analysis.replay.job import Advance
-from agvbms_host._analysis.replay.reference import Score, Scorer
+from agvbms_host._analysis.replay.reference import Scorer
 from agvbms_host._analysis.replay.summary import Summary
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
@@ -69,7 +69,7 @@ def measure(case: Case, runtime: str, advance: Advance = lambda _share: None) ->
             f"{case.log}: is {length} long, and {key} leaves nothing of it to test. "
             f"Change {key}, or give this log a check of its own."
         )
-    summary.reference = tally.score()
+    tally.score(summary)
     table = tally.slicer.table()
     snapshot = _snapshot(runtime, summary, table)
     return Measurement(snapshot, summary, {one: table[one] for one in _EVIDENCE})
@@ -85,11 +85,7 @@ class _Tally:
         self._settled = False
         self._scorer = None
         if (column := case.settings.reference) is not None:
-            profile = case.settings.profile
-            capacity_ah = case.reference_capacity_ah or profile.capacity_ah
-            self._scorer = Scorer(
-                str(case.log), column, capacity_ah, profile.step_s, case.settings.max_gap_s
-            )
+            self._scorer = Scorer(str(case.log), column, case.settings)
 
     def add(self, rows: Rows, reference: Floats | None) -> None:
         if math.isnan(self._start_s):
@@ -104,7 +100,7 @@ class _Tally:
             truth = self._scorer.soc_of(reference)
             if settled.any():
                 scored = {name: estimates[name][settled] for name in ("soc", "soc_low", "soc_high")}
-                self._scorer.add(rows.time_s[settled], truth[settled], scored)
+                self._scorer.add(rows.time_s[settled], reference[settled], scored)
         judged = np.where(settled & ~np.isnan(truth), 1.0, np.nan)
         evidence = {
             "reference": truth,
@@ -118,8 +114,10 @@ class _Tally:
     def unused_key(self) -> str | None:
         return "settle_s" if self._scorer and not self._settled else None
 
-    def score(self) -> Score | None:
-        return self._scorer.score() if self._scorer else None
+    def score(self, summary: Summary) -> None:
+        if self._scorer:
+            summary.reference = self._scorer.score(summary.hindsight.tests)
+            summary.warnings += self._scorer.warnings
 
 
 def scores_of(summary: Summary) -> dict[str, float]:

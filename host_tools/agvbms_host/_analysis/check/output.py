@@ -36,6 +36,8 @@ def print_results(runs: Sequence[Run]) -> None:
             line += (
                 f": {points(scores['rmse'])} RMS, coverage {precise_percent(scores['coverage'])}"
             )
+        if run.measured:
+            line += f"; {run.measured.summary.verdict} in hindsight"
         console.result(line)
         for remark in () if run.error else run.remarks():
             console.result(f"{'':<11}{remark}")
@@ -53,6 +55,7 @@ def as_document(runs: Sequence[Run]) -> dict[str, Any]:
                 "log": run.case.log,
                 "runtime": run.runtime,
                 "status": run.status,
+                "verdict": run.measured and run.measured.summary.verdict,
                 "scores": scores_of(run.measured.summary) if run.measured else {},
                 "baseline_scores": run.before.scores if run.before else {},
                 "findings": [asdict(finding) for finding in run.findings],

@@ -15,7 +15,7 @@ _SCORES = {
     "Half-width": ("half_width", 100, "{:.2f}"),
     "Voltage error": ("voltage_rmse_v", 1000, "{:.1f} mV"),
 }
-HEADINGS = ("SOC change", *_SCORES)
+HEADINGS = ("SOC change", *_SCORES, "In hindsight")
 LEGEND = "SOC figures are in points of 100. An arrow leads from the baseline to this run."
 _URGENCY = ("error", "failed", "recorded", "passed")
 
@@ -46,4 +46,4 @@ def cells(run: Run) -> list[str]:
             if one and name in one.scores and name in after.scores
         ]
         texts.append(" → ".join(dict.fromkeys(figures)))
-    return texts
+    return [*texts, run.measured.summary.verdict]

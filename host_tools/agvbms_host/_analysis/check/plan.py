@@ -18,7 +18,11 @@ class Limits:
     max_half_width: float | None = None
     settle_s: float = 0.0
     max_voltage_rmse_v: float | None = None
+    verdicts: tuple[str, ...] | None = None
+    max_hindsight_rmse: float | None = None
+    max_failed_tests: int | None = None
     expect_faults: tuple[str, ...] = ()
+    allow_faults: tuple[str, ...] = ()
     forbid_faults: tuple[str, ...] = ()
     expect_alerts: tuple[str, ...] = ()
     forbid_alerts: tuple[str, ...] = ()
@@ -38,7 +42,9 @@ class Limits:
     def can_fail(self) -> bool:
         """Whether anything at all is asked."""
         events = self.expect_faults + self.forbid_faults + self.expect_alerts + self.forbid_alerts
-        return bool(self.baseline or events or self.of_reference() or self.max_voltage_rmse_v)
+        others = self.max_voltage_rmse_v, self.verdicts, self.max_hindsight_rmse
+        limited = any(others) or self.max_failed_tests is not None
+        return bool(self.baseline or events or self.of_reference() or limited)
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,6 @@ class Case:
     limits: Limits
     baseline_file: Path
     injection: Injection | None = None
-    reference_capacity_ah: float | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
+from agvbms_host._analysis.hindsight.verdict import VERDICTS
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import (
     Rule,
@@ -65,6 +66,13 @@ def _choices(known: Collection[str]) -> Rule:
     return rule
 
 
+def _verdicts(value: Any) -> tuple[str, ...]:
+    names = tuple(map(choice(VERDICTS), texts(value)))
+    if not 0 < len(set(names)) < len(VERDICTS):
+        raise ValueError('must allow one or two verdicts, as in ["confirmed", "untested"].')
+    return names
+
+
 def _log_options(value: Any) -> LogOptions:
     if not isinstance(value, dict):
         raise ValueError(f'must be a table such as {{ sign = "charge-positive" }}, not {value!r}.')
@@ -82,7 +90,11 @@ LIMITS: dict[str, Rule] = {
     "max_half_width": _or_off(fraction(0.49)),
     "settle_s": number(0.0, _LONGEST_S),
     "max_voltage_rmse_v": _or_off(number(1e-6, 100.0)),
+    "verdicts": _or_off(_verdicts),
+    "max_hindsight_rmse": _or_off(fraction(0.49)),
+    "max_failed_tests": _or_off(whole(0, 10**6)),
     "expect_faults": _choices(FAULT_NAMES),
+    "allow_faults": _choices(FAULT_NAMES),
     "forbid_faults": _choices(FAULT_NAMES),
     "expect_alerts": _choices(ALERT_NAMES),
     "forbid_alerts": _choices(ALERT_NAMES),
@@ -100,13 +112,13 @@ SETTINGS: dict[str, Rule] = {
     "reserve": fraction(1.0),
     "max_gap_s": number(1e-3, _LONGEST_S),
     "reference": _or_off(text),
+    "reference_capacity_ah": _or_off(number(1e-3, 1e6)),
     "log_options": _log_options,
 }
 DEFAULTS: dict[str, Rule] = {
     "profile": text,
     "runtimes": some(_choices(RUNTIME_NAMES)),
     "injections": texts,
-    "reference_capacity_ah": _or_off(number(1e-3, 1e6)),
     **SETTINGS,
     **LIMITS,
 }

@@ -15,8 +15,9 @@ from agvbms_host._analysis.check.baseline import (
 )
 from agvbms_host._analysis.check.measurement import Measurement, scores_of
 from agvbms_host._analysis.check.plan import Limits
+from agvbms_host._analysis.replay.summary import Summary
 from agvbms_host._arrays import Floats
-from agvbms_host._format import clock, figure, points, precise_percent
+from agvbms_host._format import clock, counted, figure, points, precise_percent
 
 _SAME_LOG = 1e-4  # a log saved again with fewer digits is still the same log
 _ROUNDING = 1e-12
@@ -66,7 +67,11 @@ _SCORED: dict[str, tuple[str, str, Callable[[float], str], str]] = {
 
 def missed_limits(measured: Measurement, limits: Limits) -> list[Finding]:
     """What fails whatever the baseline says."""
-    return [*_missed_scores(measured, limits), *_missed_events(measured.snapshot, limits)]
+    return [
+        *_missed_in_hindsight(measured.summary, limits),
+        *_missed_scores(measured, limits),
+        *_missed_events(measured.snapshot, limits),
+    ]
 
 
 def changes(before: Snapshot, after: Snapshot, limits: Limits) -> list[Finding]:
@@ -93,6 +98,28 @@ def soc_change(before: Snapshot, after: Snapshot) -> float:
     if before.log["rows"] != after.log["rows"] or len(old) != len(new):
         return math.nan
     return float(np.fmax.reduce(np.abs(new - old)))
+
+
+def _missed_in_hindsight(summary: Summary, limits: Limits) -> Iterator[Finding]:
+    found = summary.hindsight
+    if limits.verdicts and found.verdict not in limits.verdicts:
+        text = f"the gauge is {found.verdict}, not {' or '.join(limits.verdicts)}"
+        yield Finding("verdicts", f"{text}: {found.next_step}")
+    if (allowed := limits.max_hindsight_rmse) is not None and not found.rmse <= allowed:
+        text = f"is {points(found.rmse)}, over the limit of {points(allowed)}"
+        text = f"is unknown: {found.next_step}" if math.isnan(found.rmse) else text
+        yield Finding("max_hindsight_rmse", f"RMS error in hindsight {text}", found.rmse, allowed)
+    if (most := limits.max_failed_tests) is not None and found.tests_failed > most:
+        failed = [(one.said_time_s, one.time_s) for one in found.tests if not one.passed]
+        span_s = [at_s - summary.start_time_s for span in failed[-1:] for at_s in span]
+        text = f"{counted(found.tests_failed, 'test')} failed, over the limit of {most}"
+        yield Finding(
+            "max_failed_tests",
+            text + "; the last" * bool(failed),
+            found.tests_failed,
+            most,
+            *span_s,
+        )
 
 
 def _missed_scores(measured: Measurement, limits: Limits) -> Iterator[Finding]:
@@ -124,7 +151,7 @@ def _missed_events(snapshot: Snapshot, limits: Limits) -> Iterator[Finding]:
                 text = f"{kind[:-1]} {name} came {at_s - by_s:.0f} s late,"
                 yield Finding("expect_by_s", text, at_s, by_s, at_s, at_s)
         for name in getattr(limits, f"forbid_{kind}"):
-            if name in events and name not in expected:
+            if name in events and name not in (*expected, *limits.allow_faults):
                 at_s, active_s = events[name]
                 text = f"forbidden {kind[:-1]} {name} was active for {active_s:.0f} s, first"
                 yield Finding(f"forbid_{kind}", text, active_s, 0.0, at_s, at_s)

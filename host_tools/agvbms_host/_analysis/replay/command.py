@@ -63,6 +63,14 @@ def command(
             "full if it is ah_discharged or ends in _ah.",
         ),
     ] = None,
+    reference_capacity_ah: Annotated[
+        float | None,
+        Option(
+            metavar="Q",
+            help="The pack's true capacity, for a reference in Ah.  [default: the profile's, "
+            "unless the log contradicts it]",
+        ),
+    ] = None,
     soc0: Annotated[
         float | None,
         Option(metavar="Z", callback=_fraction, help="A hint of the first SOC; it may be wrong."),
@@ -94,7 +102,7 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print the summary as JSON.")] = False,
     log_options: LogOptions = NO_OPTIONS,
 ) -> None:
-    """Run logs through the gauge, and write its estimates and a report."""
+    """Run logs through the gauge, say whether it can be trusted, and write its estimates."""
     settings = ReplaySettings(
         resolve_profile(profile),
         estimator=estimator,
@@ -105,6 +113,7 @@ def command(
         max_gap_s=max_gap_s,
         reference=reference,
         log_options=log_options,
+        reference_capacity_ah=reference_capacity_ah,
     )
     from agvbms_host._analysis.replay.destinations import output_paths
 

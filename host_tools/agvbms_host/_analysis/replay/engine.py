@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agvbms_host._analysis.hindsight.text import iso_date
+from agvbms_host._analysis.hindsight.verdict import Judge
 from agvbms_host._analysis.replay.reference import Scorer
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import Summariser, Summary
@@ -48,9 +50,8 @@ class Replayer:
         self._summariser = Summariser(name, profile.step_s)
         self._scorer = None
         if settings.reference is not None:
-            self._scorer = Scorer(
-                origin, settings.reference, profile.capacity_ah, profile.step_s, settings.max_gap_s
-            )
+            self._scorer = Scorer(origin, settings.reference, settings)
+        self._judge = Judge(profile, settings.max_gap_s)
         self._latest: Estimates = {}
 
     def feed(self, log: Log) -> Iterator[Rows]:
@@ -63,7 +64,7 @@ class Replayer:
 
         summary = self._summariser.summary
         if not summary.rows:
-            summary.start_time_s = float(log.time_s[0])
+            summary.start_time_s, summary.unix_offset_s = float(log.time_s[0]), log.unix_offset_s
         summary.end_time_s = float(log.time_s[-1])
         summary.rows += len(log.time_s)
 
@@ -74,22 +75,32 @@ class Replayer:
                     "current_a": log.current_a[steps.rows],
                     "voltage_v": log.voltage_v[steps.rows],
                     "temperature_c": log.temperature_c[steps.rows],
+                    **({} if log.bms_soc is None else {"bms_soc": log.bms_soc[steps.rows]}),
                 },
                 self._estimates_for_rows(steps),
                 None if truth is None else truth[steps.rows],
             )
-            if self._scorer and rows.soc_reference is not None and len(rows.time_s):
-                self._scorer.add(rows.time_s, rows.soc_reference, rows.estimates)
+            if len(rows.time_s):
+                self._judge.add(log, steps.rows, rows.estimates)
+                if self._scorer and log.reference is not None:
+                    self._scorer.add(rows.time_s, log.reference[steps.rows], rows.estimates)
             yield rows
 
     def finish(self, notes: Sequence[str]) -> Summary:
         """The totals, with the reader's `notes` among the warnings."""
         summary = self._summariser.summary
-        summary.reference = self._scorer.score() if self._scorer else None
+        summary.hindsight = hindsight = self._judge.finish()
+        summary.verdict = hindsight.verdict
+        summary.start_date, summary.end_date = (
+            iso_date(at_s + summary.unix_offset_s)
+            for at_s in (summary.start_time_s, summary.end_time_s)
+        )
+        summary.reference = self._scorer.score(hindsight.tests) if self._scorer else None
         summary.warnings = [
             *notes,
             *self._voltage_check.warnings(),
             *self._current_check.warnings(),
+            *(self._scorer.warnings if self._scorer else ()),
         ]
         if summary.gaps > summary.rows / 2:
             summary.warnings.append(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from agvbms_host._analysis.hindsight.text import TEST_HEADINGS, rows_of_tests
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import Summary, describe
 
@@ -21,6 +22,11 @@ def new_trace(name: str, settings: ReplaySettings, logs_in_page: int = 1) -> "Tr
 def finish_trace(trace: "Trace", summary: Summary) -> None:
     """Close a trace. Its summary has the warnings, since a page's reader never saw the terminal."""
     warnings = {"Warnings": "; ".join(summary.warnings)} if summary.warnings else {}
+    for test in summary.hindsight.tests:
+        if not test.passed:
+            trace.add_failed_test(test.said_time_s, test.time_s)
+    trace.verdict = summary.verdict
+    trace.tests = [TEST_HEADINGS, *rows_of_tests(summary.hindsight, summary.unix_offset_s)]
     trace.finish(describe(summary) | warnings)
 
 

@@ -1,19 +1,25 @@
 """Scoring an estimate against a column that holds the truth. No estimator ever sees it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agvbms_host._analysis.hindsight.verdict import Test
+from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import COUNTER, plain_name
 
 # A true SOC may stray a little outside 0 to 1; a percentage strays far.
 _SOC_RANGE = (-0.5, 1.5)
+_SCORED = ("soc", "soc_low", "soc_high")
+_KEPT_ROWS = 100_000  # of a counter, to score again if its capacity turns out wrong
+_CAPACITY_SLACK = 1.03
+_DEEP_SOC = 0.6  # a test above this says too little of the capacity
 
 
 @dataclass(frozen=True)
@@ -26,20 +32,22 @@ class Score:
     worst_time_s: float
     coverage: float  # the share of the time for which the interval held the reference
     mean_half_width: float
+    capacity_ah: float = math.nan  # that turned a counter into SOC
+    capacity_source: str | None = None  # "given", "profile" or "log"
 
 
 class Scorer:
     """Compares one log's estimates with its reference, batch by batch."""
 
-    def __init__(
-        self, origin: str, column: str, capacity_ah: float, step_s: float, max_gap_s: float
-    ) -> None:
+    def __init__(self, origin: str, column: str, settings: ReplaySettings) -> None:
+        self.warnings: list[str] = []
         self._origin = origin
         self._column = column
+        self._settings = settings
         self._is_counter = plain_name(column) == COUNTER or plain_name(column).endswith("_ah")
-        self._capacity_ah = capacity_ah
-        self._step_s = step_s
-        self._max_gap_s = max_gap_s
+        self._capacity_ah = settings.reference_capacity_ah or settings.profile.capacity_ah
+        self._kept = np.empty((5, 0))  # time, counter, SOC and its interval, of every so many rows
+        self._stride, self._rows = 1, 0
         self._references_seen = False
         self._last_time_s = -math.inf
         self._scored_s = 0.0
@@ -57,10 +65,13 @@ class Scorer:
             )
         return np.clip(values, 0.0, 1.0)
 
-    def add(self, time_s: Floats, truth: Floats, estimate: Mapping[str, NDArray[Any]]) -> None:
-        """Score the next rows."""
+    def add(self, time_s: Floats, values: Floats, estimate: Mapping[str, NDArray[Any]]) -> None:
+        """Score the next rows against these values of the reference column."""
+        truth = self.soc_of(values)
+        if self._is_counter:
+            self._keep([time_s, values, *(estimate[name] for name in _SCORED)])
         interval_s = np.diff(time_s, prepend=self._last_time_s)
-        interval_s[~np.isfinite(interval_s) | (interval_s > self._max_gap_s)] = self._step_s
+        interval_s[~(interval_s <= self._settings.max_gap_s)] = self._settings.profile.step_s
         self._last_time_s = float(time_s[-1])
         self._references_seen |= not np.isnan(truth).all()
 
@@ -76,8 +87,8 @@ class Scorer:
         if error[worst] > self._worst[0]:
             self._worst = (float(error[worst]), float(time_s[worst]))
 
-    def score(self) -> Score:
-        """The result over all rows so far."""
+    def score(self, tests: Sequence[Test] = ()) -> Score:
+        """The result over all rows. A counter is divided by the capacity that `tests` allow."""
         if not self._references_seen:
             raise InputError(
                 f"{self._origin}: reference column {self._column} holds no number. Name another."
@@ -85,6 +96,47 @@ class Scorer:
         if not self._scored_s:
             return Score(self._column, *[math.nan] * 5)
         squared_error, coverage, half_width = (self._sums / self._scored_s).tolist()
-        return Score(
+        score = Score(
             self._column, math.sqrt(squared_error), *self._worst, min(1.0, coverage), half_width
         )
+        if not self._is_counter:
+            return score
+        if self._settings.reference_capacity_ah:
+            return replace(score, capacity_ah=self._capacity_ah, capacity_source="given")
+        if not (shown_ah := self._other_capacity_ah(tests)):
+            return replace(score, capacity_ah=self._capacity_ah, capacity_source="profile")
+        self.warnings.append(
+            f"the log contradicts the profile's capacity of {self._capacity_ah:.4g} Ah, so "
+            f"{self._column} is scored over the {shown_ah:.3g} Ah that it shows. If you know the "
+            "capacity, give it as --reference-capacity-ah, or reference_capacity_ah in a check"
+        )
+        longest_s = self._settings.max_gap_s + self._stride * self._scored_s / self._rows
+        settings = replace(self._settings, reference_capacity_ah=shown_ah, max_gap_s=longest_s)
+        again = Scorer(self._origin, self._column, settings)
+        again.add(self._kept[0], self._kept[1], dict(zip(_SCORED, self._kept[2:], strict=True)))
+        return replace(again.score(), capacity_source="log")
+
+    def _keep(self, columns: Sequence[Floats]) -> None:
+        rows = slice(-self._rows % self._stride, None, self._stride)
+        self._rows += len(columns[0])
+        self._kept = np.hstack([self._kept, [column[rows] for column in columns]])
+        while self._kept.shape[1] > _KEPT_ROWS:
+            self._kept, self._stride = self._kept[:, ::2], 2 * self._stride
+
+    def _other_capacity_ah(self, tests: Sequence[Test]) -> float | None:
+        """The capacity that the counter shows at the deep tests, unless it may be the profile's."""
+        time_s, counter_ah = self._kept[:2, ~np.isnan(self._kept[1])]
+        if not len(time_s):
+            return None
+        most_ah = float(counter_ah.max())
+        shown_ah = [
+            np.interp(one.said_time_s, time_s, counter_ah)
+            / (1.0 - np.array([one.hindsight_low, one.hindsight_soc, one.hindsight_high]))
+            for one in tests
+            if one.hindsight_high < _DEEP_SOC and time_s[0] <= one.said_time_s <= time_s[-1]
+        ]
+        low_ah, likely_ah, high_ah = np.median(shown_ah or [[0.0, 0.0, np.inf]], axis=0)
+        low_ah, high_ah = max(low_ah, most_ah), max(high_ah, most_ah)
+        if low_ah / _CAPACITY_SLACK <= self._capacity_ah <= high_ah * _CAPACITY_SLACK:
+            return None
+        return max(float(likely_ah), most_ah)

@@ -1,5 +1,6 @@
 """What a replay is asked to do, whatever the log."""
 
+import math
 from dataclasses import dataclass
 
 from agvbms import Profile
@@ -23,9 +24,12 @@ class ReplaySettings:
     max_gap_s: float = DEFAULT_MAX_GAP_S
     reference: str | None = None  # the column to score the estimate against
     log_options: LogOptions = NO_OPTIONS
+    reference_capacity_ah: float | None = None  # turns a reference in ampere-hours into SOC
 
     def __post_init__(self) -> None:
         self.options()
+        if (given := self.reference_capacity_ah) is not None and not 0.0 < given < math.inf:
+            raise InputError(f"the reference's capacity must be above 0 Ah, not {given:g}")
         if not self.max_gap_s >= self.profile.step_s:
             raise InputError(
                 f"max_gap_s must be at least the profile's step of {self.profile.step_s:g} s, "

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from agvbms_host._analysis.hindsight.text import moment, verdict_fields
+from agvbms_host._analysis.hindsight.verdict import UNTESTED, Hindsight
 from agvbms_host._analysis.replay.reference import Score
 from agvbms_host._format import counted, duration, percent
 from agvbms_host._logs.estimates import FLAG_NAMES, Estimates, names_of
@@ -27,9 +29,13 @@ class Summary:
     """One log's totals. Its fields are the keys of `agvbms replay --json`."""
 
     name: str
+    verdict: str = UNTESTED
     rows: int = 0
     start_time_s: float = math.nan
     end_time_s: float = math.nan
+    start_date: str | None = None
+    end_date: str | None = None
+    unix_offset_s: float = 0.0  # from the log's times to Unix time, if it has dates beside them
     gaps: int = 0
     skipped_s: float = 0.0
     discharged_ah: float = 0.0
@@ -41,6 +47,7 @@ class Summary:
     faults: dict[str, Episode] = field(default_factory=dict)
     alerts: dict[str, Episode] = field(default_factory=dict)
     reference: Score | None = None
+    hindsight: Hindsight = field(default_factory=Hindsight)
     warnings: list[str] = field(default_factory=list)
 
 
@@ -94,7 +101,10 @@ def describe(summary: Summary) -> dict[str, str]:
     span += f" over {duration(summary.end_time_s - summary.start_time_s)}"
     if summary.gaps:
         span += f", of which {duration(summary.skipped_s)} in {counted(summary.gaps, 'gap')}"
+    if summary.start_date:
+        span += f", from {moment(summary.start_time_s, summary.unix_offset_s)}"
     fields = {
+        **verdict_fields(summary.hindsight),
         "Log": span,
         "Charge": f"{summary.discharged_ah:,.2f} Ah out, {summary.charged_ah:,.2f} Ah in",
         "SOC": f"{percent(summary.first_soc)} at first, {percent(summary.lowest_soc)} at lowest",
@@ -114,19 +124,24 @@ def describe(summary: Summary) -> dict[str, str]:
             f"{100 * score.rmse:.2f} points RMS, {100 * score.worst_error:.2f} at worst, "
             f"against {score.column}"
         )
+        if score.capacity_source:
+            whose = {"given": "the given", "profile": "the profile's", "log": "the log's"}
+            fields["SOC error"] += (
+                f" over {whose[score.capacity_source]} {score.capacity_ah:.4g} Ah"
+            )
         fields["Interval"] = (
             f"held the reference {percent(score.coverage)} of the time, "
             f"±{100 * score.mean_half_width:.1f} points on average"
         )
-    fields["Faults"] = _episodes(summary.faults)
-    fields["Alerts"] = _episodes(summary.alerts)
+    fields["Faults"] = _episodes(summary.faults, summary.unix_offset_s)
+    fields["Alerts"] = _episodes(summary.alerts, summary.unix_offset_s)
     return fields
 
 
-def _episodes(episodes: Mapping[str, Episode]) -> str:
+def _episodes(episodes: Mapping[str, Episode], unix_offset_s: float) -> str:
     in_order = sorted(episodes.items(), key=lambda item: item[1].first_time_s)
     texts = [
-        f"{name} for {duration(episode.active_s)}, first at {episode.first_time_s:.0f} s"
-        for name, episode in in_order
+        f"{name} for {duration(one.active_s)}, first at {moment(one.first_time_s, unix_offset_s)}"
+        for name, one in in_order
     ]
     return "; ".join(texts) or "none"

@@ -39,6 +39,8 @@ def _describe(trace: Trace) -> dict[str, Any]:
     return {
         "name": trace.name,
         "summary": trace.summary,
+        "verdict": trace.verdict,
+        "tests": trace.tests,
         "length_s": envelope.last_s[-1] - envelope.first_s[0] if trace.rows else 0.0,
         "slice_s": envelope.width_s if len(envelope.first_s) < trace.rows else None,
         "events": [

@@ -22,6 +22,7 @@ CHANNELS: dict[str, tuple[str, str | None]] = {
     "soc_low": ("soc_low", None),
     "soc_high": ("soc_high", None),
     "soc_reference": ("soc_reference", None),
+    "soc_bms": ("bms_soc", None),
     "soc_error": ("soc_reference", "soc"),
     "soc_error_low": ("soc_low", "soc"),
     "soc_error_high": ("soc_high", "soc"),
@@ -48,6 +49,8 @@ class Trace:
         self.max_gap_s = max_gap_s
         self.rows = 0
         self.summary: dict[str, str] = {}
+        self.verdict = ""
+        self.tests: list[tuple[str, ...]] = []  # a table's headings, then its rows
         self.envelope = Envelope(len(CHANNELS), _PAGE_SLICES)
         self.share_page(logs_in_page)
         # Keyed by kind and name, in the order in which the page lists them.
@@ -55,6 +58,7 @@ class Trace:
             **{("fault", name): Episodes() for name in FAULT_NAMES},
             **{("alert", name): Episodes() for name in ALERT_NAMES},
             ("miss", "reference outside interval"): Episodes(),
+            ("miss", "test failed"): Episodes(),
             ("charging", "charging"): Episodes(_SHORTEST_CHARGE_S),
             ("gap", "gap in the log"): Episodes(),
         }
@@ -77,6 +81,10 @@ class Trace:
         self._add_events(time_s, channels, columns)
         self.envelope.add(time_s, np.array(list(channels.values())))
         self.rows += len(time_s)
+
+    def add_failed_test(self, from_s: float, to_s: float) -> None:
+        """Mark where hindsight contradicts the gauge. Give these in order of time."""
+        self.events["miss", "test failed"].add(np.array([from_s]), np.array([to_s]))
 
     def finish(self, summary: Mapping[str, str]) -> None:
         """End the log, and give the labelled figures that head its part of the page."""

@@ -7,6 +7,7 @@ const PANELS = [
     curves: [
       { label: "interval", band: ["soc_low", "soc_high"], colour: "interval", decimals: 1 },
       { label: "reference", channel: "soc_reference", colour: "measured", decimals: 1 },
+      { label: "pack's BMS", channel: "soc_bms", colour: "model", decimals: 1 },
       { label: "estimate", channel: "soc", colour: "estimate", decimals: 1, width: 1.8 },
     ],
   },
