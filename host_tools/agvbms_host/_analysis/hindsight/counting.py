@@ -7,6 +7,7 @@ gives many histories that the log allows.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -72,7 +73,7 @@ def count_between(
     )
     pick = sparse.eye(size, format="csr")
     # Each block of rows, on the SOCs, the scales and the offsets; what it should be; how nearly.
-    equations = [
+    equations: list[tuple[list[Any], Floats | float, Floats]] = [
         ([step, by_drawn, -by_hours], 0.0, link_sigma),
         ([pick[np.searchsorted(nodes, marks)], None, None], *_readings(landmarks)),
         ([pick[0], None, None], 0.5, np.array([_ANY_SOC])),
@@ -101,10 +102,9 @@ def count_between(
     widened = sigma.copy()
     widened[links][across_gap] += 0.1
     for draws in (1, 1, 1, 1, 1, _DRAWS):
-        weighted = sparse.diags(1.0 / (widened * discount)) @ design
-        moved = (target[:, None] + widened[:, None] * noise[:, :draws]) / (widened * discount)[
-            :, None
-        ]
+        weight = 1.0 / (widened * discount)
+        weighted = sparse.diags(weight) @ design
+        moved = weight[:, None] * (target[:, None] + widened[:, None] * noise[:, :draws])
         solved = splu((weighted.T @ weighted).tocsc()).solve(weighted.T @ moved)
         miss = np.abs(design @ solved[:, 0] - target)
         widened = np.where(loose, np.maximum(sigma, miss / 1.5), sigma)

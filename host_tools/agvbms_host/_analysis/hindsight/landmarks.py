@@ -68,7 +68,11 @@ class LandmarkFinder:
         self._curves = [(np.array(model.ocv_v) / cells, np.array(model.ocv_soc))]
         chemistry = CHEMISTRIES.get(profile.chemistry)
         self._flat = chemistry is None or chemistry.flat
+        self._knees = self._flat and model.charge_efficiency == 1.0  # as LFP has at both ends
+        self._cut_off_v = _NEAR_LIMIT * self._min_v
         if chemistry:
+            if self._knees:  # where a BMS often stops well above the datasheet's limit
+                self._cut_off_v = max(self._cut_off_v, _NEAR_LIMIT**2 * chemistry.min_v)
             typical_v = np.array(chemistry.curve_v)
             empty = np.interp(self._min_v, typical_v, CURVE_SOC)
             top_v = typical_v[-1] + max(self._max_v - chemistry.max_v, 0.0) * (not self._flat)
@@ -95,7 +99,7 @@ class LandmarkFinder:
         # Braking lifts the voltage too, but not for minutes on end.
         steady = np.convolve(rate > 0.0, np.ones(4))[: len(rate)] >= 4.0
         steady |= (rate > 0.0) & (ticks["logged_s"] >= 100.0)
-        knee = self._flat and model.charge_efficiency == 1.0
+        knee = self._knees
         reached = ticks["most_v" if knee else "high_v"] >= charged_v
         if knee:  # well above the plateau, a gentle charge is all but over
             reached |= (rate < 0.6) & (ticks["high_v"] >= 1.03 * model.rested_full_v / self._cells)
@@ -108,8 +112,8 @@ class LandmarkFinder:
     def cut_offs(self) -> Iterator[Landmark]:
         """Each discharge that reaches the lower limit. Load and cold leave some charge in."""
         ticks = self._ticks
-        low = (ticks["least_v"] <= _NEAR_LIMIT * self._min_v) & (ticks["rate"] > 0.0)
-        for tick in self._last_of_each(low & (ticks["low_v"] < 1.35 * self._min_v), 1.0):
+        low = (ticks["least_v"] <= self._cut_off_v) & (ticks["rate"] > 0.0)
+        for tick in self._last_of_each(low & (ticks["low_v"] < 1.25 * self._cut_off_v), 1.0):
             near = ticks[max(tick - 20, 0) : tick + 1]
             drop_v = self._drop_v(ticks[max(tick - 60, 0) : tick + 1])
             open_v = ticks["low_v"][tick] + drop_v * ticks["rate"][tick]

@@ -12,7 +12,7 @@ from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.store import parameters_of
 
 TICK_S = 30.0
-OUTPUTS = ("soc", "soc_low", "soc_high", "capacity_ah")
+OUTPUTS = ("soc", "soc_low", "soc_high")
 # Voltages are one cell's, and currents are in capacities of the profile an hour.
 TICK = np.dtype(
     [

@@ -94,7 +94,7 @@ class Scorer:
                 f"{self._origin}: reference column {self._column} holds no number. Name another."
             )
         if not self._scored_s:
-            return Score(self._column, *[math.nan] * 5)
+            return Score(self._column, math.nan, math.nan, math.nan, math.nan, math.nan)
         squared_error, coverage, half_width = (self._sums / self._scored_s).tolist()
         score = Score(
             self._column, math.sqrt(squared_error), *self._worst, min(1.0, coverage), half_width

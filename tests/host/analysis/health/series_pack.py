@@ -16,9 +16,13 @@ RATED_AH = 100.0
 _OTHER_MAKES = {"lfp": "a123-lfp", "nmc": "lg-18650hg2", "nca": "panasonic-18650pf"}
 
 
+def document(chemistry, cells, capacity_ah=RATED_AH):
+    return scale_document(read_document(_OTHER_MAKES[chemistry]), cells, capacity_ah)
+
+
 @cache
 def profile(chemistry, cells, capacity_ah=RATED_AH):
-    return Profile(scale_document(read_document(_OTHER_MAKES[chemistry]), cells, capacity_ah))
+    return Profile(document(chemistry, cells, capacity_ah))
 
 
 class SeriesPack:
