@@ -50,8 +50,10 @@ def command(
     # The vehicle's name plays no part, and a fleet's shared file has none.
     config = read_configuration(configuration, "board" if port else "linux", "unnamed")
     sensor = config["sensor"]
-    if sensor["type"] == "log":
-        raise InputError(f"{configuration}, [sensor]: a recorded log cannot be calibrated.")
+    if sensor["type"] in ("log", "ros"):
+        raise InputError(
+            f"{configuration}, [sensor]: a recorded log or a topic cannot be calibrated."
+        )
     capacity_ah = resolve_profile(config["profile"]).capacity_ah if config["profile"] else 100.0
     full_scale_a = sensor.get("max_current_a") or _ASSUMED_FULL_SCALE_C * capacity_ah
     refuse_small_current(current_a, full_scale_a)

@@ -15,7 +15,7 @@ from agvbms_host._vehicle.config import schema
 from agvbms_host._vehicle.config.ratings import check_ratings
 from agvbms_host._vehicle.config.schema import BOARD, LINUX
 
-_ONLY_ON = {"adc": BOARD, "can": LINUX}
+_ONLY_ON = {"adc": BOARD, "can": LINUX, "ros": LINUX}
 _COMMANDS = {BOARD: "a MicroPython board, with `agvbms flash`", LINUX: "Linux, with `agvbms run`"}
 _DEFAULT_I2C_BUS = {BOARD: 0, LINUX: 1}
 # What the learned offset and gain of the current sensor depend on.
@@ -31,7 +31,13 @@ def read_configuration(file: Path, target: str, vehicle_id: str | None = None) -
     Paths count from the file's own folder, and come back absolute. `vehicle_id` overrides the
     file's, so that one file can serve a fleet.
     """
-    document = _parse(file)
+    return check_configuration(parse_configuration(file), file, target, vehicle_id)
+
+
+def check_configuration(
+    document: Table, file: Path, target: str, vehicle_id: str | None = None
+) -> Table:
+    """`read_configuration` for a document that is, or stands for, that of `file`."""
     if vehicle_id is not None:
         read_keys({"vehicle_id": vehicle_id}, schema.TOP, target, "--vehicle-id")
         document["vehicle_id"] = vehicle_id
@@ -43,6 +49,8 @@ def read_configuration(file: Path, target: str, vehicle_id: str | None = None) -
         if config[name] is not None or name in schema.ALWAYS_TABLES:
             config[name] = read_keys(document.get(name, {}), keys, target, f"{file}, [{name}]")
     config["sensor"] = _read_sensor(config["sensor"], target, f"{file}, [sensor]")
+    if config["sensor"]["type"] == "ros":
+        config["ros"] = config["ros"] or read_keys({}, schema.ROS, target, str(file))
     _resolve_paths(config, target, file)
     _settle_pack(config, target, file)
     check_ratings(config["sensor"], config["max_v"], f"{file}, [sensor]")
@@ -54,7 +62,7 @@ def read_configuration(file: Path, target: str, vehicle_id: str | None = None) -
 
 def read_mqtt_settings(file: Path) -> Table:
     """Only a file's [mqtt] table, for a program on Linux."""
-    table = _parse(file).get("mqtt")
+    table = parse_configuration(file).get("mqtt")
     if table is None:
         raise InputError(f"{file}: has no [mqtt] table. Add one, with the broker's host.")
     mqtt = read_keys(table, schema.MQTT, LINUX, f"{file}, [mqtt]")
@@ -63,9 +71,12 @@ def read_mqtt_settings(file: Path) -> Table:
     return mqtt
 
 
-def _parse(file: Path) -> Table:
+def parse_configuration(file: Path) -> Table:
+    """A file's keys, unchecked."""
     if not os.path.lexists(file):
-        raise InputError(f"{file}: no such file. docs/guide/vehicle.md has one to start from.")
+        raise InputError(
+            f"{file}: no such file. `agvbms setup` or docs/guide/vehicle.md gives one."
+        )
     return read_toml(file, schema.FORMAT_VERSION)
 
 
@@ -84,6 +95,8 @@ def _read_sensor(table: object, target: str, place: str) -> Table:
     if _ONLY_ON.get(kind, target) != target:
         raise InputError(f"{place}: type {kind!r} works only on {_COMMANDS[_ONLY_ON[kind]]}.")
     sensor = read_keys(table, schema.SENSORS[kind], target, place)
+    if kind == "ros" and sensor["invert_current"]:
+        raise InputError(f"{place}: a topic's sign is found, or set by current_positive instead.")
     if sensor.get("bus", 0) is None:
         sensor["bus"] = _DEFAULT_I2C_BUS[target]
     return sensor

@@ -12,6 +12,8 @@ REMEDIES = {
     "voltage_saturated": "The voltage is beyond the sensor's range. Check its wire and its rating",
     "thermistor_failed": "The thermistor is open or shorted. Check its wires and its resistor",
     "discharge_switch_open": "The BMS has cut the pack off. Its own app or display says why",
+    "ros_no_current": "The publisher leaves current at 0. The gauge needs it: use another sensor",
+    "ros_several_packs": "The topic carries several locations. Name one in location",
     "store_failed": "The state cannot be saved. Check that the flash has room",
     "sensor_changed": "That is as it should be after a calibration, and clears within two hours",
     "profile_changed": "That is as it should be with a new profile, and clears within two hours",

@@ -136,6 +136,13 @@ CAN = {
     "current_positive": Key(choice(("discharge", "charge")), REQUIRED),
     "timeout_s": Key(number(0.1, 600.0), 3.0),
 }
+_ROS_TOPIC = {
+    "sample_hz": Key(one_of(SAMPLE_RATES_HZ), 10),
+    "topic": Key(text, "battery_state"),
+    "location": Key(text),
+    "current_positive": Key(choice(("auto", "charge", "discharge")), "auto"),
+    "timeout_s": Key(number(0.1, 600.0), 15.0),
+}
 SENSORS = {
     name: {**_EVERY_SENSOR, **keys}
     for name, keys in {
@@ -147,6 +154,7 @@ SENSORS = {
         "daly": _SMART_BMS,
         "jk": _SMART_BMS,
         "can": CAN,
+        "ros": _ROS_TOPIC,
         "log": {"file": Key(text, REQUIRED)},
     }.items()
 }
@@ -187,10 +195,11 @@ RECORDING = {
     "max_mb": Key(number(0.01, 1e7), 500.0),
     "file_hours": Key(number(1e-3, 1e4), 24.0),
 }
+ROS = {"topic": Key(text, "~/battery_state"), "braking_s": Key(number(0.0, 600.0), 0.0)}
 MODBUS = {"host": Key(text, "127.0.0.1"), "port": Key(whole(1, 65535), 5020)}
 CAN_OUTPUT = {**_CAN_BUS, "first_id": Key(_first_can_id, FIRST_ID)}
 
 # A table that is left out is None, except these two, which are then their defaults.
 ALWAYS_TABLES = {"gauge": GAUGE, "telemetry": TELEMETRY}
-LINUX_TABLES = {"recording": RECORDING, "modbus": MODBUS, "can": CAN_OUTPUT}
+LINUX_TABLES = {"recording": RECORDING, "modbus": MODBUS, "can": CAN_OUTPUT, "ros": ROS}
 OPTIONAL_TABLES = {"thermistor": THERMISTOR, "mqtt": MQTT, "wifi": WIFI, **LINUX_TABLES}

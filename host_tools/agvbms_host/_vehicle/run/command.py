@@ -31,30 +31,24 @@ def command(
     if os.name != "posix":
         raise InputError("`agvbms run` needs Linux. For a MicroPython board, use `agvbms flash`.")
 
-    from agvbms._vehicle.clock import Clock
     from agvbms_host._targets.bundle.dbc import dbc_text
     from agvbms_host._vehicle.config.configuration import read_configuration
     from agvbms_host._vehicle.run import service
     from agvbms_host._vehicle.state_folder import state_folder
-    from agvbms_host._vehicle.stopping import stopped_by_signals
     from agvbms_host._vehicle.systemd import unit_text
-    from agvbms_host._vehicle.telemetry.broker_options import check_credentials
 
     config = read_configuration(file, "linux", vehicle_id)
     if dbc:
         console.result(dbc_text(config["can"]["first_id"]) if config["can"] else dbc_text())
         return
-    if config["mqtt"]:
-        check_credentials(config["mqtt"], file)
+    service.check_links(config, file)
     folder = state_folder(config, file)
     if systemd:
-        service.check_parts(config)
+        service.check_sensor(config)
         arguments = ["run", str(file.absolute())]
         arguments += [f"--vehicle-id={vehicle_id}"] if vehicle_id else []
         folders = [folder, *([Path(config["recording"]["folder"])] if config["recording"] else [])]
         low_port = bool(config["modbus"] and config["modbus"]["port"] < _FIRST_FREE_PORT)
         console.result(unit_text("agvbms battery gauge", arguments, folders, low_port=low_port))
         return
-    with service.assemble(config, folder, Clock()) as loop, stopped_by_signals(loop.stop):
-        console.message(f"Running {config['vehicle_id']}. See it with `agvbms watch {file}`.")
-        loop.run()
+    service.serve(config, folder, f"See it with `agvbms watch {file}`.")

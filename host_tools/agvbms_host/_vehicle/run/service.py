@@ -2,10 +2,12 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from agvbms._sensors.choice import make_sensor
 from agvbms._telemetry.message import NAME_LIST_KEYS
 from agvbms._telemetry.mqtt_link import MqttLink, open_mqtt
 from agvbms._vehicle.assembly import make_loop
@@ -18,25 +20,46 @@ from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._vehicle.config.problems import REMEDIES
 from agvbms_host._vehicle.live_socket import SocketLink
 from agvbms_host._vehicle.outputs.choice import link_openers
+from agvbms_host._vehicle.ros_node.opening import open_node
+from agvbms_host._vehicle.ros_node.paced_loop import PacedLoop, TopicClock
 from agvbms_host._vehicle.run.log_files import LogFiles
 from agvbms_host._vehicle.run.ports import LinuxPorts
 from agvbms_host._vehicle.run.recorder import Recorder
 from agvbms_host._vehicle.run.sensors import open_sensor
 from agvbms_host._vehicle.run.wall_clock import is_true_time
 from agvbms_host._vehicle.state_folder import locked
+from agvbms_host._vehicle.stopping import stopped_by_signals
 from agvbms_host._vehicle.systemd import Notifier
+from agvbms_host._vehicle.telemetry.broker_options import check_credentials
 from agvbms_host._vehicle.telemetry.changes import Changes, link_troubles
 from agvbms_host._vehicle.telemetry.validation import Message
 
+if TYPE_CHECKING:
+    from agvbms_host._vehicle.ros_node.node import GaugeNode
+
+_TOPIC_WAIT_S = 0.05
+
+
+def serve(config: dict[str, Any], folder: Path, hint: str) -> None:
+    """Run until a signal comes."""
+    with assemble(config, folder, Clock()) as loop, stopped_by_signals(loop.stop):
+        console.message(f"Running {config['vehicle_id']}. {hint}")
+        loop.run()
+
 
 @contextmanager
-def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loop]:
+def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loop | PacedLoop]:
     """The loop for a checked configuration, ready to run, with its state in `folder`."""
     with ExitStack() as stack:
         profile, ports, notifier = resolve_profile(config["profile"]), LinuxPorts(), Notifier()
         scratch = stack.enter_context(_scratch(config))
-        sensor = open_sensor(config, scratch, ports)
-        openers = link_openers(config)
+        node = stack.enter_context(closing(open_node(config, profile))) if config["ros"] else None
+        if node and node.topic:
+            sensor = make_sensor(config, ports, node.topic)
+            clock = TopicClock(is_simulated=node.is_simulated)
+            ports.reason = f"nothing comes on {node.source_name}. Check its name, and timeout_s"
+        else:
+            sensor = open_sensor(config, scratch, ports)
         has_folder = stack.enter_context(locked(folder))
 
         from agvbms.jit import JitGauge
@@ -46,8 +69,9 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             gauge = JitGauge(profile, **config["gauge"])
         now_s = clock.time_s()
         trusted_s = now_s if now_s and is_true_time(now_s) else None
-        saved = SavedState(folder, gauge, trusted_s, config["sensor_identity"])
-        recorder = mqtt = None
+        saved = recorder = mqtt = None
+        if not (node and node.topic and node.is_simulated):  # that pack is not the vehicle's
+            saved = SavedState(folder, gauge, trusted_s, config["sensor_identity"])
         if recording := config["recording"]:
             files = LogFiles(
                 Path(recording["folder"]),
@@ -57,8 +81,14 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             )
             recorder = Recorder(files, profile.step_s)
             stack.callback(recorder.close)
-        links = [open_link() for open_link in openers]
-        explainers = [*links, *filter(None, [recorder])]
+        links = [open_link() for open_link in link_openers(config)]
+        on_step: list[Any] = [recorder] if recorder else []
+        explainers = links + on_step
+        if node:
+            from agvbms_host._vehicle.ros_node.link import RosLink
+
+            links.append(RosLink(node, config["ros"]))
+            on_step.append(links[-1])
         if config["mqtt"]:
             links.append(mqtt := open_mqtt(config["vehicle_id"], config["mqtt"]))
         try:
@@ -67,7 +97,7 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             console.warn(f"{folder}: has no socket for `agvbms watch` ({error.strerror or error}).")
         links.append(_Journal(notifier, ports, mqtt, explainers, folder))
         notifier.notify("READY=1")
-        yield make_loop(
+        loop = make_loop(
             config,
             profile,
             gauge,
@@ -76,16 +106,35 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             watchdog=notifier,
             links=links,
             saved=saved,
-            every_cell=bool(recorder),
-            on_step=[recorder] if recorder else [],
+            every_cell=bool(on_step),
+            on_step=on_step,
         )
+        if node and node.topic:
+            wait = partial(_wait_for_topic, node, notifier, mqtt)
+            yield PacedLoop(loop, node.topic, 1000 // config["sensor"]["sample_hz"], wait)
+        else:
+            yield loop
 
 
-def check_parts(config: dict[str, Any]) -> None:
-    """Refuse what is wrong with a DBC file, a log or a link, without opening any device."""
+def _wait_for_topic(node: "GaugeNode", notifier: Notifier, mqtt: MqttLink | None) -> None:
+    notifier.feed()
+    if mqtt:
+        mqtt.poll()
+    node.spin(_TOPIC_WAIT_S)
+
+
+def check_links(config: dict[str, Any], file: Path) -> None:
+    """Refuse what is wrong with a link's files or library, without opening it."""
+    if config["mqtt"]:
+        check_credentials(config["mqtt"], file)
     link_openers(config)
-    with _scratch(config) as scratch:
-        open_sensor(config, scratch)
+
+
+def check_sensor(config: dict[str, Any]) -> None:
+    """Refuse what is wrong with a DBC file or a log, without opening any device."""
+    if config["sensor"]["type"] != "ros":
+        with _scratch(config) as scratch:
+            open_sensor(config, scratch)
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""`agvbms ros`: the gauge as a ROS 2 node."""
