@@ -1,49 +1,160 @@
 """Binds kernels and states to Numba. Optional: board bundles leave this module out."""
 
+import gc
 import hashlib
+import inspect
+import pickle
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.core import caching, codegen, compiler, registry, serialize
+from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
 from agvbms._kernels.base.language import KERNELS, NestedField, State, VectorField, field_names
+from agvbms._kernels.gauge import DEFAULT, ESTIMATOR_NAMES, GaugeState
 
 # IEEE results in place of exceptions, as in C: nothing in a step can raise or allocate.
-# Inlining every kernel takes a fifth off each step.
-COMPILE_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "forceinline": True}
+COMPILE_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
+_CACHE_VERSION = 2  # of how this module compiles and stores
 _SCALAR_TYPES = {float: np.float64, int: np.int64, bool: np.bool_}
-_registered: set[object] = set()
-_dtypes: dict[type[State], np.dtype[np.void]] = {}
+_IDLE = "_idle"  # a record with this field is never stepped, so its kernels are not compiled
 
 
-def register_kernels() -> None:
-    """Let compiled code call every kernel imported so far."""
-    for function in KERNELS:
-        if function not in _registered:
-            register_jitable(**COMPILE_OPTIONS)(function)
-            _registered.add(function)
+class _LinkOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A kernel's code, which is optimised and assembled once, in the function that Python calls.
+
+    Numba would do both again at each depth of calls.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+
+class _Whole(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A function and all its kernels. As private functions, those called once are inlined."""
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+@cache
+def _compile_kernel(function: Callable[..., Any], argument_types: tuple[Any, ...]) -> Any:
+    target, flags = registry.cpu_target, compiler.Flags()
+    target.options.parse_as_flags(flags, {"nopython": True, **COMPILE_OPTIONS})
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    contexts = target.typing_context, target.target_context
+    library = _LinkOnly(target.target_context.codegen(), function.__name__)
+    was_collecting = gc.isenabled()
+    gc.disable()  # compiling makes millions of objects, and the collector would scan them often
+    try:
+        return compiler.compile_extra(*contexts, function, argument_types, None, flags, {}, library)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+@cache
+def _register(function: Callable[..., Any]) -> None:
+    """Let compiled code call a kernel."""
+
+    def is_idle(argument_types: tuple[Any, ...]) -> bool:
+        return any(_IDLE in getattr(one, "fields", ()) for one in argument_types)
+
+    def signature(*given: Any) -> Any:
+        if is_idle(given):
+            kind = _SCALAR_TYPES.get(function.__annotations__["return"])
+            return numba.from_dtype(kind) if kind else numba.none
+        return _compile_kernel(function, tuple(map(numba.types.unliteral, given))).signature
+
+    def call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        if is_idle(called.args):
+            return context.get_constant_null(called.return_type)
+        result = _compile_kernel(function, called.args)
+        if type(caller := context.active_code_library) is codegen.JITCodeLibrary:
+            caller.__class__ = _Whole
+        context.add_linking_libs(
+            dict.fromkeys([result.library, *result.library._linking_libraries])
+        )
+        return context.call_internal(builder, result.fndesc, called, arguments)
+
+    signature.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+    type_callable(function)(lambda _context: signature)
+    lower_builtin(function, numba.types.VarArg(numba.types.Any))(call)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """Machine code is stored with a checksum, since loading damaged code can kill the process."""
+
+    def save(self, key: Any, data: Any) -> None:
+        stored = serialize.dumps((key, data))
+        super().save(key, (zlib.crc32(stored), stored))
+
+    def load(self, key: Any) -> Any:
+        if not (found := super().load(key)):
+            return None
+        if zlib.crc32(found[1]) != found[0]:
+            raise ValueError("damaged")
+        stored_key, data = pickle.loads(found[1])
+        return data if stored_key == key else None  # two writers can pick one file's name
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged, or cannot be written, costs a compilation and nothing else."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # unpickling damaged bytes can raise anything
+            return super().load_overload(signature, context)
+        with suppress(OSError):
+            self.flush()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
 
 
 def compile_cached(function: Callable[..., Any]) -> Any:
-    """Compile a function that calls kernels, without the GIL and with a cache on disk.
+    """Compile a function that may call kernels, without the GIL and with a cache on disk.
 
     Numba's cache notices edits to the function's own file only, so the cache is named after
     all the code that the function reaches. Numba keeps it beside the source, or in the user's
     cache directory if that is read-only; where both are, each process compiles afresh.
     """
-    register_kernels()
+    for kernel in KERNELS:
+        _register(kernel)
     named = FunctionType(function.__code__, function.__globals__, function.__name__)
     named.__qualname__ = f"{function.__name__}_{code_digest(function)[:16]}"
-    compiled = numba.njit(nogil=True, **COMPILE_OPTIONS)(named)
-    with suppress(RuntimeError):  # no writable place
-        compiled.enable_caching()
-    return compiled
+    return jit_cached(nogil=True, **COMPILE_OPTIONS)(named)
+
+
+def jit_cached(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """As `numba.njit(cache=True)`, for a function that calls nothing outside its own file."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        compiled = numba.njit(**options)(function)
+        with suppress(RuntimeError, OSError):  # no writable place
+            compiled._cache = _Cache(function)
+        return compiled
+
+    return decorate
 
 
 def code_digest(function: Callable[..., Any]) -> str:
@@ -51,7 +162,7 @@ def code_digest(function: Callable[..., Any]) -> str:
 
     It reads the loaded code, since the files may have changed after they were imported.
     """
-    digest = hashlib.sha256(repr(COMPILE_OPTIONS).encode())
+    digest = hashlib.sha256(repr((COMPILE_OPTIONS, _CACHE_VERSION)).encode())
     reached = [function]
     for caller in reached:
         code = caller.__code__
@@ -65,25 +176,28 @@ def code_digest(function: Callable[..., Any]) -> str:
     return digest.hexdigest()
 
 
-def state_dtype(state_class: type[State]) -> np.dtype[np.void]:
+@cache
+def state_dtype(state_class: type[State], idle: tuple[str, ...] = ()) -> np.dtype[np.void]:
     """The record type that stands for a state class: one object, which Numba recognises fast."""
-    if state_class in _dtypes:
-        return _dtypes[state_class]
     fields: list[Any] = []
     for name in field_names(state_class):
         default = getattr(state_class, name)
         if isinstance(default, VectorField):
             fields.append((name, np.float64, (default.length,)))
         elif isinstance(default, NestedField):
-            fields.append((name, state_dtype(default.state_class)))
+            fields.append((name, state_dtype(default.state_class, (_IDLE,) * (name in idle))))
         else:
             fields.append((name, _SCALAR_TYPES[state_class.__annotations__[name]]))
-    return _dtypes.setdefault(state_class, np.dtype(fields, align=True))
+    return np.dtype(fields + [(_IDLE, np.bool_)] * (_IDLE in idle), align=True)
 
 
 def to_record(state: State) -> NDArray[np.void]:
-    """A copy of `state` as an array of one record, which compiled code changes in place."""
-    record = np.zeros(1, state_dtype(type(state)))
+    """A copy of `state` as an array of one record, which compiled code changes in place.
+
+    A `default` gauge's record marks the other estimators as idle.
+    """
+    is_default = isinstance(state, GaugeState) and state.options.estimator == DEFAULT
+    record = np.zeros(1, state_dtype(type(state), ESTIMATOR_NAMES[1:] if is_default else ()))
     _copy_fields(state, record)
     return record
 

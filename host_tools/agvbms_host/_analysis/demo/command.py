@@ -38,14 +38,17 @@ def command(
         "1. Fit a profile to a slow test and a drive log of a simulated 25 V NMC pack.",
         ["fit", ocv, drive, *_PACK, "-o", profile],
     )
-    outputs = ["-o", place("simulated_nmc_estimates.csv"), "--report", report]
+    outputs = ["-o", place("simulated_nmc_estimates.csv"), "--report", report, "--runtime", "python"]
     _run(
         "2. Replay a shift that the fit never saw. It starts part-charged, its shunt has an\n"
         "   offset and it never reaches full. The true SOC is used only for the score.",
         ["replay", shift, "--profile", profile, "--reference", "soc_true", *outputs],
     )
     console.result(f"Open {Path(report).absolute().as_uri()} in a browser.")
-    console.result("The two commands above work on your own logs too.")
+    console.result(
+        "The two commands above work on your own logs too. For days of logs, leave out\n"
+        "`--runtime python`: the gauge is then compiled once, and runs far faster."
+    )
 
 
 def _run(purpose: str, arguments: list[str]) -> None:

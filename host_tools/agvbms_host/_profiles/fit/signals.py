@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numba import njit
 
+from agvbms._numba import jit_cached
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.placed_run import Run
 
@@ -22,7 +22,7 @@ _CHARGE_WEIGHT = 0.3  # a gauge is needed most on the way down
 _UNKNOWN_PAST_S = 600.0
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@jit_cached()
 def lag(signal: Floats, step_s: Floats, time_constant_s: float, start: float = 0.0) -> Floats:
     """A first-order lag over uneven steps."""
     lagged = np.empty_like(signal)
@@ -32,7 +32,7 @@ def lag(signal: Floats, step_s: Floats, time_constant_s: float, start: float = 0
     return lagged
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@jit_cached()
 def play(change: Floats, start: float) -> Floats:
     """A running sum that stays between -1 and 1, as the hysteresis does."""
     position = np.empty_like(change)

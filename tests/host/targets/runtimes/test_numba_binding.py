@@ -36,7 +36,7 @@ print([compiled(5.0), len(compiled.stats.cache_hits)])
 COUNT_ALLOCATIONS = """
 import json, pickle, numpy as np
 from agvbms import _numba
-_numba.COMPILE_OPTIONS.update(_nrt=True, forceinline=False)
+_numba.COMPILE_OPTIONS.update(_nrt=True)
 from numba.core.runtime import rtsys
 from agvbms_host._targets.runtimes import open_runner
 
@@ -89,6 +89,33 @@ def test_it_works_where_the_install_folder_cannot_be_written(tmp_path, user_cach
     for _ in range(1 + hits):
         answer = run_script(tmp_path, LOOP, XDG_CACHE_HOME=str(tmp_path / user_cache))
     assert answer == [10.0, hits]
+
+
+def cut_short(data):
+    return data[: len(data) // 2]
+
+
+def with_a_hole(data):
+    return data[: len(data) // 3] + bytes(64) + data[len(data) // 3 + 64 :]
+
+
+def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
+    (tmp_path / "amplifier.py").write_text(KERNEL.format(gain="2.0", operator="*"))
+    assert run_script(tmp_path, LOOP) == [10.0, 0]
+    for pattern, damage in (("*.nbi", cut_short), ("*.nbc", cut_short), ("*.nbc", with_a_hole)):
+        (path,) = (tmp_path / "__pycache__").glob(pattern)
+        path.write_bytes(damage(path.read_bytes()))
+        assert run_script(tmp_path, LOOP) == [10.0, 0]
+    assert run_script(tmp_path, LOOP) == [10.0, 1]
+    for path in (tmp_path / "__pycache__").iterdir():  # neither to be read nor replaced
+        path.unlink()
+        path.mkdir()
+    assert run_script(tmp_path, LOOP) == [10.0, 0]
+
+
+def test_all_that_is_cached_goes_through_the_forgiving_cache(repository):
+    sources = [*repository.glob("host_tools/**/*.py"), *repository.glob("hil/**/*.py")]
+    assert [path for path in sources if "cache=True" in path.read_text(encoding="utf-8")] == []
 
 
 def test_the_compiled_step_allocates_nothing(shift, tmp_path):

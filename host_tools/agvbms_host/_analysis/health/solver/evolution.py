@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from agvbms._numba import jit_cached
 from agvbms_host._arrays import Floats
 
 SHORTEST_S, LONGEST_S = 10.0, 2000.0
@@ -21,7 +21,7 @@ def draws() -> Floats:
     return np.random.default_rng(0).random((GENERATIONS, POPULATION, 3))
 
 
-@njit(cache=True)  # type: ignore[untyped-decorator]
+@jit_cached()
 def evolve(
     step_s: Floats,
     drives_a: Floats,
@@ -67,7 +67,7 @@ def evolve(
     return math.exp(genes[best])
 
 
-@njit(cache=True, fastmath=_SUMS)  # type: ignore[untyped-decorator]
+@jit_cached(fastmath=_SUMS)
 def _add_overpotential(
     tau_s: float,
     step_s: Floats,
@@ -111,7 +111,7 @@ def _add_overpotential(
         moments[first + rule] = -sums[len(moments), rule]
 
 
-@njit(cache=True, fastmath=_SUMS)  # type: ignore[untyped-decorator]
+@jit_cached(fastmath=_SUMS)
 def solve_non_negative(
     gram: Floats, moments: Floats, free: NDArray[np.bool_], unknowns: Floats
 ) -> float:
