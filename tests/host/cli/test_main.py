@@ -60,7 +60,7 @@ def test_help_lists_every_subcommand_and_imports_nothing_heavy():
     )
     imported = {line.rpartition("|")[2].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "typer" in imported
-    assert not imported & {"numba", "scipy", "polars", "cvxpy"}
+    assert not imported & {"numba", "scipy", "polars", "clarabel"}
     assert "replay" in find_subcommands()
     for name in find_subcommands():
         assert f"\n  {name} " in done.stdout

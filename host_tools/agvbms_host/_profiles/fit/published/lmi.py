@@ -6,13 +6,12 @@ A design proves, for every slope between two extremes, that
     e+' P e+ <= (1 - alpha) e' P e + alpha sum_j(weight_j d_j^2),    sum_j(weight_j) <= 1.
 """
 
-import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from importlib import import_module
-from typing import Any
 
+import clarabel
 import numpy as np
+from scipy import sparse
 
 from agvbms_host._arrays import Floats
 
@@ -47,61 +46,75 @@ class ObserverDesign:
 
 def design_observers(system: ErrorSystem, alphas: Iterable[float]) -> list[ObserverDesign]:
     """The narrowest design for each alpha that has one which passes `is_proved`."""
-    cp: Any = import_module("cvxpy")  # slow, and not needed for a flat curve
+    designs = (_design(system, alpha) for alpha in alphas)
+    return [design for design in designs if design and is_proved(system, design)]
 
-    scale = system.state_scale
+
+def _design(system: ErrorSystem, alpha: float) -> ObserverDesign | None:
+    scale, bounded = system.state_scale, system.bounded
     transition = system.transition * scale / scale[:, None]
     state_noise = system.state_noise / scale[:, None]
-    output_noise = system.output_noise_v[None, :] / system.output_scale_v
+    output_noise = system.output_noise_v / system.output_scale_v
     size, count = state_noise.shape
-    bounded = system.bounded
+    chosen, triangle = np.eye(size)[:, [bounded]], np.tril_indices(size)
 
-    # As parameters, these let cvxpy compile the problem once for all alphas.
-    kept, noise_gain = cp.Parameter(), cp.Parameter()
-    shape = cp.Variable((size, size), symmetric=True)
-    shaped_gain = cp.Variable((size, 1))
-    weights = cp.Variable(count, nonneg=True)
-    width = cp.Variable((1, 1))
-    chosen = np.eye(size)[:, [bounded]]
-    constraints = [cp.sum(weights) <= 1, cp.bmat([[width, chosen.T], [chosen, shape]]) >> 0]
-    for slope_v in system.slopes_v:
-        output = np.array([[slope_v, *system.output_tail]]) * scale / system.output_scale_v
-        closed = shape @ transition - shaped_gain @ output
-        noise = noise_gain * (shape @ state_noise - shaped_gain @ output_noise)
-        block = cp.bmat(
-            [
-                [-kept * shape, np.zeros((size, count)), closed.T],
-                [np.zeros((count, size)), -cp.diag(weights), noise.T],
-                [closed, noise, -shape],
-            ]
-        )
-        constraints.append(block << -_MARGIN * np.eye(2 * size + count))
-    problem = cp.Problem(cp.Minimize(width), constraints)
+    def unpack(unknowns: Floats) -> list[Floats]:
+        """The squared width, the weights, P K and P."""
+        *others, entries = np.split(unknowns, np.cumsum([1, count, size]))
+        shape = np.empty((size, size))
+        shape[triangle] = shape.T[triangle] = entries
+        return [*others, shape]
 
-    designs = []
-    for alpha in alphas:
-        kept.value, noise_gain.value = 1.0 - alpha, alpha**-0.5
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of inaccuracy, which `is_proved` judges
-                problem.solve(solver=cp.CLARABEL)
-        except cp.SolverError:
-            continue
-        if shape.value is None or shaped_gain.value is None or weights.value is None:
-            continue
-        if np.linalg.eigvalsh(shape.value).min() <= 0.0:
-            continue
-        gain = np.linalg.solve(shape.value, shaped_gain.value)[:, 0]
-        design = ObserverDesign(
-            alpha=alpha,
-            beta=float(scale[bounded] * np.sqrt(np.linalg.inv(shape.value)[bounded, bounded])),
-            gain=scale * gain / system.output_scale_v,
-            shape=shape.value / np.outer(scale, scale),
-            weights=np.asarray(weights.value),
-        )
-        if is_proved(system, design):
-            designs.append(design)
-    return designs
+    def inequalities(unknowns: Floats) -> list[Floats]:
+        width, weights, shaped_gain, shape = unpack(unknowns)
+        blocks = [np.array([[1.0 - weights.sum()]]), np.block([[width, chosen.T], [chosen, shape]])]
+        noise = (shape @ state_noise - np.outer(shaped_gain, output_noise)) / np.sqrt(alpha)
+        for slope_v in system.slopes_v:
+            output = np.array([slope_v, *system.output_tail]) * scale / system.output_scale_v
+            closed = shape @ transition - np.outer(shaped_gain, output)
+            block = np.block(
+                [
+                    [(alpha - 1.0) * shape, np.zeros((size, count)), closed.T],
+                    [np.zeros((count, size)), -np.diag(weights), noise.T],
+                    [closed, noise, -shape],
+                ]
+            )
+            blocks.append(-block - _MARGIN * np.eye(len(block)))
+        return blocks
+
+    if (solution := _minimise_first(inequalities, 1 + count + size + len(triangle[0]))) is None:
+        return None
+    _, weights, shaped_gain, shape = unpack(solution)
+    if np.linalg.eigvalsh(shape).min() <= 0.0:
+        return None
+    return ObserverDesign(
+        alpha=alpha,
+        beta=float(scale[bounded] * np.sqrt(np.linalg.inv(shape)[bounded, bounded])),
+        gain=scale * np.linalg.solve(shape, shaped_gain) / system.output_scale_v,
+        shape=shape / np.outer(scale, scale),
+        weights=weights,
+    )
+
+
+def _minimise_first(matrices: Callable[[Floats], list[Floats]], count: int) -> Floats | None:
+    """Minimise the first of `count` unknowns, keeping affine `matrices` positive semidefinite."""
+
+    def stacked(unknowns: Floats) -> Floats:
+        # Clarabel takes each matrix as its triangle, scaled to keep inner products.
+        scaled = (np.where(np.eye(len(one)), one, np.sqrt(2.0) * one) for one in matrices(unknowns))
+        return np.concatenate([one[np.tril_indices(len(one))] for one in scaled])
+
+    units, constant = np.eye(count), stacked(np.zeros(count))
+    slopes = sparse.csc_matrix(np.column_stack([constant - stacked(unit) for unit in units]))
+    cones = [clarabel.PSDTriangleConeT(len(one)) for one in matrices(units[0])]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.chordal_decomposition_enable = False  # it makes these small problems fail at random
+    no_squares = sparse.csc_matrix((count, count))
+    answer = clarabel.DefaultSolver(no_squares, units[0], slopes, constant, cones, settings).solve()
+    # A near miss is passed on, for `is_proved` to judge.
+    usable = str(answer.status) in ("Solved", "AlmostSolved", "MaxIterations")
+    return np.array(answer.x) if usable and np.isfinite(answer.x).all() else None
 
 
 def is_proved(system: ErrorSystem, design: ObserverDesign) -> bool:
