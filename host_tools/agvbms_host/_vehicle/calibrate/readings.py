@@ -7,8 +7,6 @@ from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.measuring import measure
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import Table
-from agvbms_host._vehicle.flash.connection import stopped_board
-from agvbms_host._vehicle.flash.image import slot_in_use
 
 _UNCALIBRATED = {
     "invert_current": False,
@@ -21,6 +19,9 @@ _SPARE_S = 30
 
 def read_board(port: str, config: Table, seconds: int) -> Table:
     """Through the drivers that were flashed. The gauge stands still meanwhile."""
+    from agvbms_host._vehicle.flash.connection import stopped_board
+    from agvbms_host._vehicle.flash.image import slot_in_use
+
     raw = {"sensor": config["sensor"] | _UNCALIBRATED, "thermistor": None}
     with stopped_board(port) as board:
         slot = slot_in_use(board.ask("head('main.py')") or b"")
