@@ -16,6 +16,12 @@ def quantity(value: float | None, unit: str, decimals: int, scale: float = 1.0) 
     return UNKNOWN if value is None else f"{scale * value:z.{decimals}f} {unit}".rstrip()
 
 
+def flow(current_a: float | None) -> str:
+    """Such as "12.50 A out"."""
+    shown_a = round(current_a or 0.0, 2)
+    return quantity(current_a, "A", 2) + (" out" if shown_a > 0 else " in" if shown_a < 0 else "")
+
+
 def interval(message: Message) -> str:
     """The bounds of the state of charge."""
     if message["soc_low"] is None or message["soc_high"] is None:

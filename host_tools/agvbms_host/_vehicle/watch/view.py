@@ -10,7 +10,7 @@ from agvbms_host._format import one_line
 from agvbms_host._vehicle.telemetry.sources import Source
 from agvbms_host._vehicle.telemetry.validation import Message
 from agvbms_host._vehicle.watch.history import History
-from agvbms_host._vehicle.watch.text import duration, interval, percent, quantity, switches
+from agvbms_host._vehicle.watch.text import duration, flow, interval, percent, quantity, switches
 
 _WIDEST = 100
 _TWO_COLUMNS_FROM = 72
@@ -87,10 +87,8 @@ def _figures(message: Message, width: int) -> Table:
     def amount(key: str, unit: str, decimals: int, scale: float = 1.0) -> str:
         return quantity(message[key], unit, decimals, scale)
 
-    shown_a = round(message["current_a"] or 0.0, 2)
-    flow = " out" if shown_a > 0 else " in" if shown_a < 0 else ""
     readings = [
-        ("Current", amount("current_a", "A", 2) + flow),
+        ("Current", flow(message["current_a"])),
         ("Voltage", amount("voltage_v", "V", 2)),
         ("Lowest cell", amount("lowest_cell_v", "V", 3)),
         ("Highest cell", amount("highest_cell_v", "V", 3)),
