@@ -64,6 +64,12 @@ def broker_port(settings: "dict[str, Any]") -> int:
     return settings.get("port") or (8883 if uses_tls(settings) else 1883)
 
 
+def broker_secret(settings: "dict[str, Any]") -> "bytes | None":
+    """The password from its file, or the one that a command line's environment gave."""
+    given = settings.get("username") and settings.get("password")
+    return given.encode() if given else read_secret(settings.get("password_file"))
+
+
 class MqttLink:
     """No method but `close` waits for the network, and none raises when the network fails."""
 
@@ -184,7 +190,7 @@ class MqttLink:
             topics.topic(self._vehicle_id, topics.STATUS),
             topics.status_payload(self._vehicle_id, topics.LOST),
             settings.get("username"),
-            read_secret(settings.get("password_file")),
+            broker_secret(settings),
         )
         connection = Connection(
             addresses[self._failures % len(addresses)],

@@ -38,7 +38,14 @@ def command(
         "1. Fit a profile to a slow test and a drive log of a simulated 25 V NMC pack.",
         ["fit", ocv, drive, *_PACK, "-o", profile],
     )
-    outputs = ["-o", place("simulated_nmc_estimates.csv"), "--report", report, "--runtime", "python"]
+    outputs = [
+        "-o",
+        place("simulated_nmc_estimates.csv"),
+        "--report",
+        report,
+        "--runtime",
+        "python",
+    ]
     _run(
         "2. Replay a shift that the fit never saw. It starts part-charged, its shunt has an\n"
         "   offset and it never reaches full. The true SOC is used only for the score.",

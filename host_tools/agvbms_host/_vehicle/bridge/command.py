@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from agvbms_host._cli import console
+from agvbms_host._errors import InputError
 from agvbms_host._vehicle.telemetry.broker_options import BrokerOption, MqttOption, broker_settings
 
 
@@ -26,6 +27,8 @@ def command(
     from agvbms_host._vehicle.telemetry.sources import SerialSource
 
     settings = broker_settings(broker, mqtt)
+    if systemd and broker and settings["username"]:
+        raise InputError("a unit cannot keep a password. Name a password_file with --mqtt FILE.")
     if systemd:
         arguments = ["bridge", "--port", str(Path(port).absolute())]
         arguments += ["--mqtt", str(mqtt.absolute())] if mqtt else ["--broker", str(broker)]

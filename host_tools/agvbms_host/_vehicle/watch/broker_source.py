@@ -8,8 +8,8 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from agvbms._telemetry import topics
-from agvbms._telemetry.connection import read_secret, tls_context
-from agvbms._telemetry.mqtt_link import broker_port, uses_tls
+from agvbms._telemetry.mqtt_link import broker_port, broker_secret, uses_tls
+from agvbms_host._vehicle.telemetry.broker_address import checked_tls
 from agvbms_host._vehicle.telemetry.sources import WAIT_S, Source
 from agvbms_host._vehicle.telemetry.validation import (
     Message,
@@ -28,14 +28,12 @@ class BrokerSource(Source):
         self._arrived: queue.SimpleQueue[Message] = queue.SimpleQueue()
         client = self._client = Client(CallbackAPIVersion.VERSION2)
         if settings.get("username"):
-            password: Any = read_secret(settings["password_file"])  # paho takes bytes as well
+            password: Any = broker_secret(settings)  # paho takes bytes as well
             client.username_pw_set(settings["username"], password)
         if uses_tls(settings):
-            context = tls_context(
-                settings["ca_file"], settings["certificate_file"], settings["key_file"]
-            )
+            context: Any = checked_tls(settings, "[mqtt]")
             client.tls_set_context(context)
-            if name := settings["server_name"]:
+            if name := settings.get("server_name"):
                 # paho has no setting for a name that differs from the host's.
                 wrap = context.wrap_socket
                 context.wrap_socket = lambda plain, **options: wrap(

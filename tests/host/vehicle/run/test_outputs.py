@@ -11,7 +11,7 @@ import cantools.database
 import pytest
 from pymodbus.client import ModbusTcpClient
 from pymodbus.pdu import FileRecord
-from tests.support.mosquitto import wait_until
+from tests.support.mosquitto import free_port, wait_until
 
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
@@ -24,11 +24,6 @@ from agvbms_host._vehicle.outputs.registers import REGISTER_COUNT, REGISTER_MAP
 
 READ_ALL = bytes.fromhex("0001 0000 0006 01 03 0000 007C")
 CAN = '[can]\ninterface = "virtual"\nchannel = "robot"\n'
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def connect(port):

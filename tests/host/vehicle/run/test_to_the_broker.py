@@ -1,8 +1,11 @@
 """Whole vehicles against real Mosquitto, which is killed and started again."""
 
+import itertools
 import json
 import signal
 import socket
+import subprocess
+from contextlib import suppress
 
 import pytest
 from tests.support.mosquitto import Mosquitto, find_mosquitto, wait_until
@@ -10,8 +13,10 @@ from tests.support.mosquitto import Mosquitto, find_mosquitto, wait_until
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.serial_link import frame_line
 from agvbms_hil._chips.board import EmulatedBoard
+from agvbms_host._errors import InputError
 from agvbms_host._logs.reader import read_log
 from agvbms_host._vehicle.bridge import relay
+from agvbms_host._vehicle.telemetry.broker_address import parse_broker
 from agvbms_host._vehicle.telemetry.sources import SerialSource
 from agvbms_host._vehicle.telemetry.validation import parse_message, parse_status
 
@@ -85,6 +90,44 @@ def test_run_reads_a_shunt_and_loses_nothing_when_the_broker_is_killed(
     assert PASSWORD not in run.log()
     (recording,) = (tmp_path / "logs").iterdir()
     assert read_log(recording).time_s[-1] == pytest.approx(last["time_s"], abs=10)
+
+
+@pytest.mark.parametrize(
+    ("text", "address"),
+    [
+        ("broker.lan", ("broker.lan", 1883, False, "")),
+        ("[::1]:1884", ("::1", 1884, False, "")),
+        ("mqtt://broker_1:1884/", ("broker_1", 1884, False, "")),
+        ("mqtts://agv%401@broker.lan", ("broker.lan", 8883, True, "agv@1")),
+    ],
+)
+def test_a_broker_has_two_spellings(text, address):
+    assert parse_broker(text, "--broker") == address
+
+
+@pytest.mark.parametrize("text", ["", "http://a", "a:0", "a b", "mqtt:/a", "a/b", "::1", "a..b"])
+def test_what_is_neither_is_refused(text):
+    with pytest.raises(InputError, match="HOST:PORT"):
+        parse_broker(text, "--broker")
+
+
+def test_bridge_and_watch_take_a_url_with_tls_and_a_user(
+    guarded, cable, sample, start_command, monkeypatch
+):
+    broker, _ = guarded
+    monkeypatch.setenv("SSL_CERT_FILE", str(broker.ca_file))
+    monkeypatch.setenv("AGVBMS_BROKER_PASSWORD", PASSWORD)
+    url = f"mqtts://agv@localhost:{broker.port}"
+    bridge = start_command("bridge", "--port", cable.name, "--broker", url)
+    watch = start_command(
+        "watch", "--broker", url, "--vehicle-id", "agv7", "--json", "--timeout-s", 120
+    )
+    for sequence in itertools.count():
+        cable.write(frame_line(encode(sample | {"sequence": sequence})))
+        with suppress(subprocess.TimeoutExpired):
+            assert watch.wait(0.2) == 0, watch.log() + bridge.log()
+            break
+    assert json.loads(watch.log())["voltage_v"] == 26.0
 
 
 def test_the_micropython_loop_loses_nothing_when_the_broker_is_killed(

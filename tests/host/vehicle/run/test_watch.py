@@ -119,7 +119,11 @@ def test_a_port_that_is_in_use_is_named(cli, cable):
         (["watch", "--broker", "127.0.0.1", "--vehicle-id", "#"], "letters"),
         (["bridge", "--port", "x"], "--broker HOST or --mqtt"),
         (["bridge", "--port", "x", "--broker", "127.0.0.1:99999"], "HOST:PORT"),
-        (["bridge", "--port", "x", "--broker", "mqtt://me:secret@127.0.0.1"], "--mqtt FILE"),
+        (
+            ["bridge", "--port", "x", "--broker", "mqtt://me:secret@127.0.0.1"],
+            "AGVBMS_BROKER_PASSWORD",
+        ),
+        (["bridge", "--port", "x", "--broker", "mqtt://me@127.0.0.1", "--systemd"], "--mqtt FILE"),
     ],
 )
 def test_wrong_usage_is_refused(cli, arguments, words):
