@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     Round = Generator[bytes, Any, None]
 
 _ROUND_MS = 1000
+_REST_MS = 100  # between rounds, as JK asks
 _QUIET_MS = 40  # after a reply: a Daly misses a request that follows at once
 _PAUSE_MS = 300  # within a reply: a USB adapter or a busy BMS may send it in pieces
 _LONGEST_REPLY = 768  # JK's, with 32 cells, has 339 bytes
@@ -117,6 +118,7 @@ class SmartBms(Sensor):
         found.lowest_cell_v, found.highest_cell_v = min(cells_v), max(cells_v)
         self.copy_readings(found)
         self._round, self._age_ms, self._why_stale = None, 0, "sensor_silent"
+        self._round_ms = min(self._round_ms, _ROUND_MS - _REST_MS)
 
     def _give_up(self, why: str) -> None:
         """The next round begins from the first request, which also wakes a JBD."""

@@ -41,6 +41,8 @@ JK_16 = (
     "31303031C001000000006800004AB1"
 )
 
+REQUESTS = {"jbd": 2, "daly": 5, "jk": 1}  # in a round
+
 each_type = pytest.mark.parametrize("kind", SMART_BMS_TYPES)
 
 
@@ -251,7 +253,7 @@ def test_a_changed_added_or_lost_byte_gives_no_wrong_value(kind, which, place, l
     def damage(request, reply):
         requests.extend({request} - set(requests))
         at, count = place % len(reply), min(lost, 1) if added else lost
-        is_hit = requests.index(request) == which % {"jbd": 2, "daly": 5, "jk": 1}[kind]
+        is_hit = requests.index(request) == which % REQUESTS[kind]
         return reply[:at] + added + reply[at + count :] or b"\0" if is_hit else reply
 
     survives(kind, damage)
@@ -277,6 +279,27 @@ def test_a_reply_may_arrive_in_any_pieces(kind, sizes):
     line.board.readinto = in_pieces
     line.sensor.STALE_MS = 10_000
     assert line.run(5) == Line(kind).run(2)
+
+
+@pytest.mark.soak
+@each_type
+def test_few_rounds_with_two_bad_bytes_give_a_wrong_value(kind):
+    draw, wrong, trials = random.Random(1), 0, 10_000
+    expected = Line(kind).run(1)
+    for _ in range(trials):
+        line, left = Line(kind), [draw.randrange(REQUESTS[kind])]
+
+        def damage(_request, reply, left=left):
+            frame, left[0] = bytearray(reply), left[0] - 1
+            for place in draw.sample(range(len(frame)), 2) if left[0] == -1 else ():
+                frame[place] ^= draw.randrange(1, 256)
+            return bytes(frame)
+
+        line.change = damage
+        wrong += line.run(1) not in ([], expected)
+    print(f"{kind}: {wrong} of {trials}")
+    assert expected
+    assert wrong < trials / 256
 
 
 def resealed(kind, frame):
