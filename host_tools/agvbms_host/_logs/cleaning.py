@@ -9,7 +9,18 @@ from numpy.typing import NDArray
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.clock import LOOK_AHEAD_ROWS, latest_before, leaps_ahead
-from agvbms_host._logs.table.blocks import CURRENT, TIME, VOLTAGE, Block, Places, Tally, is_from_bms
+from agvbms_host._logs.counter import Counter
+from agvbms_host._logs.table.blocks import (
+    COUNTER,
+    CURRENT,
+    TIME,
+    VOLTAGE,
+    Block,
+    Places,
+    Tally,
+    is_cell,
+    is_from_bms,
+)
 
 MAX_GLITCHED_SHARE = 0.05
 MAX_ROWS_BEHIND_CLOCK = 100  # in a row
@@ -37,6 +48,8 @@ class Cleaner:
         self._text: dict[str, Tally] = defaultdict(Tally)
         self._absurd: dict[str, Tally] = defaultdict(Tally)
         self._unknown: dict[str, Tally] = defaultdict(Tally)
+        self._placeholders: dict[str, Tally] = defaultdict(Tally)
+        self._counters: dict[str, Counter] = defaultdict(Counter)
         self._ragged = Tally()
         self._timeless = Tally()
         self._repeated = Tally()
@@ -51,6 +64,9 @@ class Cleaner:
         self._ragged.add(block.ragged_rows.count, block.ragged_rows.first_place)
         for name, cells in block.text_cells.items():
             self._text[name].add(cells.count, cells.first_place, cells.example)
+        for name, cells in block.placeholders.items():
+            column = "a cell's voltage" if is_cell(name) else name
+            self._placeholders[column].add(cells.count, cells.first_place, cells.example)
 
         columns = {
             name: self._blank_absurd(name, values, block.places)
@@ -89,7 +105,9 @@ class Cleaner:
             )
         for name in (CURRENT, VOLTAGE):
             if self._unknown[name].count == self._rows_kept:
-                raise self._refusal(f"column {name} holds no reading. The gauge needs it.")
+                example = self._placeholders[name].example
+                only = f", only {example} for 'not measured'" if example else ""
+                raise self._refusal(f"column {name} holds no reading{only}. The gauge needs it.")
         return last_rows
 
     def notes(self) -> tuple[str, ...]:
@@ -103,10 +121,24 @@ class Cleaner:
         ):
             if tally.count:
                 notes.append(what.format(self._where(tally)))
+        for name, tally in sorted(self._placeholders.items()):
+            if tally.count:
+                notes.append(
+                    f"{name} is unknown in {self._where(tally)}, where a value such as "
+                    f"{tally.example} stands for 'not measured'"
+                )
+        for name, counter in self._counters.items():
+            for tally, what in (
+                (counter.restarts, "; it was carried on from the count before"),
+                (counter.in_gaps, ", after a gap; that was taken for a charge to full"),
+            ):
+                if tally.count:
+                    notes.append(f"the counter {name} restarts at 0 in {self._where(tally)}{what}")
         for name, tally in self._unknown.items():
             example = self._text[name].example or self._absurd[name].example
             # An optional column that is empty throughout is as good as absent.
-            partly = tally.count < self._rows_kept and not is_from_bms(name)
+            partly = self._placeholders[name].count < tally.count < self._rows_kept
+            partly &= not is_from_bms(name)
             if tally.count and (example or partly):
                 cause = f", with values such as {example}" if example else ""
                 notes.append(f"{name} is unknown in {self._where(tally)}{cause}")
@@ -142,6 +174,9 @@ class Cleaner:
         self._rows_kept += len(places)
         for name, values in columns.items():
             self._unknown[name].add_all(places[np.isnan(values)])
+            if name == COUNTER or name.endswith("_ah"):
+                counter = self._counters[name]
+                columns[name] = counter.mended(columns[TIME], columns[CURRENT], values, places)
         return columns
 
     def _refuse_restarted_clock(self, places: Places, kept_before: Places, kept: int) -> None:
@@ -153,8 +188,8 @@ class Cleaner:
             if self._behind_clock.count > MAX_ROWS_BEHIND_CLOCK:
                 raise self._refusal(
                     f"{TIME} runs backwards at {self._place_word} {self._behind_clock.first_place} "
-                    "and stays behind. Sort the rows by time, or split the log where its clock "
-                    "restarts."
+                    "and stays behind. Sort the rows by time, split the log where its clock "
+                    "restarts, or name a clock that runs on with --column time=NAME."
                 )
         if kept and kept not in stretches:
             self._behind_clock = Tally()

@@ -10,7 +10,7 @@ from typer import Option
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.options import LogOptions
 
-LOG_HELP = "CSV or other text, Excel, Parquet, a tester's export, VE.Direct or a ROS bag."
+LOG_HELP = "A table, a tester's export, or a log of VE.Direct, ROS, PX4, ArduPilot or CAN."
 
 
 def _from_flags(
@@ -27,7 +27,8 @@ def _from_flags(
         list[str] | None,
         Option(
             metavar="WHAT=NAME",
-            help="The log's column for time, current, voltage, temperature or vehicle.",
+            help="The log's column for time, current, voltage, temperature, vehicle, "
+            "lowest_cell_v, highest_cell_v, highest_temperature_c or bms_soc.",
         ),
     ] = None,
     dates: Annotated[
@@ -43,6 +44,9 @@ def _from_flags(
         str | None,
         Option(metavar="NAME", help="The vehicle, ROS topic or sheet, in a log of several."),
     ] = None,
+    dbc: Annotated[
+        str | None, Option(metavar="FILE", help="The DBC file that decodes a CAN log.")
+    ] = None,
 ) -> LogOptions:
     return LogOptions(
         sign=sign,
@@ -52,6 +56,7 @@ def _from_flags(
         timezone=timezone,
         vehicle=vehicle,
         decimal=decimal,
+        dbc=dbc,
     )
 
 

@@ -1,7 +1,9 @@
 """The one way in for logs: whole, in chunks, or from arrays."""
 
+import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +28,11 @@ from agvbms_host._logs.table.blocks import (
     VOLTAGE,
     Block,
     Wanted,
+    cell_column,
     is_cell,
     plain_name,
 )
-from agvbms_host._logs.table.bms import find_bms_columns
+from agvbms_host._logs.table.bms import BmsColumns, find_bms_columns
 from agvbms_host._logs.table.log import Log
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._logs.table.translation import Translator, Understanding
@@ -62,6 +65,7 @@ class LogStream:
         self.notes: tuple[str, ...] = ()  # set after the last chunk
         self.understanding = Understanding()  # set by the first chunk
         self._path = path
+        self._unix_offset_s = 0.0
         self._reference = None if reference is None else plain_name(reference)
         self._wanted = _wanted(self._reference, counter)
 
@@ -74,9 +78,13 @@ class LogStream:
             elif len(columns[TIME]) < _SCRAP_ROWS and len(waiting[TIME]) < _CHUNK_ROWS:
                 waiting = _joined([waiting, columns])
             elif len(columns[TIME]):
-                yield _as_log(self.name, waiting, (), self._reference)
+                yield self._as_log(waiting)
                 waiting = columns
-        yield _as_log(self.name, waiting, (), self._reference)
+        yield self._as_log(waiting)
+
+    def _as_log(self, columns: Columns, notes: tuple[str, ...] = ()) -> Log:
+        log = _as_log(self.name, columns, notes, self._reference)
+        return replace(log, unix_offset_s=self._unix_offset_s)
 
     def _columns(self) -> Iterator[Columns]:
         cleaner = Cleaner(str(self._path))
@@ -85,7 +93,7 @@ class LogStream:
             translator = Translator(sheet, self._wanted, self._options, str(self._path))
             self.understanding = translator.understanding
             for block in translator.blocks():
-                self.share_read = block.share_read
+                self.share_read, self._unix_offset_s = block.share_read, translator.unix_offset_s
                 yield cleaner.clean(block)
         yield cleaner.finish()
         self.notes = cleaner.notes()
@@ -103,7 +111,7 @@ def read_log(path: PathLike, options: LogOptions = NO_OPTIONS, needs_voltage: bo
                 f"{path}: has over {MAX_ROWS_IN_MEMORY:,} rows, too many to hold in memory. "
                 "Use a part of it; only `agvbms replay` takes any length."
             )
-    return _as_log(stream.name, _joined(chunks), stream.notes)
+    return stream._as_log(_joined(chunks), stream.notes)
 
 
 def log_from_arrays(
@@ -135,7 +143,7 @@ def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log
         column: _as_floats(name, column, table[header[position]])
         for column, position in _wanted(reference, counter=True).locate(header, name).items()
     }
-    for column, position in find_bms_columns(header).items():
+    for column, position in find_bms_columns(header, (), native=True).items():
         with suppress(InputError):
             columns[column] = _as_floats(name, column, table[header[position]])
     rows = columns[TIME].size
@@ -148,13 +156,16 @@ def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log
                 f"Give one value for each of the {rows} times, in one dimension."
             )
     cleaner = Cleaner(name)
-    most, last = cleaner.clean(Block(columns, np.arange(rows), "index")), cleaner.finish()
+    block = Block(columns, np.arange(rows), "index")
+    BmsColumns(guessed_cells=cell_column(1) not in map(plain_name, header)).translate(block)
+    most, last = cleaner.clean(block), cleaner.finish()
     return _as_log(name, _joined([most, last]), cleaner.notes(), reference)
 
 
 def log_name(path: PathLike) -> str:
     """A file's name without its extensions: `agv7.2026-03-01.csv.gz` gives `agv7.2026-03-01`."""
-    name = Path(path)
+    # Bytes that the locale cannot decode would fail in every UTF-8 file that holds the name.
+    name = Path(os.fspath(path).encode(errors="surrogateescape").decode(errors="replace"))
     if name.suffix.lower() == ".gz":
         name = Path(name.stem)
     return name.stem if name.suffix[1:].isalpha() else name.name

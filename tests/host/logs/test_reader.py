@@ -117,7 +117,7 @@ REFUSED = {
     "empty": (b"", "is empty"),
     "only blank lines": ("\ufeff\n \n", "is empty"),
     "only a header": (HEADER + "\n", "has no rows"),
-    "no header": ("\n".join(LINES), "has no column time_s"),
+    "no header": ("\n".join(LINES), "has no header"),
     "missing column": (
         TEXT.replace("voltage_v", "reading"),
         "no column voltage_v.*'reading'.*--column voltage=",

@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from io import BufferedReader
 from pathlib import Path
 
@@ -14,8 +15,9 @@ from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import PathLike
 from agvbms_host._logs.formats import csv_text, parquet
 from agvbms_host._logs.formats.vedirect import is_vedirect, vedirect_sheet
+from agvbms_host._logs.table.names import header_merit
 from agvbms_host._logs.table.options import LogOptions
-from agvbms_host._logs.table.sheet import Cells, Sheet
+from agvbms_host._logs.table.sheet import Cells, Merit, Sheet
 from agvbms_host._logs.table.text import whole_lines
 
 MAX_GZIP_RATIO = 200
@@ -34,15 +36,21 @@ _UNREAD = {
 
 
 @contextmanager
-def open_sheet(path: PathLike, options: LogOptions) -> Iterator[Sheet]:
-    """The table in a file or a bag's folder. Raises InputError if there is none."""
+def open_sheet(
+    path: PathLike, options: LogOptions, merit_of: Merit | None = None
+) -> Iterator[Sheet]:
+    """The table in a file or a bag's folder. Raises InputError if there is none.
+
+    Its header is the row of most merit: by default, that of a battery's log.
+    """
     origin = str(path)
+    merit_of = merit_of or partial(header_merit, options=options)
     try:
         if (Path(path) / "metadata.yaml").is_file():
             yield _bag(Path(path), "", options, origin)
             return
         with Path(path).open("rb") as file:
-            yield _sheet_in(file, Path(path), options, origin)
+            yield _sheet_in(file, Path(path), merit_of, options, origin)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(
             f"{origin}: is a damaged or incomplete gzip file. Copy or compress it again."
@@ -55,21 +63,23 @@ def open_sheet(path: PathLike, options: LogOptions) -> Iterator[Sheet]:
         ) from error
 
 
-def _sheet_in(file: BufferedReader, path: Path, options: LogOptions, origin: str) -> Sheet:
+def _sheet_in(
+    file: BufferedReader, path: Path, merit_of: Merit, options: LogOptions, origin: str
+) -> Sheet:
     start = file.peek(32)
     if start.startswith(parquet.MAGIC):
         return parquet.parquet_sheet(file, origin)
     if start.startswith(_ZIP):
         from agvbms_host._logs.formats.excel import excel_sheet
 
-        return excel_sheet(file.read(), options, origin)
+        return excel_sheet(file.read(), merit_of, options, origin)
     for magic, suffix in _BAGS.items():
         if start.startswith(magic):
             return _bag(path, suffix, options, origin)
     for magic, advice in _UNREAD.items():
         if start.startswith(magic) and b"\0" in start:
             raise InputError(f"{origin}: is {advice}.")
-    return _text_sheet(file, start.startswith(_GZIP), options, origin)
+    return _text_sheet(file, start.startswith(_GZIP), merit_of, options, origin)
 
 
 def _bag(path: Path, suffix: str, options: LogOptions, origin: str) -> Sheet:
@@ -78,7 +88,9 @@ def _bag(path: Path, suffix: str, options: LogOptions, origin: str) -> Sheet:
     return ros_sheet(path, suffix, options.vehicle, origin)
 
 
-def _text_sheet(file: BufferedReader, gzipped: bool, options: LogOptions, origin: str) -> Sheet:
+def _text_sheet(
+    file: BufferedReader, gzipped: bool, merit_of: Merit, options: LogOptions, origin: str
+) -> Sheet:
     stream = gzip.GzipFile(fileobj=file) if gzipped else file
     size = os.fstat(file.fileno()).st_size if file.seekable() else 0
 
@@ -94,7 +106,7 @@ def _text_sheet(file: BufferedReader, gzipped: bool, options: LogOptions, origin
     start = more()
     if is_vedirect(start):
         return vedirect_sheet(itertools.chain([start], iter(more, b"")), origin)
-    sheet = csv_text.csv_sheet(whole_lines(start, more, origin), options, origin)
+    sheet = csv_text.csv_sheet(whole_lines(start, more, origin), merit_of, origin)
 
     def read(positions: Mapping[str, int], numeric: Collection[str]) -> Iterator[Cells]:
         for cells in sheet.read(positions, numeric):

@@ -10,18 +10,17 @@ import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import REQUIRED, TIME
-from agvbms_host._logs.table.instruments import recognise
-from agvbms_host._logs.table.names import header_merit
-from agvbms_host._logs.table.options import LogOptions
+from agvbms_host._logs.table.blocks import TIME, is_dispensable
+from agvbms_host._logs.table.instruments import NESTED_NEWARE, recognise
 from agvbms_host._logs.table.sheet import (
     MAX_COLUMNS,
     MAX_LINES_ABOVE_HEADER,
     Cells,
+    Merit,
     Sheet,
     refuse_wide,
 )
-from agvbms_host._logs.table.text import refuse_long_line
+from agvbms_host._logs.table.text import refuse_long_line, unwrapped
 from agvbms_host._logs.table.units import is_unit_row
 
 BLOCK_BYTES = 2 << 20
@@ -29,6 +28,7 @@ BLOCK_BYTES = 2 << 20
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _SPACES = re.compile(r"\s+(?![\s(\[])")  # a unit in brackets belongs to the name before it
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_REMARK = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's error, such as #REF!
 _LINES_THAT_SHOW_A_STYLE = 20
 
 
@@ -39,16 +39,22 @@ class _Layout:
     positions: Mapping[str, int]
     numeric: Collection[str]
 
+    @property
+    def needed(self) -> int:
+        """The fields that a row must have."""
+        return 1 + max(at for name, at in self.positions.items() if not is_dispensable(name))
 
-def csv_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> Sheet:
+
+def csv_sheet(texts: Iterator[bytes], merit_of: Merit, origin: str) -> Sheet:
     """The table in pieces of text that end with their lines."""
+    texts = map(unwrapped, texts)
     start = next(texts, b"")
     if _BINARY.search(start[:1000].lstrip(b"\r\n").split(b"\n")[0]):
         raise InputError(f"{origin}: is a binary file of no format that we know. Export it as CSV.")
     *top, rest = _split_top(start)
     refuse_long_line(max(top, key=len), origin)
     lines = [line.decode().strip("\r\n") for line in top]
-    index, separator, header = _find_header(lines, options, origin)
+    index, separator, header = _find_header(lines, merit_of, origin)
     above, first = "\n".join(lines[:index]), index + 1
     below = next((k for k in range(first, len(lines)) if lines[k].strip(f" {separator}")), 0)
     unit_row = _fields(lines[below], separator) if below else []
@@ -56,14 +62,18 @@ def csv_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> Sheet
         first = below + 1
     else:
         unit_row = []
+    known = recognise(header, above)
+    # Records are indented by two fields, under the rows of their cycle and their step.
+    summaries = re.compile(rb'(?m)^(?!(?:(?:"")?%s){2}).*' % re.escape(separator.encode()))
 
     def read(positions: Mapping[str, int], numeric: Collection[str]) -> Iterator[Cells]:
         layout = _Layout(separator, len(header), positions, numeric)
         next_line, previous = first + 1, b""
         for piece in itertools.chain([b"".join([*top[first:], rest])], texts):
             notes: list[str] = []
-            unfinished = piece and not piece.endswith(b"\n")
-            text = _mend_last_line(piece, previous, layout, notes) if unfinished else piece
+            text = summaries.sub(b"", piece) if known is NESTED_NEWARE else piece
+            if text and not text.endswith(b"\n"):
+                text = _mend_last_line(text, previous, layout, notes)
             count = _count(text, "\n")
             cells = _parse_clean(text, count, next_line, layout)
             cells = cells or _parse_any(text, next_line, layout, origin)
@@ -73,7 +83,7 @@ def csv_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> Sheet
             previous = text
 
     container = f"text separated by {_SEPARATORS[separator]}"
-    return Sheet(container, recognise(header, above), header, read, unit_row=unit_row)
+    return Sheet(container, known, header, read, unit_row=unit_row)
 
 
 def _split_top(text: bytes) -> list[bytes]:
@@ -82,18 +92,18 @@ def _split_top(text: bytes) -> list[bytes]:
     return [*(line + b"\n" for line in top), rest] if top else [rest, b""]
 
 
-def _find_header(lines: list[str], options: LogOptions, origin: str) -> tuple[int, str, list[str]]:
+def _find_header(lines: list[str], merit_of: Merit, origin: str) -> tuple[int, str, list[str]]:
     """The first line, and its separator, that names most of the required columns."""
-    best, best_merit = None, (-1, 0, 0)
+    best, best_merit = None, (-1.0, 0, 0)
     for index, line in enumerate(lines):
         for separator in _SEPARATORS if line.strip() else ():
             if separator == " " and any(other in line for other in ",;\t|"):
                 continue
             names = _fields(line.lstrip("#") if separator != " " else line.lstrip("# "), separator)
-            merit = (header_merit(names[:MAX_COLUMNS], options), -index, len(names))
+            merit = (merit_of(names[:MAX_COLUMNS]), -index, len(names))
             if merit > best_merit:
                 best, best_merit = (index, separator, names), merit
-        if best_merit[0] == len(REQUIRED):
+        if best_merit[0] == 1:
             break
     if not best:
         raise InputError(f"{origin}: is empty. A log has a header and then one row on each line.")
@@ -145,11 +155,11 @@ def _parse_clean(text: bytes, lines: int, first_line: int, layout: _Layout) -> C
 
 def _parse_any(text: bytes, first_line: int, layout: _Layout, origin: str) -> Cells:
     """The slow way, line by line."""
-    needed = max(layout.positions.values()) + 1
+    needed = layout.needed
     padding = f' \t\r\0\x1a"{layout.separator}'
     rows, places, ragged = [], [], []
     for place, line in enumerate(text.decode("utf-8", "replace").split("\n"), first_line):
-        if not line.strip(padding) or line.startswith("#"):
+        if not line.strip(padding) or _REMARK.match(line):
             continue
         refuse_long_line(line, origin)
         fields = _fields(line.rstrip("\r"), layout.separator)
@@ -157,8 +167,8 @@ def _parse_any(text: bytes, first_line: int, layout: _Layout, origin: str) -> Ce
             # Its values may have slipped into other columns. Only a leading time can be trusted.
             ragged.append(place)
             time = fields[0] if layout.positions[TIME] == 0 and len(fields) > 1 else ""
-            fields = [time] + [""] * needed
-        rows.append(fields)
+            fields = [time]
+        rows.append(fields + [""] * (layout.width - len(fields)))
         places.append(place)
     cells = {
         name: pl.Series([row[position] for row in rows], dtype=pl.String)
@@ -177,7 +187,7 @@ def _mend_last_line(line: bytes, before: bytes, layout: _Layout, notes: list[str
     )
     if fields == [""]:
         return b""
-    cut_short = len(fields) <= max(layout.positions.values())
+    cut_short = len(fields) < layout.needed
     if len(fields) - 1 in layout.positions.values() and len(earlier) == _LINES_THAT_SHOW_A_STYLE:
         # "3" may be all that is left of "3.912": only the lines above can tell.
         cut_short |= _decimals(fields[-1]) < min(_decimals(row[-1]) for row in earlier)

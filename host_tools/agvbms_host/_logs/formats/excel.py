@@ -11,11 +11,15 @@ import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import REQUIRED
-from agvbms_host._logs.table.instruments import recognise
-from agvbms_host._logs.table.names import header_merit
+from agvbms_host._logs.table.instruments import NESTED_NEWARE, recognise
 from agvbms_host._logs.table.options import LogOptions
-from agvbms_host._logs.table.sheet import MAX_LINES_ABOVE_HEADER, Sheet, read_from, refuse_wide
+from agvbms_host._logs.table.sheet import (
+    MAX_LINES_ABOVE_HEADER,
+    Merit,
+    Sheet,
+    read_from,
+    refuse_wide,
+)
 from agvbms_host._logs.table.units import is_unit_row
 from agvbms_host._logs.table.vehicles import choose_vehicle
 
@@ -29,7 +33,7 @@ _ROW = re.compile(rb'row r="(\d{1,12})"')
 
 @dataclass(frozen=True)
 class _Table:
-    merit: int
+    merit: float
     above: str
     header: list[str]
     unit_row: list[str]
@@ -37,7 +41,7 @@ class _Table:
     first_row: int
 
 
-def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
+def excel_sheet(content: bytes, merit_of: Merit, options: LogOptions, origin: str) -> Sheet:
     """The sheet that holds readings, with those that continue it."""
     try:
         _refuse_oversized(content, origin)
@@ -61,7 +65,7 @@ def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
             f"{origin}: is a damaged workbook, or a zip archive that is none. "
             "Unpack it, or save the log in it as CSV."
         ) from error
-    tables = {name: _table(frame, options) for name, frame in frames.items() if frame.height}
+    tables = {name: _table(frame, merit_of) for name, frame in frames.items() if frame.height}
     if not tables:
         raise InputError(f"{origin}: is an empty workbook. A log has a header and then rows.")
     merit = max(table.merit for table in tables.values())
@@ -69,7 +73,7 @@ def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
     names = [name for name in names if not _SUMMARY_SHEET.fullmatch(name)] or names
     # A tester continues a full sheet NAME in NAME_1, NAME_2 and so on.
     parts: dict[str, list[_Table]] = {}
-    for name in names if merit == len(REQUIRED) else names[:1]:
+    for name in names if merit == 1 else names[:1]:
         stem = re.sub(r"_\d+$", "", name)
         continues = stem in parts and tables[stem].header == tables[name].header
         parts.setdefault(stem if continues else name, []).append(tables[name])
@@ -79,10 +83,13 @@ def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
     first = parts[name][0]
     body = pl.concat([table.body for table in parts[name]])
     filled = body.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+    known = recognise(first.header, first.above)
+    if known is NESTED_NEWARE:
+        filled &= body.to_series(0).is_null() & body.to_series(1).is_null()
     places = np.flatnonzero(filled.to_numpy()) + first.first_row
     return Sheet(
         f"Excel sheet {name}",
-        recognise(first.header, first.above),
+        known,
         first.header,
         read_from(body.filter(filled), places),
         "row",
@@ -91,15 +98,15 @@ def excel_sheet(content: bytes, options: LogOptions, origin: str) -> Sheet:
     )
 
 
-def _table(frame: pl.DataFrame, options: LogOptions) -> _Table:
+def _table(frame: pl.DataFrame, merit_of: Merit) -> _Table:
     top = frame.head(MAX_LINES_ABOVE_HEADER + 2).fill_null("").rows()
-    merits = [header_merit(row, options) + 0.5 * any(row) for row in top]
+    merits = [(merit_of(row), any(row)) for row in top]
     index = merits.index(max(merits))
     below = list(top[index + 1]) if index + 1 < len(top) else []
     unit_row = below if is_unit_row(below) else []
     start = index + 1 + bool(unit_row)
     above = "\n".join(" ".join(row) for row in top[:index])
-    return _Table(int(merits[index]), above, list(top[index]), unit_row, frame[start:], start + 1)
+    return _Table(merits[index][0], above, list(top[index]), unit_row, frame[start:], start + 1)
 
 
 def _refuse_oversized(content: bytes, origin: str) -> None:

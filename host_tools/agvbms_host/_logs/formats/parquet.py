@@ -8,10 +8,17 @@ import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import TIME, quoted
+from agvbms_host._logs.table.blocks import (
+    DATE,
+    STATE,
+    TIME,
+    VEHICLE,
+    WALL_CLOCK,
+    is_dispensable,
+    quoted,
+)
 from agvbms_host._logs.table.instruments import recognise
-from agvbms_host._logs.table.layout import DATE, STATE, VEHICLE
-from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_wide
+from agvbms_host._logs.table.sheet import ANY_TYPE, Cells, Sheet, refuse_wide
 
 MAGIC = b"PAR1"
 BLOCK_ROWS = 1 << 18
@@ -26,19 +33,23 @@ def parquet_sheet(file: BinaryIO, origin: str) -> Sheet:
     refuse_wide(len(header), origin)
 
     def read(positions: Mapping[str, int], _numeric: Collection[str]) -> Iterator[Cells]:
+        columns = []
         for name, position in positions.items():
             kind = schema.dtypes()[position]
             usable = kind.is_numeric() or kind in (pl.String, pl.Null)
-            usable |= name == TIME and kind.is_temporal()
+            usable |= name in (TIME, WALL_CLOCK) and kind.is_temporal()
             usable |= name in (VEHICLE, STATE, DATE) and not kind.is_nested()
-            if not usable:
+            usable |= name.startswith(ANY_TYPE) and not kind.is_nested()
+            blank = pl.repeat(None, pl.len(), dtype=pl.Float64)
+            columns.append((pl.nth(position) if usable else blank).alias(name))
+            if not usable and not is_dispensable(name):
                 raise InputError(
                     f"{origin}: column {quoted(header[position])} is of type {kind.base_type()}. "
                     "Store it as plain numbers."
                 )
         with _refusing_damage(origin):
             rows = table.select(pl.len()).collect().item()
-            chosen = table.select(pl.nth(at).alias(name) for name, at in positions.items())
+            chosen = table.select(columns)
             for start in range(0, rows, BLOCK_ROWS):
                 frame = chosen.slice(start, BLOCK_ROWS).collect()
                 places = np.arange(frame.height) + start + 1

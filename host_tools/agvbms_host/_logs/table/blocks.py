@@ -25,6 +25,12 @@ BMS_COLUMNS = (LOWEST_CELL, HIGHEST_CELL, HIGHEST_TEMPERATURE, BMS_SOC)  # and o
 
 Places = NDArray[np.int64]
 
+# Columns that help to read the others. No plain name has a space, so these meet none.
+VEHICLE = "its vehicle"
+DATE = "its date"
+STATE = "its state"
+WALL_CLOCK = "its date and time"
+
 _CELL = re.compile(r"cell\d{2,4}_v")
 _WORDS_FOR_UNKNOWN = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"]
 
@@ -60,6 +66,14 @@ class Block:
     text_cells: dict[str, Tally] = field(default_factory=dict)
     ragged_rows: Tally = field(default_factory=Tally)
     notes: list[str] = field(default_factory=list)
+    placeholders: dict[str, Tally] = field(default_factory=dict)
+
+    def blank(self, name: str, rows: NDArray[np.bool_], written: Floats) -> None:
+        """Make these rows of a column unknown, since what is written there is no reading."""
+        if rows.any():
+            tally = self.placeholders.setdefault(name, Tally())
+            tally.add_all(self.places[rows], f"{written[rows][0]:g}")
+            self.columns[name] = np.where(rows, np.nan, self.columns[name])
 
 
 @dataclass(frozen=True)
@@ -102,6 +116,11 @@ def is_cell(column: str) -> bool:
 def is_from_bms(column: str) -> bool:
     """Whether a native column is one that a BMS adds. No defect in those refuses a log."""
     return column in BMS_COLUMNS or is_cell(column)
+
+
+def is_dispensable(column: str) -> bool:
+    """Whether a row that stops short of this column is still whole."""
+    return column == WALL_CLOCK or is_from_bms(column)
 
 
 def plain_name(name: str) -> str:

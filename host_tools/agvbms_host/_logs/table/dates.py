@@ -8,7 +8,9 @@ import polars as pl
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import Places, quoted
+from agvbms_host._logs.table.log import UNIX_TIME_FROM_S
 from agvbms_host._logs.table.options import LogOptions
+from agvbms_host._logs.table.sheet import Cells
 
 _HOUR_S = 3600.0
 _DAY_S = 86400.0
@@ -28,6 +30,49 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 # Only abbreviations that mean one thing the world over.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _SAMPLE_ROWS = 200
+_UNIX_TIME_UNTIL_S = 4.2e9
+
+
+def written_seconds(
+    cells: pl.Series, days: pl.Series | None, at: Cells, options: LogOptions, origin: str
+) -> tuple[str, Floats | None]:
+    """How times are spelled, and their seconds unless as plain numbers. Adds to `at.notes`."""
+    if cells.dtype == pl.Duration:
+        return "duration", _numbers(cells.dt.total_microseconds()) / 1e6
+    if cells.dtype.is_temporal():
+        cells = cells.dt.to_string("iso")
+    spelling = spelled_as(cells)
+    if spelling == "number":
+        return spelling, None
+    if spelling == "clock" and days is not None:
+        # A spreadsheet gives a date the time of midnight.
+        day = days.cast(pl.String).str.strip_chars().str.replace(r" 00:00:00[.0]*$", "")
+        if spelled_as(day + " " + cells) == "date":
+            spelling, cells = "date", day + " " + cells
+    if spelling == "clock":
+        seconds, midnights = clock_seconds(cells)
+        if midnights:
+            at.notes.append(f"took the time of day to pass midnight {midnights} time(s)")
+        return spelling, seconds
+    seconds, zoneless = unix_seconds(cells, at.places, options, origin)
+    if zoneless:
+        at.notes.append("its dates have no known zone, and were taken as UTC; see --timezone")
+    return spelling, seconds
+
+
+def unix_offset_s(wall_clock: pl.Series, time_s: Floats, options: LogOptions) -> float:
+    """From elapsed time to the Unix time in a column beside it; 0 if that is in doubt."""
+    rows = np.flatnonzero(~np.isnan(time_s))
+    rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
+    cells = wall_clock.gather(rows)
+    try:
+        _, unix_s = written_seconds(cells, None, Cells({}, rows), options, "")
+    except InputError:
+        return 0.0
+    unix_s = _numbers(cells) if unix_s is None else unix_s
+    dated = (unix_s >= UNIX_TIME_FROM_S) & (unix_s < _UNIX_TIME_UNTIL_S)
+    dated &= time_s[rows] < UNIX_TIME_FROM_S
+    return float((unix_s - time_s[rows])[dated][0]) if dated.any() else 0.0
 
 
 def spelled_as(cells: pl.Series) -> str:

@@ -4,13 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from agvbms_host._logs.table.blocks import CURRENT, REQUIRED, TEMPERATURE, TIME, VOLTAGE, plain_name
-from agvbms_host._logs.table.units import squashed
+from agvbms_host._logs.table.blocks import CURRENT, REQUIRED, TIME, VOLTAGE, plain_name
+from agvbms_host._logs.table.units import UNITS, Unit, squashed
 
 DISCHARGE_POSITIVE = "discharge-positive"
 CHARGE_POSITIVE = "charge-positive"
 
-_PLAIN_UNITS = {TIME: "s", CURRENT: "A", VOLTAGE: "V", TEMPERATURE: "C"}
+_PLAIN_UNITS = {column: units[0] for column, units in UNITS.items()}
+_HUNDREDTHS = {CURRENT: Unit("0.01 A", "", per=100.0), VOLTAGE: Unit("0.01 V", "", per=100.0)}
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Format:
     sign: str | None = None
     marks: tuple[str, ...] = ()  # patterns, each of which matches one of its squashed names
     title: str = ""  # a pattern that the lines above the header may match instead
-    units: Mapping[str, str] = field(default_factory=lambda: _PLAIN_UNITS)  # if a name has none
+    units: Mapping[str, Unit] = field(default_factory=lambda: _PLAIN_UNITS)  # if a name has none
     unknown: Mapping[str, float] = field(default_factory=dict)  # written for "not measured"
 
 
@@ -29,21 +30,30 @@ NATIVE = Format("native", DISCHARGE_POSITIVE, units={})
 PLAIN = Format("plain table", units={})
 VE_DIRECT = Format("VE.Direct", CHARGE_POSITIVE)
 ROS = Format("ROS BatteryState", CHARGE_POSITIVE)
+PX4 = Format(
+    "PX4",
+    DISCHARGE_POSITIVE,
+    ("timestamp", "voltagev", "currenta", "dischargedmah"),
+    units=_PLAIN_UNITS | {TIME: Unit("us", "", per=1e6)},
+    unknown={CURRENT: -1.0},
+)
+ARDUPILOT = Format(
+    "ArduPilot",
+    DISCHARGE_POSITIVE,
+    ("(bat)?timeus", "(bat)?volt", "(bat)?curr"),
+)
+OLD_ARDUPILOT = Format(
+    "ArduPilot",
+    DISCHARGE_POSITIVE,
+    ("time[um]s", "volt", "curr", "vcc", "currtot"),
+    units=_PLAIN_UNITS | _HUNDREDTHS,
+)
+NESTED_NEWARE = Format("Neware", CHARGE_POSITIVE)
 
 _KNOWN = (
-    Format(
-        "PX4",
-        DISCHARGE_POSITIVE,
-        ("timestamp", "voltagev", "currenta", "dischargedmah"),
-        units=_PLAIN_UNITS | {TIME: "us"},
-        unknown={CURRENT: -1.0, VOLTAGE: 0.0},
-    ),
-    Format(
-        "ArduPilot",
-        DISCHARGE_POSITIVE,
-        ("(bat)?timeus", "(bat)?volt", "(bat)?curr"),
-        unknown={TEMPERATURE: 0.0},
-    ),
+    PX4,
+    OLD_ARDUPILOT,
+    ARDUPILOT,
     Format(
         "Digatron",
         CHARGE_POSITIVE,
@@ -74,6 +84,8 @@ _KNOWN = (
         title="^~.*basytec",
     ),
 )
+# The headers of cycles and of steps, above that of the records.
+_NESTING = re.compile(r"(cycle|循环).*\n\W*(step|工步).*\Z", re.IGNORECASE)
 _BDF = Format("Battery Data Format", CHARGE_POSITIVE)
 # Its punctuation is all that tells it from any other table.
 _BDF_NAMES = (
@@ -89,6 +101,8 @@ def recognise(header: Sequence[str], above: str) -> Format:
         return _BDF
     if set(REQUIRED) <= names:
         return NATIVE
+    if len(header) > 2 and not (header[0] + header[1]).strip() and _NESTING.search(above):
+        return NESTED_NEWARE
     words = set(map(squashed, header))
     for known in _KNOWN:
         if all(any(re.fullmatch(mark, word) for word in words) for mark in known.marks):

@@ -4,10 +4,15 @@ from dataclasses import dataclass, field
 
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import (
+    BMS_COLUMNS,
+    DATE,
     HIGHEST_TEMPERATURE,
     REQUIRED,
+    STATE,
     TEMPERATURE,
     TIME,
+    VEHICLE,
+    WALL_CLOCK,
     Wanted,
     listed,
     plain_name,
@@ -20,16 +25,12 @@ from agvbms_host._logs.table.names import (
     meaning,
     names_a_date,
     names_a_vehicle,
+    names_a_wall_clock,
     trailing_unit,
 )
 from agvbms_host._logs.table.options import ROLES, LogOptions
-from agvbms_host._logs.table.sheet import Sheet
+from agvbms_host._logs.table.sheet import Sheet, refuse_headless
 from agvbms_host._logs.table.units import UNITS, Unit, squashed, unit_named
-
-# Columns that help to read the others. No plain name has a space, so these meet none.
-VEHICLE = "its vehicle"
-DATE = "its date"
-STATE = "its state"
 
 ROLE_OF = {column: role for role, column in ROLES.items()}
 _STATE_NAMES = ("state", "md", "status", "steptype", "mode", "工步类型")
@@ -61,7 +62,7 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
         tuple(name for name in wanted.optional if name not in ROLE_OF),
     )
     layout.positions |= others.locate(sheet.header, origin)
-    layout.positions |= find_bms_columns(sheet.header)
+    _find_bms_columns(sheet, layout, options, origin)
 
     words = [squashed(name) for name in sheet.header]
     if "vehicle" in options.columns:
@@ -76,12 +77,39 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
     for name, position in helpers.items():
         if position is not None and position not in layout.positions.values():
             layout.positions[name] = position
+    clocks = [k for k, word in enumerate(words) if names_a_wall_clock(word)]
+    if sheet.format is not NATIVE and (
+        clocks := [k for k in clocks if k != layout.positions[TIME]]
+    ):
+        layout.positions[WALL_CLOCK] = clocks[0]
     if options.vehicle is not None and VEHICLE not in layout.positions and not sheet.is_one_vehicle:
         raise InputError(
             f"{origin}: has no column that names a vehicle; its columns are "
             f"{listed(sheet.header)}. Give --column vehicle=NAME, or leave out --vehicle."
         )
     return layout
+
+
+def _find_bms_columns(sheet: Sheet, layout: Layout, options: LogOptions, origin: str) -> None:
+    taken = [at for name, at in layout.positions.items() if name in ROLE_OF]
+    found = find_bms_columns(sheet.header, taken, sheet.format is NATIVE)
+    for column in BMS_COLUMNS:
+        if column in options.columns:
+            found.pop(column, None)
+            if (position := _named(sheet, options.columns[column], origin, True)) is not None:
+                found[column] = position
+    layout.positions |= found
+    if HIGHEST_TEMPERATURE in found:
+        at = found[HIGHEST_TEMPERATURE]
+        below = sheet.unit_row[at] if at < len(sheet.unit_row) else ""
+        if unit := trailing_unit(TEMPERATURE, sheet.header[at]) or unit_named(TEMPERATURE, below):
+            layout.units[HIGHEST_TEMPERATURE] = unit
+    if TEMPERATURE not in layout.positions and "temperature" not in options.columns:
+        unread = (name for at, name in enumerate(sheet.header) if at not in found.values())
+        if alike := next((name for name in unread if "temp" in name.lower()), None):
+            layout.notes.append(
+                f"column {quoted(alike)} is not read; give --column temperature=NAME to read it"
+            )
 
 
 def _named(sheet: Sheet, name: str, origin: str, optional: bool) -> int | None:
@@ -106,14 +134,10 @@ def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
     }
     if not ranks:
         if column in REQUIRED:
+            refuse_headless(sheet, origin)
             raise InputError(
                 f"{origin}: has no column {column}, nor another name for {role}; its columns are "
                 f"{listed(sheet.header)}. Give --column {role}=NAME."
-            )
-        alike = [name for name in sheet.header if "temp" in name.lower()]
-        if alike := [name for name in alike if plain_name(name) != HIGHEST_TEMPERATURE]:
-            layout.notes.append(
-                f"column {quoted(alike[0])} is not read; give --column temperature=NAME to read it"
             )
         return None
     lowest = min(ranks.values())
@@ -163,8 +187,8 @@ def _find_unit(sheet: Sheet, column: str, layout: Layout, options: LogOptions, o
         layout.units[column] = unit
     elif strange and not (column == TIME and ":" in strange):
         layout.strange_units[column] = strange
-    elif column in sheet.format.units and (unit := unit_named(column, sheet.format.units[column])):
-        layout.units[column] = unit
+    elif column in sheet.format.units:
+        layout.units[column] = sheet.format.units[column]
 
 
 def unit_option(column: str) -> str:

@@ -29,27 +29,58 @@ _STEMS = {
     ),
 }
 _OF_THE_BATTERY = "(?:battery|batt|bat|pack|bms|bus|terminal|measured|meas|main|dc)"
+# Further words, which count only where no column has one of those above.
+_LOOSE_STEMS = {
+    TIME: "logtime recordtime systemtime localtime realtime absolutetime stamp createdat 采集时间",
+    CURRENT: "amperage corrente stroom 总电流",
+    VOLTAGE: "vol vlt tensione tensao spanning 总电压",
+    TEMPERATURE: "tmp avgtemp meantemp averagetemperature meantemperature tempavg",
+}
+_LOOSE_OWNERS = (
+    "hv|stack|sys|system|total|sum|actual|akku|batterie|bateria|"
+    "field|fields|msg|data|payload|state|status"  # as nested messages are flattened
+)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _VEHICLE = re.compile(
     "(?:vehicle|agv|amr|robot|truck|device|asset)(?:id|name|no|number)?"
     "|(?:battery|pack|cell|unit)(?:id|name)|serial(?:no|number)?|(?:bat)?inst(?:ance)?"
 )
 _DATE = re.compile("(?:log)?(?:date|datum|day|fecha)(?:utc|local|[dmy]{6,8})?")
+_WALL_CLOCK = re.compile(
+    "date(time)?|timestamp|(dpt|real|absolute|unix)time(s|second)?|日期|绝对时间"
+)
 _MEASURED = re.compile("actual|act|real|ist|total")
 _LONGEST_NAME = 80
 
 
-def _pattern(column: str, stems: str) -> re.Pattern[str]:
-    units = "|".join(word for unit in UNITS[column] for word in unit.spellings.split())
-    owner = _OF_THE_BATTERY if column == TIME else f"(?:{_OF_THE_BATTERY}|cell)"
+def _pattern(column: str, stems: str, owners: str = "") -> re.Pattern[str]:
+    units = "|".join(_spellings(column))
+    owner = f"(?:{_OF_THE_BATTERY}{'|cell' * (column != TIME)}{owners})"
     number = r"\d{0,3}" if column == TEMPERATURE else ""
     return re.compile(
-        f"{owner}{{0,2}}(?:{'|'.join(stems.split())}){owner}?{number}(?:(?:in)?({units}))?"
+        f"{owner}{{0,2}}(?:{'|'.join(stems.split())}){owner}?{number}(?:(?:in)?(?P<unit>{units}))?"
     )
+
+
+def _spellings(column: str) -> list[str]:
+    return [word for unit in UNITS[column] for word in unit.spellings.split()]
+
+
+def _unit_words(column: str) -> list[str]:
+    """Units that name their quantity by themselves, as in `Amps` and `Seconds`."""
+    return [word for word in _spellings(column) if len(word) > 3 or word in ("ma", "mv", "ms")]
 
 
 _PATTERNS = {
     column: [_pattern(column, stems) for stems in groups] for column, groups in _STEMS.items()
+}
+_LOOSE_PATTERNS = {
+    column: _pattern(
+        column,
+        f"(?P<word>{'|'.join(_unit_words(column))}) {_LOOSE_STEMS[column]} {' '.join(groups[:3])}",
+        "|" + _LOOSE_OWNERS + "|shunt" * (column == CURRENT),
+    )
+    for column, groups in _STEMS.items()
 }
 
 
@@ -79,11 +110,13 @@ def meaning(column: str, name: str) -> Meaning | None:
             if match := pattern.fullmatch(word):
                 # T is a temperature sooner than a time.
                 rank_after_case = 2 * rank + (name.strip() == "T") + 20 * bool(strange)
-                unit = None if strange else unit_named(column, match[1] or "")
+                unit = None if strange else unit_named(column, match["unit"] or "")
                 return Meaning(rank_after_case, unit, strange)
     word = squashed(name)
-    if (len(word) > 3 or word in ("ma", "mv", "ms")) and (unit := unit_named(column, word)):
-        return Meaning(15, unit)  # "Amps", "Seconds"
+    if word in _unit_words(column):
+        return Meaning(15, unit_named(column, word))
+    if match := _LOOSE_PATTERNS[column].fullmatch(word):
+        return Meaning(50, unit_named(column, match["unit"] or match["word"] or ""))
     return None
 
 
@@ -107,13 +140,18 @@ def names_a_date(name: str) -> bool:
     return bool(_DATE.fullmatch(squashed(name)))
 
 
+def names_a_wall_clock(name: str) -> bool:
+    """Whether a column may hold the date and time, beside one of elapsed time."""
+    return bool(_WALL_CLOCK.fullmatch(squashed(name)))
+
+
 def names_a_vehicle(name: str) -> bool:
     """Whether a column tells several batteries apart."""
     return bool(_VEHICLE.fullmatch(squashed(name)))
 
 
-def header_merit(names: Sequence[str], options: LogOptions) -> int:
-    """How many of time, current and voltage a row names."""
+def header_merit(names: Sequence[str], options: LogOptions) -> float:
+    """The share of time, current and voltage that a row names."""
     chosen = {ROLES.get(role): plain_name(name) for role, name in options.columns.items()}
     words = [name for name in names if not name[:1].isdigit()]
     return sum(
@@ -121,4 +159,4 @@ def header_merit(names: Sequence[str], options: LogOptions) -> int:
         if column in chosen
         else any(meaning(column, name) for name in words)
         for column in REQUIRED
-    )
+    ) / len(REQUIRED)

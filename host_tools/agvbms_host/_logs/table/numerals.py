@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import Places, quoted
+from agvbms_host._logs.table.blocks import Places, is_from_bms, quoted
 from agvbms_host._logs.table.units import Unit, unit_named
 
 _MARKS = {"point": ("[.]", ","), "comma": (",", "[.]")}  # the decimal mark, and the group mark
@@ -33,6 +33,8 @@ def tidied(column: str, cells: pl.Series) -> tuple[pl.Series, Unit | None]:
     suffixes = text.str.extract(_UNIT_AFTER, 2).drop_nulls()
     if 2 * len(suffixes) > text.count():
         commonest = suffixes.mode().sort()[0]
+        if is_from_bms(column) and commonest in ("%", "V", "mV"):
+            return text.str.strip_suffix(commonest).str.strip_chars(), None
         if unit := unit_named(column, commonest):
             return text.str.strip_suffix(commonest).str.strip_chars(), unit
     return text, None

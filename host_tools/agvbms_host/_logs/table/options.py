@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from agvbms_host._errors import InputError
+from agvbms_host._logs.table.blocks import BMS_COLUMNS
 
 # The words of --column and --unit, and the native column that each stands for.
 ROLES = {
@@ -18,7 +19,7 @@ _CHOICES = {
     "dates": ("dmy", "mdy"),
     "decimal": ("point", "comma"),
 }
-_OTHER_COLUMNS = ("vehicle",)
+_OTHER_COLUMNS = ("vehicle", *BMS_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class LogOptions:
     timezone: str | None = None
     vehicle: str | None = None
     decimal: str | None = None
+    dbc: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("sign", "dates", "timezone", "vehicle", "decimal"):
+        for name in ("sign", "dates", "timezone", "vehicle", "decimal", "dbc"):
             value = getattr(self, name)
             if value is not None and not isinstance(value, str):
                 raise InputError(f"the log option {name} must be text, not {value!r}.")

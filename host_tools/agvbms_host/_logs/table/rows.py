@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import CURRENT, TEMPERATURE, TIME, VOLTAGE, Block
+from agvbms_host._logs.table.blocks import CURRENT, TEMPERATURE, TIME, VOLTAGE, Block, is_from_bms
 
 _BRIDGED_INTERVALS = 3.0
 _MOST_VEHICLES = 12
@@ -45,20 +45,21 @@ def _join_sensors(block: Block) -> None:
     apart = {}
     if is_interleaved(columns[CURRENT], columns[VOLTAGE]):
         apart[VOLTAGE] = no_current & ~np.isnan(columns[VOLTAGE])
-    if TEMPERATURE in columns:
-        alone = no_current & np.isnan(columns[VOLTAGE]) & ~np.isnan(columns[TEMPERATURE])
+    for name in (name for name in columns if name == TEMPERATURE or is_from_bms(name)):
+        alone = no_current & np.isnan(columns[VOLTAGE]) & ~np.isnan(columns[name])
         # Rows that lost their other readings, in a log that has all on each row, stay as they are.
-        elsewhere = ~no_current & np.isnan(columns[TEMPERATURE])
-        if apart or (alone.any() and 2 * np.sum(elsewhere) > np.sum(~no_current)):
-            apart[TEMPERATURE] = alone
+        elsewhere = ~no_current & np.isnan(columns[name])
+        if VOLTAGE in apart or (alone.any() and 2 * np.sum(elsewhere) > np.sum(~no_current)):
+            apart[name] = alone
     if not apart:
         return
     for name in apart:
         columns[name] = _bridged(time_s, columns[name])
     folded = np.logical_or.reduce(list(apart.values()))
     _keep(block, ~folded)
+    names = " or ".join(list(apart)[:3]) + " and the like" * (len(apart) > 3)
     block.notes.append(
-        f"merged {np.sum(folded):,} rows that hold only {' or '.join(apart)} into the rows of "
+        f"merged {np.sum(folded):,} rows that hold only {names} into the rows of "
         "current, by interpolation"
     )
 

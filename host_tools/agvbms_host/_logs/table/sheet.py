@@ -1,8 +1,10 @@
 """What a container, such as CSV or a workbook, hands to the reader: cells under a header."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
@@ -12,6 +14,7 @@ from agvbms_host._logs.table.instruments import Format
 MAX_COLUMNS = 5000
 MAX_LINES_ABOVE_HEADER = 500
 MAX_ROWS_HELD = 10_000_000  # of a log that is not native, and so is judged as a whole
+ANY_TYPE = "column "  # how the name begins of a column that is asked for whatever it holds
 
 
 @dataclass
@@ -27,6 +30,8 @@ class Cells:
 
 # Given each column's position, and those that are probably plain numbers.
 Read = Callable[[Mapping[str, int], Collection[str]], Iterator[Cells]]
+# How well a row would serve as the header, from 0 to 1.
+Merit = Callable[[Sequence[str]], float]
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,30 @@ def read_from(frame: pl.DataFrame, places: Places, notes: Sequence[str] = ()) ->
         yield Cells(columns, places, 1.0, notes=list(notes))
 
     return read
+
+
+def joined(pieces: Iterable[Cells], origin: str) -> Cells:
+    """All rows at once. Raises InputError if they are too many."""
+    parts, count = [], 0
+    whole = Cells({}, np.zeros(0, np.int64), 1.0)
+    for cells in pieces:
+        parts.append(cells)
+        count += len(cells.places)
+        refuse_long(count, origin)
+        whole.ragged_rows.add(cells.ragged_rows.count, cells.ragged_rows.first_place)
+        whole.notes += cells.notes
+    if parts:
+        frames = [pl.DataFrame(cells.columns) for cells in parts]
+        whole.columns = pl.concat(frames, how="vertical_relaxed").to_dict()
+        whole.places = np.concatenate([cells.places for cells in parts])
+    return whole
+
+
+def refuse_headless(sheet: Sheet, origin: str) -> None:
+    """Raise InputError if what stands in the header's place is a row of numbers."""
+    numbers = [name for name in sheet.header if re.fullmatch(r"\s*[-+]?\d[-+\d.,:/ eETZ]*", name)]
+    if 2 * len(numbers) > len(sheet.header):
+        raise InputError(f"{origin}: has no header. Add a first line that names its columns.")
 
 
 def refuse_wide(columns: int, origin: str) -> None:

@@ -13,6 +13,9 @@ _AGREEING_SHARE = 0.8
 _SIGMAS = 4.0
 _CLEAR_OF_NOISE = 4.0
 _MIN_ANSWER = 5e-4  # of the voltage
+_MAX_ANSWER = 0.4  # of the voltage; more is a lead that was plugged in or pulled
+_EDGE_ROWS, _EDGE_SHARE, _SHORT_ROWS = 5, 0.05, 30
+_DRIFT_PARTS = 40
 _MIN_TREND = 0.03  # of the voltage
 _MIN_CORRELATION = 0.9
 _DISCHARGING = r"^(d|dch|dchg|dsg)$|dchg|discharg|d[eé]charg|descarg|entlad|放电"
@@ -65,7 +68,8 @@ def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:
     steps, answers = current[rows:] - current[:-rows], voltage[rows:] - voltage[:-rows]
     peak = np.quantile(np.abs(current), 0.999, method="lower")
     large = np.abs(steps) > _STEP_SHARE_OF_PEAK * peak
-    rises = (answers * np.sign(steps))[large & (answers != 0)]
+    answered = large & (answers != 0) & (np.abs(answers) < _MAX_ANSWER * np.median(voltage))
+    rises = (answers * np.sign(steps))[answered]
     if not len(rises):
         return None
     agreeing = max(int(np.sum(rises > 0)), int(np.sum(rises < 0)))
@@ -77,6 +81,12 @@ def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:
     if agreeing < _AGREEING_SHARE * len(rises) or not (clear or beyond_chance):
         return None
     rising = np.median(rises) > 0
+    if not beyond_chance:
+        # A few steps may be a logger that starts or stops, so the drift under load has a say.
+        drift = _drift_under_load(current, voltage, peak) * (1 if rising else -1)
+        edge = max(_EDGE_ROWS, int(_EDGE_SHARE * len(steps))) if len(steps) > _SHORT_ROWS else 0
+        if drift < 0 or not (drift or answered[edge : len(steps) - edge].any()):
+            return None
     one_sided = current.min() >= 0 or current.max() <= 0
     doubt = one_sided and clear and agreeing < 0.95 * len(rises)
     return Evidence(
@@ -85,6 +95,15 @@ def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:
         f"{len(rises):,} steps"
         + (" (it never changes sign: check that charging is not logged unsigned)" if doubt else ""),
     )
+
+
+def _drift_under_load(current: Floats, voltage: Floats, peak: float) -> int:
+    """1 if voltage creeps the way that a heavy current points, -1 if against it, 0 if neither."""
+    stride = max(1, len(current) // _DRIFT_PARTS)
+    current, changes = current[::stride], np.diff(voltage[::stride])
+    steady = np.abs(np.diff(current)) < _STEP_SHARE_OF_PEAK * peak
+    votes = np.sign(changes * current[1:])[steady & (np.abs(current[1:]) > peak / 2)]
+    return int(np.sign(votes.sum())) if votes.sum() ** 2 > 4 * np.count_nonzero(votes) else 0
 
 
 def _from_trend(time_s: Floats, current: Floats, voltage: Floats) -> Evidence | None:

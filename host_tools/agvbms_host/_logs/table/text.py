@@ -1,8 +1,11 @@
 """A text file of any common encoding and line end, as pieces of UTF-8."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+
+import numpy as np
 
 from agvbms_host._errors import InputError
 
@@ -14,6 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# A quoted field of up to a few lines. A stray quote matches no such thing.
+_WRAPPED = re.compile(
+    rb'(?m)(?:^|(?<=[,;\t|]))"(?:[^"\n]|"")*+(?:\n(?:[^"\n]|"")*+){0,20}+"(?=[,;\t|]|\r?$)'
+)
+_BREAK = b"\x1e"
 _VOLTAGE_IN_CHINESE = "电压".encode("gb18030")
 
 
@@ -51,6 +59,20 @@ def whole_lines(start: bytes, more: Callable[[], bytes], origin: str) -> Iterato
         raw = more()
     if unfinished:
         yield _as_utf8(unfinished, legacy)
+
+
+def unwrapped(text: bytes) -> bytes:
+    """Each row on one line, with blank lines after it for the breaks in its quoted fields."""
+    if b'"' not in text:
+        return text
+    codes = np.frombuffer(text, np.uint8)
+    quotes, ends = (np.flatnonzero(codes == ord(mark)) for mark in '"\n')
+    if not (np.searchsorted(quotes, ends) % 2).any():
+        return text
+    text = _WRAPPED.sub(lambda field: re.sub(rb"\r?\n", _BREAK, field[0]), text)
+    return b"\n".join(
+        line.replace(_BREAK, b" ") + b"\n" * line.count(_BREAK) for line in text.split(b"\n")
+    )
 
 
 def refuse_long_line(line: bytes | str, origin: str) -> None:

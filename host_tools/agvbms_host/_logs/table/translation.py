@@ -7,25 +7,33 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table import dates, numerals, rows
 from agvbms_host._logs.table.blocks import (
     CURRENT,
+    DATE,
+    HIGHEST_TEMPERATURE,
+    STATE,
     TEMPERATURE,
     TIME,
+    VEHICLE,
     VOLTAGE,
+    WALL_CLOCK,
     Block,
     Tally,
     Wanted,
     block_from_cells,
+    cell_column,
+    plain_name,
     quoted,
 )
+from agvbms_host._logs.table.bms import BmsColumns
 from agvbms_host._logs.table.instruments import CHARGE_POSITIVE, DISCHARGE_POSITIVE, NATIVE, PLAIN
-from agvbms_host._logs.table.layout import DATE, ROLE_OF, STATE, VEHICLE, find_layout, unit_option
+from agvbms_host._logs.table.layout import ROLE_OF, find_layout, unit_option
 from agvbms_host._logs.table.names import meaning
 from agvbms_host._logs.table.options import LogOptions
-from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_long
+from agvbms_host._logs.table.placeholders import Placeholders
+from agvbms_host._logs.table.sheet import Cells, Sheet, joined
 from agvbms_host._logs.table.sign import infer_sign, signed_by_state
 from agvbms_host._logs.table.units import UNITS, likely_unit, squashed, unit_named
 from agvbms_host._logs.table.vehicles import one_vehicle
@@ -60,7 +68,13 @@ class Translator:
         self._notes = list(self._layout.notes)
         self._time_spelling = "number"
         self._flip = False
+        native = sheet.format is NATIVE
+        self._placeholders = Placeholders(native, native or "temperature" in options.units)
+        first_cell = self._layout.positions.get(cell_column(1))
+        name = "" if first_cell is None else plain_name(sheet.header[first_cell])
+        self._bms = BmsColumns(guessed_cells=name != cell_column(1))
         self.understanding = Understanding(sheet.format.name, sheet.container)
+        self.unix_offset_s = 0.0
 
     def blocks(self) -> Iterator[Block]:
         """The rows, in native units and sign."""
@@ -76,7 +90,7 @@ class Translator:
         if native and self._is_plainly_native(first):
             yield from self._streamed(pieces)
             return
-        cells = self._joined(pieces)
+        cells = joined(pieces, self._origin)
         if len(cells.places):
             # Wild numbers are for the cleaner to count.
             with np.errstate(all="ignore"):
@@ -126,27 +140,16 @@ class Translator:
             self._convert_units(block)
             yield self._finished(block, cells)
 
-    def _joined(self, pieces: Iterable[Cells]) -> Cells:
-        parts, count = [], 0
-        joined = Cells({}, np.zeros(0, np.int64), 1.0)
-        for cells in pieces:
-            parts.append(cells)
-            count += len(cells.places)
-            refuse_long(count, self._origin)
-            joined.ragged_rows.add(cells.ragged_rows.count, cells.ragged_rows.first_place)
-            joined.notes += cells.notes
-        frames = [pl.DataFrame(cells.columns) for cells in parts]
-        joined.columns = pl.concat(frames, how="vertical_relaxed").to_dict()
-        joined.places = np.concatenate([cells.places for cells in parts])
-        return joined
-
     def _whole(self, cells: Cells) -> Block:
         columns = dict(cells.columns)
         states, days = columns.pop(STATE, None), columns.pop(DATE, None)
         written = columns[TIME]
-        time_s = self._written_times(written, days, cells)
+        wall_clock = columns.pop(WALL_CLOCK, None)
+        self._time_spelling, time_s = dates.written_seconds(
+            written, days, cells, self._options, self._origin
+        )
         if time_s is not None:
-            columns[TIME] = pl.Series(time_s)
+            columns[TIME], self._units[TIME] = pl.Series(time_s), UNITS[TIME][0]
         for name, column in columns.items():
             columns[name], unit = numerals.tidied(name, column)
             told = ROLE_OF.get(name) in self._options.units
@@ -166,9 +169,10 @@ class Translator:
                 block.text_cells[TIME] = Tally(len(unread), int(cells.places[unread[0]]), example)
         for name, marker in self._sheet.format.unknown.items():
             if name in block.columns:
-                values = block.columns[name]
-                block.columns[name] = np.where(values == marker, np.nan, values)
+                block.blank(name, block.columns[name] == marker, block.columns[name])
         self._convert_units(block)
+        if wall_clock is not None:
+            self.unix_offset_s = dates.unix_offset_s(wall_clock, block.columns[TIME], self._options)
 
         signed = None
         if states is not None:
@@ -190,35 +194,8 @@ class Translator:
             self._find_sign(block)
         return self._finished(block, cells)
 
-    def _written_times(self, cells: pl.Series, days: pl.Series | None, at: Cells) -> Floats | None:
-        """Seconds, if the times are not written as plain numbers."""
-        if cells.dtype == pl.Duration:
-            self._time_spelling, self._units[TIME] = "duration", UNITS[TIME][0]
-            return np.asarray(cells.dt.total_microseconds().cast(pl.Float64).to_numpy() / 1e6)
-        if cells.dtype.is_temporal():
-            cells = cells.dt.to_string("iso")
-        self._time_spelling = dates.spelled_as(cells)
-        if self._time_spelling == "number":
-            return None
-        self._units[TIME] = UNITS[TIME][0]
-        if self._time_spelling == "clock" and days is not None:
-            # A spreadsheet gives a date the time of midnight.
-            day = days.cast(pl.String).str.strip_chars().str.replace(r" 00:00:00[.0]*$", "")
-            if dates.spelled_as(day + " " + cells) == "date":
-                self._time_spelling, cells = "date", day + " " + cells
-        if self._time_spelling == "clock":
-            seconds, midnights = dates.clock_seconds(cells)
-            if midnights:
-                self._notes.append(f"took the time of day to pass midnight {midnights} time(s)")
-            return seconds
-        seconds, zoneless = dates.unix_seconds(cells, at.places, self._options, self._origin)
-        if zoneless:
-            self._notes.append(
-                "its dates have no known zone, and were taken as UTC; see --timezone"
-            )
-        return seconds
-
     def _convert_units(self, block: Block) -> None:
+        self._placeholders.blank(block)
         assumed = []
         voltage_v = 0.0
         for name in (TIME, VOLTAGE, CURRENT, TEMPERATURE):
@@ -236,6 +213,12 @@ class Translator:
             block.columns[name] = self._units[name].to_native(values)
             if name == VOLTAGE and CURRENT not in self._units and not np.isnan(values).all():
                 voltage_v = float(np.nanmedian(block.columns[name]))
+        if HIGHEST_TEMPERATURE in block.columns:
+            unit = self._units.get(TEMPERATURE, UNITS[TEMPERATURE][0])
+            unit = self._units.setdefault(HIGHEST_TEMPERATURE, unit)
+            block.columns[HIGHEST_TEMPERATURE] = unit.to_native(block.columns[HIGHEST_TEMPERATURE])
+        self._bms.translate(block)
+        self._units |= self._bms.units
         if assumed:
             self._notes.append(
                 f"no unit is stated, so took {', '.join(assumed)} from the size of the values; "
@@ -246,6 +229,8 @@ class Translator:
         time_s, current, voltage = (block.columns[name] for name in (TIME, CURRENT, VOLTAGE))
         stated = self._options.sign or self._sheet.format.sign
         evidence = infer_sign(time_s, current, voltage)
+        if (current == 0).all():
+            self._notes.append("current is exactly 0 in every row; check that it was measured")
         if stated:
             self._settle_sign(stated)
             if evidence and evidence.sign != stated:

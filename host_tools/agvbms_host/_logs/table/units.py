@@ -72,9 +72,11 @@ def unit_named(column: str, text: str) -> Unit | None:
 
 def is_unit_row(cells: list[str]) -> bool:
     """Whether a row under the header holds units and no readings."""
-    return not any(re.match(r"\s*[-+]?\d[\d.,:]", cell) for cell in cells) and (
-        sum(any(unit_named(column, cell) for column in UNITS) for cell in cells) >= 2
-    )
+    if any(re.match(r"\s*[-+]?\d[\d.,:]", cell) for cell in cells):
+        return False
+    if any(unit_named(TIME, cell) for cell in cells) and not any(map(str.isdigit, cells)):
+        return True
+    return sum(any(unit_named(column, cell) for column in UNITS) for cell in cells) >= 2
 
 
 def likely_unit(column: str, values: Floats, voltage_v: float) -> Unit | None:

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import listed, quoted
-from agvbms_host._logs.table.layout import VEHICLE
+from agvbms_host._logs.table.blocks import VEHICLE, listed, quoted
 from agvbms_host._logs.table.sheet import Cells
 
 _ENOUGH_NAMES = 100

@@ -1,0 +1,63 @@
+"""Carrying a charge counter on where a tester set it back to 0."""
+
+import numpy as np
+
+from agvbms_host._arrays import Floats
+from agvbms_host._logs.table.blocks import Places, Tally
+from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S
+
+_ROWS_OF_CHARGE = 3.0  # a change of this many rows' charge is no jump, however they were sampled
+_LEAST_JUMP_S = 10.0  # at the highest current; less may be rounding
+_NEAR_ZERO = 0.02  # of the jump
+_MOST_SYNCHRONISED = 0.15  # of the highest count
+
+
+class Counter:
+    """Mends one column of ampere-hours drawn since full, chunk by chunk."""
+
+    def __init__(self) -> None:
+        self.restarts = Tally()
+        self.in_gaps = Tally()  # left alone, since a gap may hide a charge
+        self._last = np.empty((3, 0))  # the time, current and count of the last row with a count
+        self._offset_ah = self._highest_ah = 0.0
+
+    def mended(self, time_s: Floats, current_a: Floats, count_ah: Floats, places: Places) -> Floats:
+        """The counts, with the integral of the current in place of each restart."""
+        known = ~np.isnan(count_ah)
+        rows = np.array([time_s, np.nan_to_num(current_a), count_ah])[:, known]
+        if not known.any():
+            return count_ah
+        time_s, current_a, counts = np.hstack(
+            [self._last if self._last.size else rows[:, :1], rows]
+        )
+        self._last = rows[:, -1:]
+        self._highest_ah = max(self._highest_ah, np.abs(counts).max())
+        before, after, interval_s = counts[:-1], counts[1:], np.diff(time_s)
+        gap = interval_s > DEFAULT_MAX_GAP_S
+        hours = np.where(gap, 0.0, interval_s) / 3600
+        counted_ah, size_a = current_a[1:] * hours, np.abs(current_a)
+        slack_ah = _ROWS_OF_CHARGE * np.maximum(size_a[1:], size_a[:-1]) * hours
+        jump_ah = np.abs(after - before)
+        jumps = jump_ah > np.maximum(slack_ah, _LEAST_JUMP_S * size_a.max() / 3600)
+        lands, leaves = (
+            jumps & (np.abs(side) <= slack_ah + _NEAR_ZERO * jump_ah) for side in (after, before)
+        )
+        # To drop what little is left at the end of a charge is what "0 at full" asks for.
+        flowing = np.maximum.accumulate(
+            np.where(size_a > 0.01 * size_a.max(), np.arange(len(counts)), 0)
+        )
+        charged = current_a[flowing[:-1]] < 0
+        lands &= ~(charged & (before + self._offset_ah < _MOST_SYNCHRONISED * self._highest_ah))
+        self.in_gaps.add_all(places[known][lands & gap])
+        lands &= ~gap
+        restarted = np.logical_or.accumulate(lands) | bool(self.restarts.count)
+        self.restarts.add_all(places[known][lands])
+        # A count that only dropped out stays at 0 for a while, and then jumps back.
+        wrong = lands | (restarted & (leaves | ((before == 0) & (after == 0))))
+        offsets_ah = self._offset_ah + np.cumsum(
+            np.where(wrong, counted_ah - (after - before), 0.0)
+        )
+        self._offset_ah = float(offsets_ah[-1])
+        mended = count_ah.copy()
+        mended[known] += offsets_ah
+        return mended

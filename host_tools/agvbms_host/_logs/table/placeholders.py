@@ -1,0 +1,113 @@
+"""Numbers that loggers write for "not measured", told from readings by their neighbours."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agvbms_host._arrays import Floats
+from agvbms_host._logs.table.blocks import (
+    BMS_SOC,
+    CURRENT,
+    HIGHEST_TEMPERATURE,
+    TEMPERATURE,
+    VOLTAGE,
+    Block,
+)
+
+# The ends of a 16-bit field at each usual scale, and rows of nines.
+_CODES = [
+    *(code / 10**k for code in (65535, 65534, 32767, -32767, -32768) for k in range(4)),
+    *(sign * nines for nines in (999, 999.9, 9999, 99999) for sign in (1, -1)),
+]
+# Also an empty or a full byte with the usual offsets, a DS18B20's two codes, and 0 K.
+_PROBE_CODES = [
+    0,
+    -1,
+    -40,
+    -50,
+    -55,
+    -99,
+    -100,
+    -128,
+    127,
+    205,
+    215,
+    254,
+    255,
+    -127,
+    85,
+    -273.15,
+    -273,
+]
+_MARKERS = {
+    CURRENT: _CODES,
+    VOLTAGE: [*_CODES, 0, -1],
+    TEMPERATURE: _CODES + _PROBE_CODES,
+    HIGHEST_TEMPERATURE: _CODES + _PROBE_CODES,
+    BMS_SOC: [0],
+}
+_NEAR_DEGREES = 8.0
+_NEAR_STEPS, _ENOUGH_ROWS = 5.0, 10  # where rows are so far apart that their usual step is large
+_NEAR_SHARE = 0.2
+_BEYOND_PEAK = 3.0
+
+
+class Placeholders:
+    """Blanks them, block by block, while the values are still in the file's units."""
+
+    def __init__(self, native: bool, trust_zero_c: bool) -> None:
+        self._native, self._trust_zero_c = native, trust_zero_c
+        self._last: dict[str, float] = {}
+        self._questioned = False
+
+    def blank(self, block: Block) -> None:
+        """Change `block` in place."""
+        for name in _MARKERS.keys() & block.columns.keys():
+            values = block.columns[name]
+            # A native 0 V is a dead sensor, which the gauge reports.
+            markers = _CODES if self._native and name == VOLTAGE else _MARKERS[name]
+            marked = _among(values, markers)
+            if marked.any():
+                block.blank(name, marked & self._stand_apart(name, values, marked, block), values)
+            if len(readings := block.columns[name][-100:]) and not np.isnan(readings).all():
+                self._last[name] = readings[~np.isnan(readings)][-1]
+
+    def _stand_apart(
+        self, name: str, values: Floats, marked: NDArray[np.bool_], block: Block
+    ) -> NDArray[np.bool_]:
+        """A real reading comes to such a value, or leaves it, by a small step."""
+        rows = np.flatnonzero(~marked & ~np.isnan(values))
+        if name == CURRENT:  # which may step at will
+            return np.abs(values) > _BEYOND_PEAK * np.abs(values[rows]).max(initial=0.0)
+        others = np.concatenate(([self._last.get(name, np.nan)], values[rows], [np.nan]))
+        before = np.searchsorted(rows, np.arange(len(values)))
+        step = np.fmin(np.abs(values - others[before]), np.abs(values - others[before + 1]))
+        if name == VOLTAGE:
+            return ~(step <= _NEAR_SHARE * np.abs(values))
+        if name == BMS_SOC:
+            return ~(step <= (10.0 if np.nanmax(np.append(others, 0.0)) > 1 else 0.1))
+        usual = np.median(np.abs(np.diff(values[rows]))) if len(rows) > _ENOUGH_ROWS else 0.0
+        apart: NDArray[np.bool_] = ~(step <= max(_NEAR_DEGREES, _NEAR_STEPS * usual))
+        if (
+            name == TEMPERATURE
+            and self._trust_zero_c
+            and (alone := np.isnan(step) & (values == 0)).any()
+        ):
+            if not self._questioned:
+                block.notes.append(
+                    f"{name} is exactly 0 throughout, and was believed; leave it empty if it was "
+                    "not measured"
+                )
+            self._questioned = True
+            apart &= ~alone
+        return apart
+
+
+def _among(values: Floats, markers: list[float]) -> NDArray[np.bool_]:
+    """Also after a trip through float32. Most columns reach no marker, which is quick to see."""
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    marked = np.zeros(len(values), np.bool_)
+    for marker in markers:
+        for spelling in {marker, float(np.float32(marker))}:
+            if low <= spelling <= high:
+                marked |= values == spelling
+    return marked
