@@ -8,7 +8,8 @@ import typer
 from typer import Argument, Option
 
 from agvbms_host._cli import console
-from agvbms_host._errors import InputError, ToolError
+from agvbms_host._cli.platforms import require_posix
+from agvbms_host._errors import InputError
 from agvbms_host._logs.flags import with_log_flags
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles.chemistry import CHEMISTRIES
@@ -36,8 +37,7 @@ _Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 @command.callback()
 def bench_command() -> None:
     """Test a pack and its gauge with an electronic load and a supply."""
-    if os.name != "posix":
-        raise ToolError("the bench needs Linux or another POSIX system.")
+    require_posix("bench", "On Windows, use WSL.")
 
 
 @command.command()
@@ -67,7 +67,11 @@ def find(
 @with_log_flags
 def replay(
     log: Annotated[
-        str, Argument(metavar="LOG", help="An actuation log, a log of current, or forklift-route.")
+        str,
+        Argument(
+            metavar="LOG",
+            help="An actuation log, a log of current, a list of legs (.toml), or forklift-route.",
+        ),
     ],
     profile: Annotated[str, Option(help="The pack on the bench: a file or a built-in name.")],
     output: _Folder,

@@ -19,7 +19,7 @@ class Device(ABC):
 
     baud: ClassVar[int] = 9600
     command_pattern: ClassVar[re.Pattern[bytes]] = re.compile(rb"[^\n]*\n")
-    gap_s: ClassVar[float] = 0.0  # a command that follows another sooner is lost
+    gap_s: float = 0.0  # a command that follows another sooner is lost
 
     def __init__(self, connection: Connection, circuit: Circuit, timeline: Timeline) -> None:
         self.connection, self.circuit, self.timeline = connection, circuit, timeline

@@ -6,8 +6,12 @@ from agvbms_hil._emulators.device import Device
 
 
 class Ka3005p(Device):
-    """No terminators, a pause between commands, and a stray byte after the set current."""
+    """No terminators, a pause between commands, and stray bytes after some replies.
 
+    Setting `identity` to that of another brand brings that brand's quirks.
+    """
+
+    identity = b"KORAD KA3005P V5.8 SN:EMULATED"
     gap_s = 0.08
     command_pattern = re.compile(
         rb"\*IDN\?|STATUS\?|[VI](SET|OUT)1\?|[VI]SET1:[\d.]{1,5}|(OUT|OVP|OCP)[01]"
@@ -16,17 +20,21 @@ class Ka3005p(Device):
     def power_up(self) -> None:
         """Its last user left the over-current trip on."""
         self._trips = {"OCP": True, "OVP": False}
+        self._stray = b""
 
     def obey(self, command: bytes) -> bytes:
         """Act on one command, and give the reply, if any."""
         head, _, value = command.decode().partition(":")
         branch = self.branch
+        slow = self.identity.endswith(b"PS3005DV1.3") and (head == "STATUS?" or "?" not in head)
+        self.gap_s = 0.53 if slow else 0.08
         match head:
             case "*IDN?":
-                return b"KORAD KA3005P V5.8 SN:EMULATED"
+                return self.identity + self._stray
             case "STATUS?":
                 holds_voltage = self.current_a < 0.999 * branch.source_a
-                trips = self._trips["OCP"] << 5 | self._trips["OVP"] << 7
+                ovp = self._trips["OVP"] or (b"LABPS3005D" in self.identity and not self.on)
+                trips = self._trips["OCP"] << 5 | ovp << 7
                 return bytes([holds_voltage | self.on << 6 | trips])
             case "VSET1?":
                 return b"%05.2f" % branch.source_v
@@ -43,6 +51,8 @@ class Ka3005p(Device):
             case "ISET1":
                 self.adjust(source_a=min(float(value), 5.1))
             case "OUT0" | "OUT1":
+                if self.on and head == "OUT0":
+                    self._stray = b"\x01"  # from now until its power is cycled
                 self.adjust(on=head == "OUT1")
                 if self._trips["OCP"] and self.current_a >= 0.999 * branch.source_a:
                     self.adjust(on=False)

@@ -54,6 +54,9 @@ def main(arguments: Sequence[str]) -> int:
     except ToolError as error:
         console.error(str(error))
         return TOOL_FAILED
+    except OSError as error:  # a full disk or a read-only system can strike any command
+        console.error(_describe(error))
+        return TOOL_FAILED
     return status
 
 
@@ -79,6 +82,13 @@ def _dispatch(arguments: list[str]) -> int:
         advice = f"Did you mean {close[0]}?" if close else f"The commands: {', '.join(modules)}."
         raise InputError(f"there is no command {name!r}. {advice}")
     return 0
+
+
+def _describe(error: OSError) -> str:
+    if "temporary directory" in str(error):
+        return "there is no writable temporary folder. Set TMPDIR to one."
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}. Check that the disk is writable and has room."
 
 
 def _help(modules: dict[str, str]) -> str:

@@ -8,6 +8,8 @@ import typer
 
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
+from agvbms_host._logs.flags import with_table_flags
+from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._targets.bundle.command import Target
 
 
@@ -27,13 +29,14 @@ class SpeedUnit(StrEnum):
     MPH = "mph"
 
 
+@with_table_flags
 def command(
     trace: Annotated[
         str | None,
         typer.Argument(
             metavar="[TRACE]",
-            help="CSV with time_s and one of speed_m_s, speed_km_h, speed_mph and power_kw. Or a "
-            "built-in one: city, suburb, motorway, hills or jam for the bus; warehouse, yard or "
+            help="A table with time_s and one of speed_m_s, speed_km_h, speed_mph and power_kw. Or "
+            "a built-in one: city, suburb, motorway, hills or jam for the bus; warehouse, yard or "
             "ramps for the forklift.",
         ),
     ] = None,
@@ -104,6 +107,7 @@ def command(
         typer.Option("--profile", metavar="PROFILE", help="For --bundle: the real pack's profile."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    log_options: LogOptions = NO_OPTIONS,
 ) -> None:
     """Simulate a hybrid vehicle, and compare its controllers with the optimum."""
     from agvbms_host._cli.compiling import announce_compiling
@@ -136,7 +140,9 @@ def command(
     refuse_overwriting(filter(None, (save, report)), [str(one) for one in sources if one])
     fault = Fault(current_bias_a, cell_voltage_bias_v, fault_at_s, fault_ramp_s)
     inputs.check_ranges(described, soc0, fault, duration_s)
-    demand = inputs.lasting(inputs.load_demand(trace, described, speed_unit), fault, duration_s)
+    demand = inputs.lasting(
+        inputs.load_demand(trace, described, speed_unit, log_options), fault, duration_s
+    )
     if profile and vehicles_profile(profile, described).illustrative:
         console.warn(f"{profile} is illustrative. Fit a profile to your pack first.")
 
@@ -144,7 +150,7 @@ def command(
         if parameters:
             trained, origin = stored.read_settings(parameters, described), f"from {parameters.name}"
         elif train_on is not None:
-            lesson = inputs.load_demand(train_on, described, speed_unit)
+            lesson = inputs.load_demand(train_on, described, speed_unit, log_options)
             trained, origin = training.train(described, lesson), f"on {Path(train_on).name}"
             if training.learned_nothing(described, trained):
                 console.warn(f"{train_on} taught nothing: it never has the engine share or charge.")

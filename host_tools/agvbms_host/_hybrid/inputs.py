@@ -11,6 +11,7 @@ from agvbms_host._hybrid.pack import Fault
 from agvbms_host._hybrid.trace import LONGEST_S, Demand, demand_of
 from agvbms_host._hybrid.trace_file import read_trace
 from agvbms_host._hybrid.vehicle import Vehicle
+from agvbms_host._logs.table.options import LogOptions
 
 _FAULT_SHOWS_S = 600.0  # a drive that ends sooner after a fault makes it look harmless
 
@@ -28,7 +29,9 @@ def first_example(vehicle: str) -> str:
     raise InputError(f"Give a TRACE for {vehicle}: a CSV file, or one of {', '.join(EXAMPLES)}.")
 
 
-def load_demand(trace: str, vehicle: Vehicle, speed_unit: str | None) -> Demand:
+def load_demand(
+    trace: str, vehicle: Vehicle, speed_unit: str | None, options: LogOptions
+) -> Demand:
     """What a file or a built-in trace asks of the vehicle."""
     if is_example(trace):
         return demand_of(example_trace(trace), vehicle)
@@ -36,7 +39,7 @@ def load_demand(trace: str, vehicle: Vehicle, speed_unit: str | None) -> Demand:
         raise InputError(
             f"{trace}: no such file. Give a CSV file, or one of {', '.join(EXAMPLES)}."
         )
-    loaded, warnings = read_trace(Path(trace), speed_unit)
+    loaded, warnings = read_trace(Path(trace), speed_unit, options)
     for warning in warnings:
         console.warn(warning)
     return demand_of(loaded, vehicle)

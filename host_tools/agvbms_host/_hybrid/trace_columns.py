@@ -2,29 +2,26 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from agvbms_host._errors import InputError
+from agvbms_host._logs.table.blocks import TIME
+from agvbms_host._logs.table.names import meaning
 
 LAYOUT = (
-    "A trace is CSV with a header: time_s, and one of speed_m_s, speed_km_h, speed_mph and "
+    "A trace is a table with a header: time_s, and one of speed_m_s, speed_km_h, speed_mph and "
     "power_kw."
 )
 
 _SPEED_UNITS_M_S = {"m/s": 1.0, "km/h": 1.0 / 3.6, "mph": 0.44704}
 _SPEED_SPELLINGS = {"m/s": ("ms", "mps"), "km/h": ("kmh", "kph", "kmph"), "mph": ("mph",)}
 _SPEED_WORDS = ("speed", "velocity", "v", "vehiclespeed", "targetspeed")
-_TIME_WORDS = ("time", "t", "testtime")
-_SECONDS = ("sec", "secs", "seconds")
 
 # Each field of a trace, the headings for it without case or punctuation, and their factors.
 # Those that begin with "cyc" are FASTSim's.
 _HEADINGS = {
-    "time_s": {
-        **{word + unit: 1.0 for word in _TIME_WORDS for unit in ("", "s", *_SECONDS)},
-        **dict.fromkeys((*_SECONDS, "cycsecs"), 1.0),
-    },
     "speed_m_s": {
         **dict.fromkeys(_SPEED_WORDS, math.nan),
         **{
@@ -53,18 +50,22 @@ class Column:
     factor: float
 
 
-def is_header(cells: list[str]) -> bool:
+def has_time(row: Sequence[str]) -> bool:
     """Whether a row names a time among other columns."""
-    return len(cells) > 1 and any(_FIELDS.get(_key(cell)) == "time_s" for cell in cells)
+    return len(row) > 1 and any(meaning(TIME, cell) for cell in row)
 
 
-def with_units(headings: list[str], row: list[str]) -> list[str] | None:
-    """The headings joined to the row below them, if that holds their units."""
-    if len(row) != len(headings) or not {"s", *_SECONDS} & set(map(_key, row)):
-        return None
+def header_merit(row: Sequence[str]) -> float:
+    """Half for a time, and half for a speed or a power. Its unit may stand below."""
+    keys = (_key(cell) + unit for cell in row for unit in ("", "kw"))
+    return (has_time(row) + any(_FIELDS.get(key) in ("speed_m_s", "power_kw") for key in keys)) / 2
+
+
+def headings_of(header: Sequence[str], units: Sequence[str]) -> list[str]:
+    """The names, each joined to the unit below it."""
     return [
-        heading if _key(heading).endswith(_key(unit)) else f"{heading} {unit}"
-        for heading, unit in zip(headings, row, strict=True)
+        name if _key(name).endswith(_key(unit)) else f"{name} {unit}"
+        for name, unit in zip(header, [*units, *[""] * len(header)], strict=False)
     ]
 
 
@@ -89,8 +90,6 @@ def find_columns(path: Path, headings: list[str], speed_unit: str | None) -> dic
         if name == "speed_m_s":
             factor = _speed_factor(path, heading[:40], factor, speed_unit)
         columns[name] = Column(index, " ".join(heading.split())[:40], factor)
-    if "time_s" not in columns:
-        raise InputError(f"{path}: has no column of time in seconds. {LAYOUT}")
     if not columns.keys() & {"speed_m_s", "power_kw"}:
         raise InputError(f"{path}: has no column of speed or power. {LAYOUT}")
     return columns

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Annotated, Any, Literal
 
 from typer import Option
@@ -60,9 +60,17 @@ def _from_flags(
     )
 
 
-def with_log_flags(command: Callable[..., None]) -> Callable[..., None]:
+def with_table_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """As `with_log_flags`, for a table that is no battery's log."""
+    return with_log_flags(command, without=("sign", "vehicle", "dbc"))
+
+
+def with_log_flags(
+    command: Callable[..., None], without: Collection[str] = ()
+) -> Callable[..., None]:
     """Offer the flags in place of a command's parameter `log_options`, which receives them."""
-    flags = inspect.signature(_from_flags).parameters
+    every = inspect.signature(_from_flags).parameters
+    flags = {name: flag for name, flag in every.items() if name not in without}
     own = inspect.signature(command)
     parameters = [one for one in own.parameters.values() if one.name != "log_options"]
     parameters += flags.values()

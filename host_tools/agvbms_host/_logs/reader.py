@@ -1,6 +1,5 @@
 """The one way in for logs: whole, in chunks, or from arrays."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -162,10 +161,14 @@ def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log
     return _as_log(name, _joined([most, last]), cleaner.notes(), reference)
 
 
+def readable_name(path: PathLike) -> str:
+    """A file's name, without the bytes that the locale cannot decode and UTF-8 cannot hold."""
+    return Path(path).name.encode(errors="surrogateescape").decode(errors="replace")
+
+
 def log_name(path: PathLike) -> str:
     """A file's name without its extensions: `agv7.2026-03-01.csv.gz` gives `agv7.2026-03-01`."""
-    # Bytes that the locale cannot decode would fail in every UTF-8 file that holds the name.
-    name = Path(os.fspath(path).encode(errors="surrogateescape").decode(errors="replace"))
+    name = Path(readable_name(path))
     if name.suffix.lower() == ".gz":
         name = Path(name.stem)
     return name.stem if name.suffix[1:].isalpha() else name.name

@@ -198,3 +198,34 @@ def test_another_instrument_on_the_same_port_does_not_confirm_for_the_first(wire
     bench = wire("rigol-dl3000")
     bench.device.identity = "RIGOL TECHNOLOGIES,DL3021,ANOTHER,00.01.05"
     assert "the identity reads back" in str(switch_off([bench.driver], bench.clock))
+
+
+@pytest.mark.parametrize(
+    "identity",
+    [
+        b"KORADKA3005PV2.0",
+        b"KORADKA3005PV2.0\xbc",
+        b"RND 320-KA3005P V5.5",
+        b"TENMA 72-2540 V2.1",
+        b"VELLEMANPS3005DV2.0",
+        b"VELLEMANPS3005DV1.3",
+        b"VELLEMANLABPS3005DV2.0",
+        b"S-LS-31 V2.0",
+    ],
+)
+def test_each_brand_of_ka3005p_charges_and_confirms_that_it_is_off(wire, monkeypatch, identity):
+    """The replies and the quirks are those that libsigrok's korad-kaxxxxp driver knows."""
+    monkeypatch.setattr(DEVICES["ka3005p"], "identity", identity)
+    bench = wire("ka3005p")
+    assert bench.driver.ratings.max_a == 5
+    assert bench.start() == pytest.approx(bench.driver.read().current_a, abs=0.002)
+    assert switch_off([bench.driver], bench.clock) == {}
+    assert bench.device.obey(b"*IDN?") == identity + b"\x01"
+
+    # The guardian starts from nothing, and commands before it asks.
+    bench.driver.port.close()
+    bench.device.adjust(on=True)
+    guardian = make_driver(bench.device.connection, bench.clock)
+    assert switch_off([guardian], bench.clock) == {}
+    guardian.port.close()
+    assert not bench.device.on

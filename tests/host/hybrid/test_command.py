@@ -35,6 +35,9 @@ def demand_from(tmp_path, text, speed_unit=None, encoding="utf-8"):
         ("A title\nTest Time, secs\tTarget Speed, mph\n0\t22.36936\n4\t22.36936\n", {}),
         ("sep=;\ntime;speed\n[s];km/h\n0;36\n4;36\n", {}),
         ("cycSecs,cycMps,cycGrade,\n0,10,0,\n4,10.000,0,\n", {"encoding": "utf-8-sig"}),
+        ("Time (ms)|Speed (km/h)\n0|36\n4 000|36\n", {}),
+        ("Time,Speed (km/h)\n23:59:58,36\n00:00:02,36\n", {}),
+        ('{"time_s": 0, "speed_m_s": 10}\n{"time_s": 4, "speed_m_s": 10}\n', {}),
         ("time,speed\n0,36\n4,36\n", {"speed_unit": "km/h"}),
     ],
 )
@@ -48,7 +51,7 @@ def test_a_gzipped_trace_is_read_and_a_cut_one_refused(cli, tmp_path):
     path.write_bytes(packed)
     assert list(read_trace(path)[0].power_kw) == [0.0, 7.0]
     path.write_bytes(packed[:-12])
-    assert "cannot be read" in cli("hybrid", path).refusal()
+    assert "incomplete gzip" in cli("hybrid", path).refusal()
 
 
 def test_grade_payload_and_work_add_to_the_demand(tmp_path):
@@ -56,6 +59,10 @@ def test_grade_payload_and_work_add_to_the_demand(tmp_path):
     slope = math.atan(0.05)
     force_n = 12_000 * 9.81 * (0.008 * math.cos(slope) + math.sin(slope)) + 300
     assert demand_from(tmp_path, text).power_kw == pytest.approx([force_n / 100 / 0.95 + 7])
+
+
+def test_a_decimal_comma_shows_that_points_group_thousands(tmp_path):
+    assert demand_from(tmp_path, "time_s;power_w\n0;0,5\n1;1.500\n").power_kw == [1.5]
 
 
 def test_a_power_trace_keeps_its_energy(tmp_path):
@@ -67,7 +74,8 @@ def test_a_power_trace_keeps_its_energy(tmp_path):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("", "no column of time"),
+        ("", "is empty"),
+        ("rpm,speed_mph\n0,1\n1,1\n", "no column of time"),
         ("time_s,rpm\n0,1\n1,1\n", "no column of speed or power"),
         ("time_s,speed\n0,1\n1,1\n", "--speed-unit"),
         ("time_s,speed_mph,speed_m_s\n0,1,1\n1,1,1\n", "give the same thing"),
@@ -76,17 +84,16 @@ def test_a_power_trace_keeps_its_energy(tmp_path):
         ("time_s,speed_mph\n0,1\n#N/A,9\n2,1\n", "line 3: time_s is '#N/A'"),
         ("time_s,speed_mph\n0,1\n#DIV/0!,9\n2,1\n", "line 3: time_s is '#DIV/0!'"),
         ("time_s,speed_mph\n0,1\n1,\n", "line 3: speed_mph is ''"),
-        ("time_s,speed_mph\n0,1\n1,1,5\n", "line 3: has 3 fields"),
-        ('time_s,power_w\n0,1\n1,"1,500"\n', "line 3: power_w is '1,500'"),
-        ("time_s\tpower_w\n0\t1\n1\t1,500\n", "line 3: power_w is '1,500', which may be in"),
-        ("time_s;power_w\n0;1\n1;1.500\n", "line 3: power_w is '1.500', which may be in"),
-        ("time_s;power_w\n0;0,5\n1;1.500\n", "line 3: power_w is '1.500', which is not"),
-        ("time_s,speed_mph\n0,1\n2,1\n2,1\n", "line 4: the time does not rise"),
+        ("time_s,speed_mph\n0,1\n1,1,5\n", "line 3: does not have the header's 2 fields"),
+        ('time_s,power_w\n0,1\n1,"1,500"\n', "'1,500' in row or line 3 may have"),
+        ("time_s\tpower_w\n0\t1\n1\t1,500\n", "Give --decimal"),
+        ("time_s;power_w\n0;1\n1;1.500\n", "'1.500' in row or line 3 may have"),
+        ("time_s,speed_mph\n0,1\n2,1\n2,1\n", "line 4: time_s is '2', which is not after"),
         ("time_s,speed_mph\n0,1\n1e9,1\n", "from 1 s to a day"),
         ("time_s,speed_m_s\n0,1\n1,120\n", "Check the unit"),
         ("time_s,speed_m_s,grade\n0,1,0\n1,1,4\n", "grade_percent"),
         ("time_s,speed_m_s,grade_deg\n0,1,0\n1,1,4\n", "'grade_deg'"),
-        ("\0\1\2", "is not text"),
+        ("\0\1\2", "is a binary file"),
     ],
 )
 def test_a_bad_trace_is_refused_with_its_place(cli, tmp_path, text, words):

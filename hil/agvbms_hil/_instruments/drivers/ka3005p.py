@@ -6,6 +6,14 @@ from typing import ClassVar
 from agvbms_hil._instruments.kinds import Ratings, Reading, Supply
 
 _OVER_CURRENT_TRIP, _OUTPUT_ON, _OVER_VOLTAGE_TRIP = 1 << 5, 1 << 6, 1 << 7
+# Some add a stray byte or two, which may begin in the middle of a run.
+_IDENTITY = re.compile(
+    rb"(VELLEMANPS3005DV1\.3).{0,4}"
+    rb"|([ -~]*(?:[36]005P|PS3005D|TENMA ?72-|S-LS-31)[ -~]*)[^ -~]{0,4}",
+    re.DOTALL,
+)
+_SLOW, _SLOW_GAP_S = "PS3005DV1.3", 0.535  # after a setting or STATUS?
+_OVP_ONLY_WHILE_ON = "LABPS3005D"  # its bit means nothing while the output is off
 
 
 class Ka3005p(Supply):
@@ -13,30 +21,40 @@ class Ka3005p(Supply):
 
     bauds = (9600,)
     gap_s = 0.085
-    models: ClassVar = {"3005P": Ratings(30, 5, 150)}
+    models: ClassVar = {
+        **dict.fromkeys(("3005P", "PS3005D", "S-LS-31", "72-2540", "72-2710"), Ratings(30, 5, 150)),
+        **dict.fromkeys(("72-2535", "72-2705"), Ratings(30, 3, 90)),
+        "72-2550": Ratings(60, 3, 180),
+        "6005P": Ratings(60, 5, 300),
+    }
     keys = ("gap_s",)
 
     def identify(self) -> str:
         """Brands word it differently, and rebadged ones need not name the model."""
         self.port.send(b"*IDN?")
         reply = self.port.read_until_quiet().strip(b"\0")
-        if not re.fullmatch(rb"[ -~]*(3005P|TENMA ?72-)[ -~]*", reply):
+        if not (found := _IDENTITY.fullmatch(reply)):
             raise self.error(f"answers as {reply[:60]!r}, not as a ka3005p")
-        return reply.decode()
+        return (found[1] or found[2]).decode()
 
     def prepare(self, voltage_v: float, current_a: float) -> None:
         """Its trips are turned off: they act on reaching a limit, as every charge does."""
         for name, text in (("VSET1", f"{voltage_v:05.2f}"), ("ISET1", f"{current_a:05.3f}")):
-            self.port.send(f"{name}:{text}".encode())
+            self._send_slow(f"{name}:{text}".encode())
             self.require(name, self._ask_number(f"{name}?"), float(text))
-        self.port.send(b"OCP0")
-        self.port.send(b"OVP0")
-        if self._status() & (_OVER_CURRENT_TRIP | _OVER_VOLTAGE_TRIP):
-            raise self.error("OCP or OVP reads back as on")
+        self._send_slow(b"OCP0")
+        self._send_slow(b"OVP0")
+        self._require_no_trips(with_ovp=_OVP_ONLY_WHILE_ON not in self.identity)
+
+    def switch(self, on: bool) -> None:
+        """Also read back the trip that one model shows only now."""
+        super().switch(on)
+        if on and _OVP_ONLY_WHILE_ON in self.identity:
+            self._require_no_trips(with_ovp=True)
 
     def send_switch(self, on: bool) -> None:
         """Command the output."""
-        self.port.send(b"OUT1" if on else b"OUT0")
+        self._send_slow(b"OUT1" if on else b"OUT0")
 
     def is_on(self) -> bool:
         """Ask the instrument."""
@@ -47,8 +65,18 @@ class Ka3005p(Supply):
         voltage_v, current_a = self._ask_number("VOUT1?"), self._ask_number("IOUT1?")
         return Reading(self.is_on(), voltage_v, -current_a)
 
+    def _require_no_trips(self, with_ovp: bool) -> None:
+        if self._status() & (_OVER_CURRENT_TRIP | _OVER_VOLTAGE_TRIP * with_ovp):
+            raise self.error("OCP or OVP reads back as on")
+
+    def _send_slow(self, command: bytes) -> None:
+        """Until it has given its identity, it may be the slow model."""
+        self.port.send(command)
+        if _SLOW in self.identity or not self.identity:
+            self.port.ready_s += max(0.0, _SLOW_GAP_S - (self.connection.gap_s or self.gap_s))
+
     def _status(self) -> int:
-        self.port.send(b"STATUS?")
+        self._send_slow(b"STATUS?")
         return self.port.read_exactly(1)[0]
 
     def _ask_number(self, query: str) -> float:

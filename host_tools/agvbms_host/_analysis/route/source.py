@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from agvbms_host._analysis.route.legs import read_legs
 from agvbms_host._arrays import Floats
-from agvbms_host._errors import InputError
+from agvbms_host._logs.demand.actuation import is_actuation_log
 from agvbms_host._logs.demand.demand import Demand, demand_from_log
 from agvbms_host._logs.demand.forklift import ROUTE_NAME
-from agvbms_host._logs.demand.log_file import is_actuation_log
+from agvbms_host._logs.demand.legs import is_legs_file, read_legs
 from agvbms_host._logs.demand.reader import read_demand, read_duty_log
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 from agvbms_host._logs.table.options import LogOptions
@@ -34,11 +33,9 @@ class Route:
 
 def read_route(path: Path, consumers: Path | None, options: LogOptions) -> Route:
     """Raises InputError."""
-    if path.suffix.lower() == ".toml":
-        if consumers is not None:
-            raise InputError(f"{path}: is a list of legs, which needs no --consumers.")
+    if is_legs_file(path, consumers):
         return Route(*read_legs(path))
-    if consumers is not None or str(path) == ROUTE_NAME or is_actuation_log(path):
+    if consumers is not None or str(path) == ROUTE_NAME or is_actuation_log(path, options):
         return Route(read_demand(path, consumers, options))
     log = read_duty_log(path, options)
     demand = _drawing_through_gaps(log)

@@ -1,4 +1,4 @@
-"""Reading a demand from an actuation log, a log of current, or the built-in route."""
+"""Reading a demand from an actuation log, a list of legs, a log of current, or the example."""
 
 import os
 from pathlib import Path
@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from agvbms_host._errors import InputError
+from agvbms_host._logs.demand.actuation import is_actuation_log, read_actuation_log, require_known
 from agvbms_host._logs.demand.consumers import read_consumers
 from agvbms_host._logs.demand.demand import Demand, demand_from_log
 from agvbms_host._logs.demand.forklift import FORKLIFT, ROUTE_NAME, forklift_route
-from agvbms_host._logs.demand.log_file import is_actuation_log, read_actuation_log, require_known
+from agvbms_host._logs.demand.legs import is_legs_file, read_legs
 from agvbms_host._logs.reader import read_log
 from agvbms_host._logs.table.log import Log
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
@@ -25,8 +26,10 @@ def read_demand(
     if os.fspath(source) == ROUTE_NAME and not Path(source).exists():
         require_known(FORKLIFT, table, ROUTE_NAME)
         return forklift_route(table)
-    if consumers is not None or is_actuation_log(Path(source)):
-        return read_actuation_log(Path(source), table)
+    if is_legs_file(Path(source), consumers):
+        return read_legs(Path(source))[0]
+    if consumers is not None or is_actuation_log(Path(source), options):
+        return read_actuation_log(Path(source), table, options)
     return demand_from_log(read_duty_log(source, options))
 
 

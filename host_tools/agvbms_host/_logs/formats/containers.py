@@ -1,8 +1,10 @@
 """Opening a file by what it holds, never by its name."""
 
+import codecs
 import gzip
 import itertools
 import os
+import re
 import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +16,9 @@ from pathlib import Path
 from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import PathLike
 from agvbms_host._logs.formats import csv_text, parquet
+from agvbms_host._logs.formats.autopilots import dataflash_sheet, ulog_sheet
+from agvbms_host._logs.formats.can_log import candump_sheet, is_candump
+from agvbms_host._logs.formats.json_lines import is_json_lines, json_lines_sheet
 from agvbms_host._logs.formats.vedirect import is_vedirect, vedirect_sheet
 from agvbms_host._logs.table.names import header_merit
 from agvbms_host._logs.table.options import LogOptions
@@ -26,13 +31,31 @@ _RATIO_COUNTS_FROM_BYTES = 8 << 20
 _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
 _BAGS = {b"#ROSBAG V2": ".bag", b"\x89MCAP": ".mcap", b"SQLite format 3\0": ".db3"}
+_AS_CANDUMP = "Turn it into a candump log with `can_logconvert`"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as .xlsx or CSV",
-    b"ULog\x01": "a PX4 ULog. Export its battery_status with `ulog2csv`",
-    b"\xa3\x95": "an ArduPilot log. Export it with `mavlogdump.py --format csv --types BAT`",
     b"BIO-LOGIC MODULAR": "a BioLogic .mpr file. Export it as text",
     b"NEWARE": "a Neware .nda file. Export it as CSV",
+    b"MDF     ": "an MDF measurement. Export it as CSV or Parquet",
+    b"LOGG": f"a Vector BLF log. {_AS_CANDUMP}",
+    b"MATLAB": "a MATLAB file. Export it as CSV",
+    b"\x89HDF": "an HDF5 file. Export it as CSV or Parquet",
+    b"TDSm": "a LabVIEW TDMS file. Export it as CSV",
+    b"ARROW1": "an Arrow file. Save it as Parquet",
+    b"%PDF-": "a PDF document. Export the log as CSV",
+    **dict.fromkeys(
+        (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a", _GZIP),
+        "compressed in a way that we do not read. Unpack it",
+    ),
 }
+_UNREAD_TEXTS = {
+    rb"\s*(\[\s*[\[{]|\{\s*\")": "one JSON document. Write it as JSON Lines, as `jq -c '.[]'` does",
+    rb"(?i)\s*<(\?xml|!doctype|html)": "XML or a web page. Export the log as CSV",
+    rb"version https://git-lfs": "a Git LFS pointer. Fetch the log with `git lfs pull`",
+    rb"date .*\s+base (hex|dec)|;\$FILEVERSION": f"a CAN trace. {_AS_CANDUMP}",
+}
+_ULOG = b"ULog\x01"
+_DATAFLASH, _DATAFLASH_TEXT = b"\xa3\x95", b"FMT,"
 
 
 @contextmanager
@@ -46,7 +69,7 @@ def open_sheet(
     origin = str(path)
     merit_of = merit_of or partial(header_merit, options=options)
     try:
-        if (Path(path) / "metadata.yaml").is_file():
+        if Path(path).is_dir() and _is_recording(Path(path)):
             yield _bag(Path(path), "", options, origin)
             return
         with Path(path).open("rb") as file:
@@ -76,10 +99,32 @@ def _sheet_in(
     for magic, suffix in _BAGS.items():
         if start.startswith(magic):
             return _bag(path, suffix, options, origin)
-    for magic, advice in _UNREAD.items():
-        if start.startswith(magic) and b"\0" in start:
-            raise InputError(f"{origin}: is {advice}.")
+    if start.startswith(_ULOG):
+        return ulog_sheet(file, options.vehicle, origin)
+    if start.startswith((_DATAFLASH, _DATAFLASH_TEXT)):
+        return dataflash_sheet(path, start.startswith(_DATAFLASH_TEXT), options.vehicle, origin)
     return _text_sheet(file, start.startswith(_GZIP), merit_of, options, origin)
+
+
+def _is_recording(folder: Path) -> bool:
+    """The recorder writes metadata.yaml only as it closes."""
+    from agvbms_host._logs.formats.ros import storage_files
+
+    return (folder / "metadata.yaml").is_file() or bool(storage_files(folder))
+
+
+def _refuse_unread(start: bytes, gzipped: bool, origin: str) -> None:
+    """Raise InputError for a format that we know and do not read."""
+    packed = (parquet.MAGIC, _ZIP, _ULOG, _DATAFLASH, _DATAFLASH_TEXT, *_BAGS)
+    if gzipped and start.startswith(packed):
+        raise InputError(f"{origin}: is gzipped, which only a log in text may be. Unpack it.")
+    for magic, advice in _UNREAD.items():
+        # A title may begin with the same word.
+        if start.startswith(magic) and (b"\0" in start[:200] or not magic.isalpha()):
+            raise InputError(f"{origin}: is {advice}.")
+    for pattern, advice in _UNREAD_TEXTS.items():
+        if re.match(pattern, start.removeprefix(codecs.BOM_UTF8)) and not is_json_lines(start):
+            raise InputError(f"{origin}: is {advice}.")
 
 
 def _bag(path: Path, suffix: str, options: LogOptions, origin: str) -> Sheet:
@@ -106,7 +151,16 @@ def _text_sheet(
     start = more()
     if is_vedirect(start):
         return vedirect_sheet(itertools.chain([start], iter(more, b"")), origin)
-    sheet = csv_text.csv_sheet(whole_lines(start, more, origin), merit_of, origin)
+    _refuse_unread(start, gzipped, origin)
+    texts = whole_lines(start, more, origin)
+    start = next(texts, b"")
+    texts = itertools.chain([start], texts)
+    if is_json_lines(start):
+        sheet = json_lines_sheet(texts, origin)
+    elif is_candump(start):
+        sheet = candump_sheet(texts, options, origin)
+    else:
+        sheet = csv_text.csv_sheet(texts, merit_of, origin)
 
     def read(positions: Mapping[str, int], numeric: Collection[str]) -> Iterator[Cells]:
         for cells in sheet.read(positions, numeric):

@@ -94,19 +94,21 @@ def _split_top(text: bytes) -> list[bytes]:
 
 def _find_header(lines: list[str], merit_of: Merit, origin: str) -> tuple[int, str, list[str]]:
     """The first line, and its separator, that names most of the required columns."""
-    best, best_merit = None, (-1.0, 0, 0)
+    best, best_merit = None, (-1.0, 0, False, 0)
     for index, line in enumerate(lines):
         for separator in _SEPARATORS if line.strip() else ():
             if separator == " " and any(other in line for other in ",;\t|"):
                 continue
             names = _fields(line.lstrip("#") if separator != " " else line.lstrip("# "), separator)
-            merit = (merit_of(names[:MAX_COLUMNS]), -index, len(names))
+            # A name may hold a comma, as in "Time, s", but hardly a tab or a semicolon.
+            whole = not any("\t" in name.strip() or ";" in name for name in names)
+            merit = (merit_of(names[:MAX_COLUMNS]), -index, whole and len(names) > 1, len(names))
             if merit > best_merit:
                 best, best_merit = (index, separator, names), merit
         if best_merit[0] == 1:
             break
     if not best:
-        raise InputError(f"{origin}: is empty. A log has a header and then one row on each line.")
+        raise InputError(f"{origin}: is empty. It needs a header, and then one row on each line.")
     refuse_wide(len(best[2]), origin)
     return best
 

@@ -9,6 +9,7 @@ import polars as pl
 
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import (
+    ANY_TYPE,
     DATE,
     STATE,
     TIME,
@@ -18,7 +19,7 @@ from agvbms_host._logs.table.blocks import (
     quoted,
 )
 from agvbms_host._logs.table.instruments import recognise
-from agvbms_host._logs.table.sheet import ANY_TYPE, Cells, Sheet, refuse_wide
+from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_wide
 
 MAGIC = b"PAR1"
 BLOCK_ROWS = 1 << 18

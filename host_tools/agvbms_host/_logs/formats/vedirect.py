@@ -11,7 +11,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._logs.table.instruments import VE_DIRECT
 from agvbms_host._logs.table.sheet import Sheet, read_from, refuse_long
 
-_HEADER = {b"V": "V [mV]", b"I": "I [mA]", b"T": "T [C]"}
+_HEADER = {b"V": "V [mV]", b"I": "I [mA]", b"T": "T [C]", b"SOC": "SOC [%]"}
 
 
 def is_vedirect(start: bytes) -> bool:
@@ -46,6 +46,7 @@ def vedirect_sheet(pieces: Iterator[bytes], origin: str) -> Sheet:
         notes.append("dropped the last block, which is cut short")
     places = np.arange(len(rows)) + 1
     values = np.array(rows).reshape(-1, len(_HEADER)).T
+    values[-1] /= 10  # from thousandths
     frame = pl.DataFrame(
         {"time [s]": places - 1.0, **dict(zip(_HEADER.values(), values, strict=True))}
     )

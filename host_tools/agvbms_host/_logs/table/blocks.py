@@ -30,6 +30,7 @@ VEHICLE = "its vehicle"
 DATE = "its date"
 STATE = "its state"
 WALL_CLOCK = "its date and time"
+ANY_TYPE = "column "  # and a position: one that is asked for whatever it holds
 
 _CELL = re.compile(r"cell\d{2,4}_v")
 _WORDS_FOR_UNKNOWN = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"]
@@ -120,7 +121,7 @@ def is_from_bms(column: str) -> bool:
 
 def is_dispensable(column: str) -> bool:
     """Whether a row that stops short of this column is still whole."""
-    return column == WALL_CLOCK or is_from_bms(column)
+    return column == WALL_CLOCK or column.startswith(ANY_TYPE) or is_from_bms(column)
 
 
 def plain_name(name: str) -> str:

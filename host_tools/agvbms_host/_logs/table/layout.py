@@ -49,14 +49,8 @@ class Layout:
 def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) -> Layout:
     """Raises InputError if a column is missing, or if two could be the one."""
     layout = Layout()
-    for column, role in ROLE_OF.items():
-        if role in options.columns:
-            position = _named(sheet, options.columns[role], origin, column not in REQUIRED)
-        else:
-            position = _best(sheet, column, layout, origin)
-        if position is not None:
-            layout.positions[column] = position
-            _find_unit(sheet, column, layout, options, origin)
+    for column in ROLE_OF:
+        find_column(sheet, column, layout, options, origin)
     others = Wanted(
         tuple(name for name in wanted.required if name not in layout.positions),
         tuple(name for name in wanted.optional if name not in ROLE_OF),
@@ -88,6 +82,19 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
             f"{listed(sheet.header)}. Give --column vehicle=NAME, or leave out --vehicle."
         )
     return layout
+
+
+def find_column(
+    sheet: Sheet, column: str, layout: Layout, options: LogOptions, origin: str
+) -> None:
+    """Add one of time, current, voltage and temperature to `layout`, with its unit."""
+    if (role := ROLE_OF[column]) in options.columns:
+        position = _named(sheet, options.columns[role], origin, column not in REQUIRED)
+    else:
+        position = _best(sheet, column, layout, origin)
+    if position is not None:
+        layout.positions[column] = position
+        _find_unit(sheet, column, layout, options, origin)
 
 
 def _find_bms_columns(sheet: Sheet, layout: Layout, options: LogOptions, origin: str) -> None:

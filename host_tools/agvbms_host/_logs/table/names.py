@@ -31,7 +31,8 @@ _STEMS = {
 _OF_THE_BATTERY = "(?:battery|batt|bat|pack|bms|bus|terminal|measured|meas|main|dc)"
 # Further words, which count only where no column has one of those above.
 _LOOSE_STEMS = {
-    TIME: "logtime recordtime systemtime localtime realtime absolutetime stamp createdat 采集时间",
+    TIME: "logtime recordtime systemtime localtime realtime absolutetime stamp createdat "
+    "cycsecs 采集时间",
     CURRENT: "amperage corrente stroom 总电流",
     VOLTAGE: "vol vlt tensione tensao spanning 总电压",
     TEMPERATURE: "tmp avgtemp meantemp averagetemperature meantemperature tempavg",

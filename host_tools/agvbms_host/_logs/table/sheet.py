@@ -14,7 +14,6 @@ from agvbms_host._logs.table.instruments import Format
 MAX_COLUMNS = 5000
 MAX_LINES_ABOVE_HEADER = 500
 MAX_ROWS_HELD = 10_000_000  # of a log that is not native, and so is judged as a whole
-ANY_TYPE = "column "  # how the name begins of a column that is asked for whatever it holds
 
 
 @dataclass
@@ -57,7 +56,7 @@ def read_from(frame: pl.DataFrame, places: Places, notes: Sequence[str] = ()) ->
     return read
 
 
-def joined(pieces: Iterable[Cells], origin: str) -> Cells:
+def joined(pieces: Iterable[Cells], origin: str, most_rows: int | None = None) -> Cells:
     """All rows at once. Raises InputError if they are too many."""
     parts, count = [], 0
     whole = Cells({}, np.zeros(0, np.int64), 1.0)
@@ -65,6 +64,8 @@ def joined(pieces: Iterable[Cells], origin: str) -> Cells:
         parts.append(cells)
         count += len(cells.places)
         refuse_long(count, origin)
+        if most_rows and count > most_rows:
+            raise InputError(f"{origin}: has over {most_rows:,} rows. Use a part of it.")
         whole.ragged_rows.add(cells.ragged_rows.count, cells.ragged_rows.first_place)
         whole.notes += cells.notes
     if parts:

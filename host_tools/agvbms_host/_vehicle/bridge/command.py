@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from agvbms_host._cli import console
+from agvbms_host._cli.platforms import require_posix
 from agvbms_host._errors import InputError
 from agvbms_host._vehicle.telemetry.broker_options import BrokerOption, MqttOption, broker_settings
 
@@ -21,6 +22,8 @@ def command(
     ] = False,
 ) -> None:
     """Carry the telemetry of a board without a network from its serial port to MQTT."""
+    require_posix("bridge", "On Windows, use WSL, or give the board Wi-Fi.")
+
     from agvbms_host._vehicle.bridge.relay import Relay
     from agvbms_host._vehicle.stopping import stopped_by_signals
     from agvbms_host._vehicle.systemd import Notifier, unit_text

@@ -1,19 +1,16 @@
 """Finding the configured signals in a DBC file, and turning their values into our units."""
 
-import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import cantools.database
 from cantools.database.can import Database, Message, Signal
-from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import advice
+from agvbms_host._logs.formats.dbc import load_dbc, signal_value
 
-_LARGEST_BYTES = 16 << 20
 _VOLTS = {"": (1.0, 0.0), "v": (1.0, 0.0), "volt": (1.0, 0.0), "mv": (1e-3, 0.0)}
 _AMPERES = {"": (1.0, 0.0), "a": (1.0, 0.0), "amp": (1.0, 0.0), "ampere": (1.0, 0.0)}
 _CELSIUS = {"": (1.0, 0.0), "c": (1.0, 0.0), "celsius": (1.0, 0.0)}
@@ -46,26 +43,17 @@ class Reading:
     enabled_value: int | None = None  # for a switch, whose states the DBC file may well name
 
     def value(self, raw: float) -> float:
-        """In our units. NaN for what the DBC file names, such as "not available", or rules out."""
+        """In our units, or NaN."""
         if self.enabled_value is not None:
             is_state = 0 <= raw <= max(1, self.enabled_value)  # J1939's 2 and 3 are not
             return float(raw == self.enabled_value) if is_state else math.nan
-        signal = self.signal
-        value = float(raw * signal.scale + signal.offset)
-        lowest, highest = signal.minimum, signal.maximum
-        if lowest is not None and highest is not None and lowest < highest:
-            rounding = 0.0 if signal.is_float else abs(signal.scale) / 2
-            if not lowest - rounding <= value <= highest + rounding:
-                return math.nan
-        if raw in (signal.choices or ()) or not math.isfinite(value):
-            return math.nan
-        return value * self.scale + self.offset
+        return signal_value(self.signal, raw) * self.scale + self.offset
 
 
 def find_readings(settings: dict[str, Any]) -> list[Reading]:
     """The signals that a [sensor] table names. Raises InputError."""
     path = Path(settings["dbc_file"])
-    database = _load(path)
+    database = load_dbc(path)
     readings = []
     for key, units in _UNITS.items():
         names = settings[key] or []
@@ -85,29 +73,6 @@ def find_readings(settings: dict[str, Any]) -> list[Reading]:
             enabled_value = settings["enabled_value"] if key in _SWITCHES else None
             readings.append(Reading(key, message, signal, scale, offset, enabled_value))
     return readings
-
-
-def _load(path: Path) -> Database:
-    logging.getLogger("cantools").setLevel(logging.ERROR)
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check its owner.") from error
-    if len(data) > _LARGEST_BYTES:
-        raise InputError(f"{path}: is over 16 MiB. Keep only the battery's messages in it.")
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")  # as Vector's tools write it
-    try:
-        # Makers' files often have overlapping signals in messages that are no concern of ours.
-        database = cantools.database.load_string(text, "dbc", strict=False)
-    except UnsupportedDatabaseFormatError as error:
-        reason = " ".join(str(error).split())[:160]
-        raise InputError(f"{path}: is not a DBC file ({reason}). Ask the pack's maker.") from error
-    assert isinstance(database, Database)
-    return database
 
 
 def _find(database: Database, name: str, place: str) -> tuple[Message, Signal]:

@@ -1,13 +1,12 @@
 """`agvbms run`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from agvbms_host._cli import console
-from agvbms_host._errors import InputError
+from agvbms_host._cli.platforms import require_posix
 
 _FIRST_FREE_PORT = 1024
 
@@ -28,8 +27,7 @@ def command(
     ] = False,
 ) -> None:
     """Be the gauge of a vehicle that runs Linux, until stopped."""
-    if os.name != "posix":
-        raise InputError("`agvbms run` needs Linux. For a MicroPython board, use `agvbms flash`.")
+    require_posix("run", "For a MicroPython board, use `agvbms flash`.")
 
     from agvbms_host._targets.bundle.dbc import dbc_text
     from agvbms_host._vehicle.config.configuration import read_configuration

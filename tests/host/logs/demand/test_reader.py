@@ -1,6 +1,7 @@
 import gzip
 
 import numpy as np
+import polars as pl
 import pytest
 
 from agvbms_host._errors import InputError
@@ -42,12 +43,12 @@ def test_a_recorded_current_belongs_to_the_interval_that_ends_at_its_row(tmp_pat
     ("text", "words"),
     [
         (HEADER, "no rows"),
-        (HEADER + "0,1,1,1,1,1,2\n", "line 2: needs a time, then 0 or 1"),
+        (HEADER + "0,1,1,1,1,1,2\n", "line 2: epos5 is '2', which is neither 0 nor 1"),
         (HEADER + "0,1,1,1,1,1,1\n0.5,1,1\n", "line 3"),
-        (HEADER + "1,1,1,1,1,1,1\n1,1,1,1,1,1,1\n", "line 3: t_s must"),
-        (HEADER + "nan,1,1,1,1,1,1\n", "line 2: t_s must"),
+        (HEADER + "1,1,1,1,1,1,1\n1,1,1,1,1,1,1\n", "line 3: t_s is '1', which is not after"),
+        (HEADER + "nan,1,1,1,1,1,1\n", "line 2: t_s is 'nan'"),
         ("t_s,wheel\n0,1\n", "Did you mean wheels?"),
-        ("t_s,,fork\n0,1,1\n", "line 2: needs a time"),
+        ("t_s,,fork\n0,1,1\n", "column 2: the header must name"),
         ("t_s,fork,fork\n0,1,1\n", "each consumer once"),
     ],
 )
@@ -96,3 +97,32 @@ def test_a_log_of_current_is_not_taken_for_switches(tmp_path):
     (tmp_path / "log.csv").write_text("t_s,current_a,voltage_v\n0,0,1\n1,1,1\n2,2.5,1\n")
     options = LogOptions(sign="discharge-positive")
     assert read_demand(tmp_path / "log.csv", options=options).current_a.tolist() == [1, 2.5]
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        't_s,wheels,laser,Remarks\n0,1,0,"to the dock,\nslowly"\n0.5,0,1\n',
+        "Time (ms),Wheels,Laser,Speed\n0,1,0,1.2\n500,0,1,0.3\n",
+        "Time,Wheels,Laser\ns,,\n0,yes,no\n0.5,no,yes\n",
+        "Date;Time;Wheels;Laser\n2026-03-01;23:59:59,5;WAHR;FALSCH\n2026-03-02;00:00:00;0;1\n",
+        '{"t_s": 0, "wheels": true, "laser": false}\n{"t_s": 0.5, "wheels": false, "laser": true}',
+    ],
+)
+def test_an_actuation_log_has_the_dialects_of_a_log(tmp_path, saved):
+    (tmp_path / "log").write_text(saved)
+    demand = read_demand(tmp_path / "log")
+    assert (demand.duration_s, demand.current_a.tolist()) == (1, [2.16, 0.5])
+
+
+def test_an_actuation_log_may_be_a_workbook_or_parquet(tmp_path):
+    table = pl.DataFrame({"t_s": [0.0, 0.5], "wheels": [True, False], "laser": [0, 1]})
+    table.write_excel(tmp_path / "log.xlsx")
+    table.write_parquet(tmp_path / "log.parquet")
+    for path in tmp_path.iterdir():
+        assert read_demand(path).current_a.tolist() == [2.16, 0.5]
+
+
+def test_a_column_that_is_ignored_is_named(tmp_path):
+    (tmp_path / "log.csv").write_text("t_s,wheels,Remarks\n0,1,parked\n")
+    assert "ignored: 'Remarks'" in read_demand(tmp_path / "log.csv").notes[0]

@@ -20,6 +20,7 @@ from agvbms_host._files.rules import (
 )
 from agvbms_host._files.toml import read_toml
 from agvbms_host._logs.demand.demand import Demand
+from agvbms_host._logs.reader import log_name
 
 FORMAT_VERSION = 1
 
@@ -73,6 +74,13 @@ _KINDS: dict[str, dict[str, Rule]] = {
 }
 
 
+def is_legs_file(path: Path, consumers: Path | None) -> bool:
+    """Raises InputError if it is one, and comes with a table of consumers."""
+    if path.suffix.lower() == ".toml" and consumers is not None:
+        raise InputError(f"{path}: is a list of legs, which needs no --consumers.")
+    return path.suffix.lower() == ".toml"
+
+
 def read_legs(path: Path) -> tuple[Demand, list[str]]:
     """The demand, and the name of the leg that each of its stretches is in. Raises InputError."""
     rules = {"repeat": whole(1, _MOST_LEGS), "vehicle": as_it_is, "leg": as_it_is}
@@ -94,7 +102,7 @@ def read_legs(path: Path) -> tuple[Demand, list[str]]:
         names = [f"{name} of round {lap + 1}" for lap in range(repeat) for name in names]
     seconds, current_a, power_w = np.tile(np.array(stretches).T, repeat)
     edges_s = np.append(0.0, np.cumsum(seconds))
-    return Demand(path.stem, edges_s, current_a, power_w + vehicle.idle_w), names
+    return Demand(log_name(path), edges_s, current_a, power_w + vehicle.idle_w), names
 
 
 def _read_leg(table: object, place: str) -> Table:
