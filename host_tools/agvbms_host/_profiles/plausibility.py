@@ -1,5 +1,6 @@
 """Whether a log and a profile belong together, judged without the estimator that is replayed."""
 
+import itertools
 import math
 
 import numpy as np
@@ -8,7 +9,7 @@ from agvbms import Profile
 from agvbms._kernels.model.tables import Circuit, circuit_resistance_ohm, model_read
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.log import Log
+from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 from agvbms_host._profiles.store import parameters_of
 
 _DEAD_SENSOR_V = 0.5  # below this the sensor has failed, which the gauge reports by itself
@@ -30,6 +31,16 @@ _WRONG_SCALE_IF_MAYBE_COLD = 20.0
 _WRONG_SCALE_IF_SLOW = 100.0
 _FAST_S = 5.0
 _NOT_CELSIUS = 150.0
+
+# Charge against the voltage's swing needs little of the resistance, so it serves any profile.
+_WINDOW_S = 12 * 3600.0  # in longer ones, a sensor's offset adds up
+_WINDOW_ROWS = 2000
+_ENOUGH_WINDOWS = 100
+_CURVE_ERROR_V_PER_CELL = 0.06
+_DROP_PER_STEP = 1.5  # the drop under a lasting load, over that of a step
+_TELLING_SWING = 0.25  # of the capacity
+_MOST_CAPACITIES = 1.8
+_LEAST_CAPACITIES = 0.42  # a worn pack in the cold has more
 
 
 class VoltageCheck:
@@ -73,14 +84,16 @@ class VoltageCheck:
 
 
 class CurrentCheck:
-    """Notices a current of the wrong sign or scale, from how voltage answers its steps."""
+    """Notices a current of the wrong sign or scale, from how the voltage answers it."""
 
     def __init__(self, profile: Profile) -> None:
         self._profile = profile
         self._steps = np.empty((3, 0))  # apparent resistance, temperature and duration of each
+        self._windows: list[Floats] = []  # the current, voltage and charge drawn in each
 
     def add(self, log: Log) -> None:
-        """Collect the current steps in these rows."""
+        """Collect the current steps in these rows, and the charge between their gaps."""
+        self._add_windows(log)
         if self._steps.shape[1] >= _ENOUGH_STEPS or len(log.time_s) <= _STEP_ROWS:
             return
         change_a, change_v = _change(log.current_a), _change(log.voltage_v)
@@ -94,36 +107,94 @@ class CurrentCheck:
         self._steps = np.hstack([self._steps, found])
 
     def warnings(self) -> list[str]:
-        """What is plainly wrong; nothing if the log has too few steps to tell."""
+        """What is plainly wrong; nothing if the log holds too little to tell."""
         resistance_ohm, temperatures_c, durations_s = self._steps
-        if len(resistance_ohm) < _MIN_STEPS:
-            return []
-        reversed_share = np.mean(resistance_ohm < 0.0)
+        known_c = temperatures_c[~np.isnan(temperatures_c)]
+        temperature_c = float(np.median(known_c)) if len(known_c) else math.nan
+        expected_ohm = _resistance_ohm(self._profile, temperature_c)
+        reversed_share = np.mean(resistance_ohm < 0.0) if len(resistance_ohm) >= _MIN_STEPS else 0.5
         if max(reversed_share, 1.0 - reversed_share) < _AGREEING_SHARE:
-            return []
+            return self._scale_by_charge(expected_ohm)
         warnings = []
         if reversed_share > 0.5:
             warnings.append(
                 "current_a seems to have the wrong sign: voltage rises when it rises. "
                 "It must be positive on discharge"
             )
-        known_c = temperatures_c[~np.isnan(temperatures_c)]
-        temperature_c = float(np.median(known_c)) if len(known_c) else math.nan
         found_ohm = float(np.median(np.abs(resistance_ohm)))
-        expected_ohm = _resistance_ohm(self._profile, temperature_c)
         highest = _WRONG_SCALE if abs(temperature_c) < _NOT_CELSIUS else _WRONG_SCALE_IF_MAYBE_COLD
         if np.median(durations_s) > _FAST_S:
             highest = _WRONG_SCALE_IF_SLOW
         if expected_ohm > 0.0 and not 1.0 / _WRONG_SCALE <= found_ohm / expected_ohm <= highest:
-            size = "small" if found_ohm > expected_ohm else "large"
-            factor = max(found_ohm / expected_ohm, expected_ohm / found_ohm)
-            warnings.append(
-                f"current_a seems about {float(f'{factor:.1g}'):,.0f} times too {size}: voltage "
-                f"answers its steps with {1e3 * found_ohm:.3g} mΩ, and the profile expects "
-                f"{1e3 * expected_ohm:.3g} mΩ. Check that it is in amperes, and that the profile "
-                "is for a pack of this capacity"
+            evidence = (
+                f"voltage answers its steps with {1e3 * found_ohm:.3g} mΩ, and the profile expects "
+                f"{1e3 * expected_ohm:.3g} mΩ"
             )
-        return warnings
+            return [*warnings, _wrong_scale("about", expected_ohm / found_ohm, evidence)]
+        return warnings or self._scale_by_charge(found_ohm)
+
+    def _add_windows(self, log: Log) -> None:
+        if len(self._windows) >= _ENOUGH_WINDOWS:
+            return
+        intervals_s = np.diff(log.time_s, prepend=log.time_s[:1])
+        drawn_ah = np.cumsum(np.nan_to_num(log.current_a) * intervals_s) / 3600
+        turns = np.searchsorted(log.time_s, log.time_s[:1] + _WINDOW_S * np.arange(_ENOUGH_WINDOWS))
+        edges = np.unique([*turns, *np.flatnonzero(intervals_s > DEFAULT_MAX_GAP_S), len(drawn_ah)])
+        for first, end in itertools.pairwise(edges[: _ENOUGH_WINDOWS + 1]):
+            rows = slice(first, end, (end - first) // _WINDOW_ROWS + 1)
+            window = np.array([log.current_a[rows], log.voltage_v[rows], drawn_ah[rows]])
+            window = window[
+                :, (window[1] > _BELOW_MIN * self._profile.min_v) & ~np.isnan(window[0])
+            ]
+            if window.shape[1] > _MIN_STEPS:
+                self._windows.append(window)
+
+    def _scale_by_charge(self, step_ohm: float) -> list[str]:
+        """Compare the charge that moved with the least and the most that the voltage allows."""
+        parameters, capacity_ah = parameters_of(self._profile), self._profile.capacity_ah
+        curve = parameters.model.ocv_v, parameters.model.ocv_soc
+        error_v = _CURVE_ERROR_V_PER_CELL * parameters.pack.cells_series
+        swings = []
+        for current_a, voltage_v, drawn_ah in self._windows:
+            # The drop outlasts its load, so the heavy loads of the window stand for every row.
+            low_a, high_a = np.quantile(current_a, [0.1, 0.9])
+            drop_v = (
+                _DROP_PER_STEP
+                * step_ohm
+                * np.array(
+                    [
+                        np.minimum(current_a, min(low_a, 0.0)),
+                        np.maximum(current_a, max(high_a, 0.0)),
+                    ]
+                )
+            )
+            soc_low = np.interp(voltage_v + drop_v[0] - error_v, *curve)
+            soc_high = np.interp(voltage_v + drop_v[1] + error_v, *curve)
+            least = np.quantile(soc_low, 0.98) - np.quantile(soc_high, 0.02)
+            swings.append((np.ptp(drawn_ah) / capacity_ah, least, soc_high.max() - soc_low.min()))
+        moved, least, most = np.reshape(swings, (-1, 3)).T
+        for telling, allowed, wrong in (
+            (moved > _TELLING_SWING, most, moved > _MOST_CAPACITIES * most),
+            (least > _TELLING_SWING, least, moved < _LEAST_CAPACITIES * least),
+        ):
+            found = np.flatnonzero(telling & wrong & (moved > 0) & (allowed > 0))
+            if 2 * len(found) > np.sum(telling):
+                at = found[0]
+                evidence = (
+                    f"{moved[at] * capacity_ah:.3g} Ah flows where the voltage shows about "
+                    f"{allowed[at]:.0%} of the profile's {capacity_ah:.3g} Ah"
+                )
+                return [_wrong_scale("at least", moved[at] / allowed[at], evidence)]
+        return []
+
+
+def _wrong_scale(qualifier: str, ratio: float, evidence: str) -> str:
+    times = float(f"{max(ratio, 1 / ratio):.1g}")
+    return (
+        f"current_a seems {qualifier} {times:,.0f} times too {'large' if ratio > 1 else 'small'}, "
+        f"a matter of scale: {evidence}. Check that it is in amperes, that the sensor's range is "
+        "set right, and that the profile is for a pack of this capacity"
+    )
 
 
 def _resistance_ohm(profile: Profile, temperature_c: float) -> float:

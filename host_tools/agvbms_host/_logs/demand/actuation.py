@@ -100,7 +100,7 @@ def _states(cells: pl.Series) -> Floats:
 def _are_switches(cells: pl.Series) -> bool:
     """Whether most of what a column holds is on or off, unlike remarks and measurements."""
     filled = cells.filter(cells.cast(pl.String).str.strip_chars() != "")
-    return 2 * np.count_nonzero(~np.isnan(_states(filled))) > len(filled)
+    return 2 * int(np.sum(~np.isnan(_states(filled)))) > len(filled)
 
 
 def _consumer_columns(

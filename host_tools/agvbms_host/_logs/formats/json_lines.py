@@ -24,6 +24,8 @@ _LINES_TRIED = 20
 def is_json_lines(start: bytes) -> bool:
     """Whether most of the first lines are objects. A logger may print a banner before them."""
     lines = [line for line in start[:MAX_LINE_BYTES].splitlines()[:_LINES_TRIED] if line.strip()]
+    if len(lines) == 1 and b"[" in lines[0]:  # rather a document that holds its rows in lists
+        return False
     return 2 * sum(bool(_OBJECT.match(line)) for line in lines) >= max(1, len(lines))
 
 

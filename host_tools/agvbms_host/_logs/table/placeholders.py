@@ -14,7 +14,7 @@ from agvbms_host._logs.table.blocks import (
 )
 
 # The ends of a 16-bit field at each usual scale, and rows of nines.
-_CODES = [
+_CODES: list[float] = [
     *(code / 10**k for code in (65535, 65534, 32767, -32767, -32768) for k in range(4)),
     *(sign * nines for nines in (999, 999.9, 9999, 99999) for sign in (1, -1)),
 ]
@@ -38,7 +38,7 @@ _PROBE_CODES = [
     -273.15,
     -273,
 ]
-_MARKERS = {
+_MARKERS: dict[str, list[float]] = {
     CURRENT: _CODES,
     VOLTAGE: [*_CODES, 0, -1],
     TEMPERATURE: _CODES + _PROBE_CODES,
@@ -77,7 +77,7 @@ class Placeholders:
         """A real reading comes to such a value, or leaves it, by a small step."""
         rows = np.flatnonzero(~marked & ~np.isnan(values))
         if name == CURRENT:  # which may step at will
-            return np.abs(values) > _BEYOND_PEAK * np.abs(values[rows]).max(initial=0.0)
+            return np.abs(values) > _BEYOND_PEAK * float(np.abs(values[rows]).max(initial=0.0))
         others = np.concatenate(([self._last.get(name, np.nan)], values[rows], [np.nan]))
         before = np.searchsorted(rows, np.arange(len(values)))
         step = np.fmin(np.abs(values - others[before]), np.abs(values - others[before + 1]))

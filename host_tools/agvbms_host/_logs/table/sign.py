@@ -13,7 +13,7 @@ _AGREEING_SHARE = 0.8
 _SIGMAS = 4.0
 _CLEAR_OF_NOISE = 4.0
 _MIN_ANSWER = 5e-4  # of the voltage
-_MAX_ANSWER = 0.4  # of the voltage; more is a lead that was plugged in or pulled
+_UNPLUGGED = 0.5  # of the usual voltage
 _EDGE_ROWS, _EDGE_SHARE, _SHORT_ROWS = 5, 0.05, 30
 _DRIFT_PARTS = 40
 _MIN_TREND = 0.03  # of the voltage
@@ -33,6 +33,8 @@ class Evidence:
 def infer_sign(time_s: Floats, current: Floats, voltage: Floats) -> Evidence | None:
     """None if the log does not show it. Unknown readings are skipped."""
     known = (np.abs(time_s) < 1e12) & (np.abs(current) < 1e9) & (voltage > 0) & (voltage < 1e9)
+    if known.any():
+        known &= voltage > _UNPLUGGED * np.median(voltage[known])
     time_s, current, voltage = time_s[known], current[known], voltage[known]
     if len(time_s) < 3:
         return None
@@ -68,7 +70,7 @@ def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:
     steps, answers = current[rows:] - current[:-rows], voltage[rows:] - voltage[:-rows]
     peak = np.quantile(np.abs(current), 0.999, method="lower")
     large = np.abs(steps) > _STEP_SHARE_OF_PEAK * peak
-    answered = large & (answers != 0) & (np.abs(answers) < _MAX_ANSWER * np.median(voltage))
+    answered = large & (answers != 0)
     rises = (answers * np.sign(steps))[answered]
     if not len(rises):
         return None

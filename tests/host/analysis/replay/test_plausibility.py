@@ -8,7 +8,9 @@ import pytest
 
 import agvbms_host
 from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.plausibility import CurrentCheck, VoltageCheck
+from agvbms_host._profiles.store import parameters_of
 
 
 def warnings_for(replay, log):
@@ -90,3 +92,17 @@ def test_measured_logs_are_warned_of_only_when_spoiled(measured_data, folder, bu
         sign, scale = warnings(replace(log, current_a=-1000 * log.current_a))
         assert "wrong sign" in sign
         assert "too large" in scale
+
+
+@pytest.mark.parametrize("factor", [0.2, 0.6, 1, 1.4, 4])
+def test_a_steady_current_several_times_off_is_a_matter_of_scale(factor):
+    """There is no step to judge by, only the charge that takes the voltage from full to empty."""
+    profile = agvbms_host.load_profile("panasonic-18650pf")
+    model, soc = parameters_of(profile).model, np.linspace(1, 0.05, 500)
+    voltage_v = np.interp(soc, model.ocv_soc, model.ocv_v) - 0.04
+    time_s = (1 - soc) * profile.capacity_ah * 3600
+    check = CurrentCheck(profile)
+    check.add(Log("steady", time_s, np.full(500, float(factor)), voltage_v, np.full(500, 25.0)))
+    expected = {0.2: ["too small, a matter of scale"], 4: ["too large, a matter of scale"]}
+    for warning, words in zip(check.warnings(), expected.get(factor, []), strict=True):
+        assert words in warning
