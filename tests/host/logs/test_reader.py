@@ -129,7 +129,7 @@ REFUSED = {
     "binary": (np.random.default_rng(0).bytes(5000), "binary"),
     "too many columns": (TEXT.replace(HEADER, HEADER + ",x" * 6000), "over 5,000 columns"),
     "gzip bomb": (gzip.compress(TEXT.encode() + (b" " * 9999 + b"\n") * 2000), "200 times"),
-    "ULog": (b"ULog\x01\x12\x35\x01\0\0\0", "ulog2csv"),
+    "ULog": (b"ULog\x01\x12\x35\x01\0\0\0", "cannot be read as a PX4 ULog"),
     "workbook": (b"PK\x03\x04rest", "workbook"),
     "endless line": (b"7" * 3_000_000, "a line of over"),
     "endless header": (TEXT.replace(HEADER, HEADER + "," * 200_000), "a line of over"),

@@ -17,9 +17,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A quoted field of up to a few lines. A stray quote matches no such thing.
+# A quoted field of up to a few lines. None begins like a row, as after a stray quote it would.
 _WRAPPED = re.compile(
-    rb'(?m)(?:^|(?<=[,;\t|]))"(?:[^"\n]|"")*+(?:\n(?:[^"\n]|"")*+){0,20}+"(?=[,;\t|]|\r?$)'
+    rb'(?m)(?:^|(?<=[,;\t|]))"(?:[^"\n]|"")*+'
+    rb'(?:\n(?![-+]?\d[^,;\t|\n]*[,;\t|])(?:[^"\n]|"")*+){0,20}+'
+    rb'"(?=[,;\t|]|\r?$)'
 )
 _BREAK = b"\x1e"
 _VOLTAGE_IN_CHINESE = "电压".encode("gb18030")
