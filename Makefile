@@ -7,8 +7,10 @@ MEASURED_DATA := $(or $(AGVBMS_DATA),../shared/data)
 BIN := .venv/bin
 PEERS_BIN := .venv-peers/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
-COMPILE := $(UV) pip compile pyproject.toml --quiet --universal --python-version 3.11 \
-	--no-header --no-annotate --all-extras --group test
+LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+COMPILE := $(LOCK) pyproject.toml --all-extras --group test
+# rich brings these for source code and Markdown, which we never print.
+UNUSED_ON_A_VEHICLE := markdown-it-py mdurl pygments
 
 GOLDEN := fixtures/check
 CHECK_SIMULATED := $(BIN)/agvbms check $(GOLDEN)/simulated.toml
@@ -62,6 +64,9 @@ lock: ## Bring the locks in line with pyproject.toml; needs uv. LOCK_ARGS=--upgr
 	$(COMPILE) --group lint $(LOCK_ARGS) --output-file requirements/development.txt
 	$(COMPILE) --group peers $(LOCK_ARGS) --constraints requirements/development.txt \
 		--output-file requirements/peers.txt
+	$(LOCK) --group vehicle $(LOCK_ARGS) --constraints requirements/development.txt \
+		$(addprefix --no-emit-package ,$(UNUSED_ON_A_VEHICLE)) \
+		--output-file requirements/vehicle.txt
 
 clean: ## Remove the environments and the demo's output
 	rm -rf .venv .venv-peers agvbms-demo

@@ -57,6 +57,14 @@ def main(arguments: Sequence[str]) -> int:
     except OSError as error:  # a full disk or a read-only system can strike any command
         console.error(_describe(error))
         return TOOL_FAILED
+    except ModuleNotFoundError as error:
+        if (package := (error.name or "agvbms").partition(".")[0]).startswith("agvbms"):
+            raise
+        console.error(
+            f"this needs {package}, which is not installed; a vehicle's install leaves out what "
+            "only a desk needs. For all of it, run `pip install .` in agvbms's checkout."
+        )
+        return TOOL_FAILED
     return status
 
 

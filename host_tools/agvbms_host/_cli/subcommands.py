@@ -35,5 +35,8 @@ def load_subcommand(module: str) -> typer.Typer:
 
 def summary(module: str) -> str:
     """The first sentence of a subcommand's help."""
-    text = typer.main.get_command(load_subcommand(module)).help or ""
+    try:
+        text = typer.main.get_command(load_subcommand(module)).help or ""
+    except ModuleNotFoundError as error:  # as in a vehicle's install
+        return f"Needs {error.name}, which is not installed."
     return " ".join(inspect.cleandoc(text).split("\n\n")[0].split())

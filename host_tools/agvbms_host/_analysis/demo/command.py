@@ -12,6 +12,7 @@ from agvbms_host._cli.main import main
 from agvbms_host._files.atomic import write_whole
 
 _LOGS = Path(__file__).parent / "logs"
+_UNCOMPILED = ("--runtime", "python")  # one shift takes less time to replay than to compile for
 _PACK = ("--chemistry", "nmc", "--cells-series", "7", "--v-min", "19.6", "--v-max", "29.4")
 
 
@@ -38,18 +39,11 @@ def command(
         "1. Fit a profile to a slow test and a drive log of a simulated 25 V NMC pack.",
         ["fit", ocv, drive, *_PACK, "-o", profile],
     )
-    outputs = [
-        "-o",
-        place("simulated_nmc_estimates.csv"),
-        "--report",
-        report,
-        "--runtime",
-        "python",
-    ]
+    outputs = ["-o", place("simulated_nmc_estimates.csv"), "--report", report]
     _run(
         "2. Replay a shift that the fit never saw. It starts part-charged, its shunt has an\n"
         "   offset and it never reaches full. The true SOC is used only for the score.",
-        ["replay", shift, "--profile", profile, "--reference", "soc_true", *outputs],
+        ["replay", shift, "--profile", profile, "--reference", "soc_true", *outputs, *_UNCOMPILED],
     )
     console.result(f"Open {Path(report).absolute().as_uri()} in a browser.")
     console.result(

@@ -20,7 +20,7 @@ _SPARE_S = 30
 def read_board(port: str, config: Table, seconds: int) -> Table:
     """Through the drivers that were flashed. The gauge stands still meanwhile."""
     from agvbms_host._vehicle.flash.connection import stopped_board
-    from agvbms_host._vehicle.flash.image import slot_in_use
+    from agvbms_host._vehicle.flash.slots import slot_in_use
 
     raw = {"sensor": config["sensor"] | _UNCALIBRATED, "thermistor": None}
     with stopped_board(port) as board:

@@ -6,7 +6,6 @@ and then replaces main.py, which names the slot: that one rename is the whole sw
 
 import ast
 import json
-import re
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
@@ -18,13 +17,11 @@ from agvbms_host._targets.bundle.bytecode import Modules, compile_modules
 from agvbms_host._targets.bundle.targets import blob_of
 from agvbms_host._targets.runtimes.firmware import firmware_sources
 from agvbms_host._vehicle.flash.platforms import Identity
+from agvbms_host._vehicle.flash.slots import BOOT_MARK
 from agvbms_host._vehicle.telemetry.certificates import for_board
 
 Files = dict[str, bytes]
 
-SLOTS = ("agvbms-a", "agvbms-b")
-# Later releases find the slot in use by this line.
-_BOOT_MARK = "# agvbms boot 1, slot "
 _ENTRY_MODULES = ("agvbms._vehicle.board", "agvbms._vehicle.measuring")
 _CPYTHON_ONLY = "agvbms/_telemetry/system_network.py"
 _LONGEST_PASSWORD_BYTES = 1024
@@ -55,17 +52,11 @@ def import_code(slot: str) -> str:
 def boot_file(slot: str) -> bytes:
     """The main.py that runs a slot."""
     return (
-        f"{_BOOT_MARK}{slot}\n"
+        f"{BOOT_MARK}{slot}\n"
         "# `agvbms flash` replaces this file.\n"
         f"{import_code(slot)}\n"
         f'Application("{slot}").run()\n'
     ).encode()
-
-
-def slot_in_use(main_py: bytes) -> str | None:
-    """The slot that a main.py runs; None if it is not ours."""
-    found = re.match(f"{_BOOT_MARK}({'|'.join(SLOTS)})\\b".encode(), main_py)
-    return found[1].decode() if found else None
 
 
 def application_modules(config: Table, board: Identity | None = None) -> Modules:

@@ -12,8 +12,9 @@ from agvbms_host._cli import console
 from agvbms_host._errors import InputError, ToolError
 from agvbms_host._targets.bundle.bytecode import Modules
 from agvbms_host._vehicle.flash.connection import Board, BoardError
-from agvbms_host._vehicle.flash.image import SLOTS, Files, boot_file, import_code, slot_in_use
+from agvbms_host._vehicle.flash.image import Files, boot_file, import_code
 from agvbms_host._vehicle.flash.platforms import Identity
+from agvbms_host._vehicle.flash.slots import SLOTS, slot_in_use
 
 OLDEST_MICROPYTHON = (1, 23)
 KEPT_MAIN = "main-before-agvbms.py"

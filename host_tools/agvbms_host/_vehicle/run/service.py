@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from agvbms import Gauge, Profile
 from agvbms._sensors.choice import make_sensor
 from agvbms._telemetry.message import NAME_LIST_KEYS
 from agvbms._telemetry.mqtt_link import MqttLink, open_mqtt
@@ -62,11 +63,7 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             sensor = open_sensor(config, scratch, ports)
         has_folder = stack.enter_context(locked(folder))
 
-        from agvbms.jit import JitGauge
-        from agvbms_host._cli.compiling import announce_compiling
-
-        with announce_compiling():
-            gauge = JitGauge(profile, **config["gauge"])
+        gauge = _make_gauge(profile, config["gauge"])
         now_s = clock.time_s()
         trusted_s = now_s if now_s and is_true_time(now_s) else None
         saved = recorder = mqtt = None
@@ -128,6 +125,17 @@ def check_links(config: dict[str, Any], file: Path) -> None:
     if config["mqtt"]:
         check_credentials(config["mqtt"], file)
     link_openers(config)
+
+
+def _make_gauge(profile: Profile, options: dict[str, Any]) -> Gauge:
+    """Compiled where Numba is installed and loads, and in plain Python where not."""
+    try:
+        from agvbms.jit import JitGauge
+        from agvbms_host._cli.compiling import announce_compiling
+    except (ImportError, OSError):  # the latter if LLVM's library does not suit this system
+        return Gauge(profile, **options)
+    with announce_compiling():
+        return JitGauge(profile, **options)
 
 
 def check_sensor(config: dict[str, Any]) -> None:

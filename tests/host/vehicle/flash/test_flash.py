@@ -19,6 +19,7 @@ from agvbms_host._vehicle.config.configuration import read_configuration
 from agvbms_host._vehicle.config.stream import StreamDecoder
 from agvbms_host._vehicle.flash import connection, image, update
 from agvbms_host._vehicle.flash.platforms import Identity, check_platform, platform_warnings
+from agvbms_host._vehicle.flash.slots import slot_in_use
 
 DRIVE = [(1, 2.0, 3.8, 25.0)] * 12
 
@@ -278,8 +279,8 @@ def test_the_radio_is_started_before_the_gauge_is_loaded(board, flash, configura
 
 
 def test_the_boot_file_of_version_1_is_recognised():
-    assert image.slot_in_use(b"# agvbms boot 1, slot agvbms-b\n# `agvbms flash` repl") == "agvbms-b"
-    assert image.slot_in_use(b"import agvbms\n") is None
+    assert slot_in_use(b"# agvbms boot 1, slot agvbms-b\n# `agvbms flash` repl") == "agvbms-b"
+    assert slot_in_use(b"import agvbms\n") is None
 
 
 @pytest.mark.parametrize(
