@@ -33,7 +33,7 @@ TRIP_GOES = 0
 TRIP_BELOW_RESERVE = 1
 TRIP_BELOW_CUTOFF = 2
 
-# The margins; docs/route.md says how they were chosen.
+# The margins; docs/reference/route.md says how they were chosen.
 TRIP_SAG_SHARE = 0.25  # of the voltage drop, for peaks that a mean hides
 TRIP_DEPTH_SHARE = 0.06  # of the charge drawn since full
 TRIP_DEPTH_SHARE_PER_C = 0.003  # more of it, for each degree colder than the fitted logs

@@ -12,7 +12,7 @@ LARGEST_LEG = 1e9  # of seconds, amperes or watts
 
 
 class Verdict:
-    """Whether a route can be driven. True if it can. docs/route.md explains each attribute."""
+    """Whether a route can be driven. True if it can. See docs/reference/route.md."""
 
     def __init__(self, drive: "Callable[[float], Trip]", soc: float, min_v: float) -> None:
         trip = drive(soc)

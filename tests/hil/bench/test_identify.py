@@ -1,4 +1,4 @@
-"""From an unknown pack to a judged gauge, as docs/bench.md does it, and the rules of charging."""
+"""From an unknown pack to a judged gauge, as the guide does it, and the rules of charging."""
 
 import json
 

@@ -76,7 +76,7 @@ def test_off_confirms_or_raises_the_alarm(cli, emulated_bench, tmp_path):
 
 
 def test_the_documented_test_passes_in_a_project_of_its_own(repository, tmp_path):
-    page = (repository / "docs" / "bench-instruments.md").read_text()
+    page = (repository / "docs" / "reference" / "bench-instruments.md").read_text()
     section = page.partition("## Emulators in your own tests")[2]
     example = section.partition("```python\n")[2].partition("```")[0]
     (tmp_path / "test_mine.py").write_text(textwrap.dedent(example))

@@ -21,7 +21,7 @@ def test_the_documented_board_is_found_as_a_shunt_and_as_a_gauge(
 ):
     require_tool("micropython")
     require_tool("mpy-cross")
-    text = (repository / "docs" / "bench.md").read_text().partition("```toml\n")[2]
+    text = (repository / "docs" / "guide" / "bench.md").read_text().partition("```toml\n")[2]
     (tmp_path / "vehicle.toml").write_text(f'profile = "{CELL}"\n' + text.partition("```")[0])
     found = {}
 

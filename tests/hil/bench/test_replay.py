@@ -36,6 +36,17 @@ def test_set_points_land_on_time_at_each_load_s_own_baud_rate(replay, load, shun
     run.assert_recording_intact(until_s=65)
 
 
+def test_a_list_of_legs_is_replayed(simulated, tmp_path):
+    (legs := tmp_path / "legs.toml").write_text(
+        "[vehicle]\nmass_kg = 10\nidle_w = 2\n[[leg]]\ndrive_m = 20\n"
+        "[[leg]]\nwait_s = 30\ncurrent_a = 1\n"
+    )
+    run = simulated("replay", legs, "--profile", CELL, "--settle-s", 10)
+    assert run.exit_code == 0, run.stdout
+    joules = 2 * 52 + (10 * 9.81 * 0.02 * 19 + 10 / 2) / 0.7  # idle, rolling and getting to speed
+    assert run.record["drawn_ah"] == pytest.approx((30 + joules / 4.1) / 3600, rel=0.03)
+
+
 def test_resistors_come_as_near_as_they_can(replay):
     run = replay(bench=tables("resistors", "shunt"))
     assert run.exit_code == 0

@@ -117,6 +117,9 @@ def replay_draw(demand: Demand, scale: float, most_ah: float) -> tuple[Draw, lis
             f"rows under {SHORTEST_SET_POINT_S:g} s apart are averaged, so briefer peaks are lost"
         )
     lengths_s = np.diff(edges_s)
+    if (power_w < 0).any():
+        notes.append("a load cannot charge, so the power that flowed back is left out")
+        power_w = np.maximum(power_w, 0.0)
     if returned_ah := float(np.maximum(-current_a, 0.0) @ lengths_s) / 3600:
         notes.append(
             f"a load cannot charge, so the {returned_ah:.3g} Ah that flowed back is left out"
