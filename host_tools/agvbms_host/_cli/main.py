@@ -25,6 +25,11 @@ PIPE_CLOSED = 141
 
 def run() -> NoReturn:
     """The entry point of the `agvbms` program."""
+    if sys.getfilesystemencoding() == "ascii":
+        # Only in UTF-8 mode can Python open a name that a file or a user spells outside ASCII.
+        os.environ.setdefault("PYTHONIOENCODING", "ascii:backslashreplace")
+        os.environ["PYTHONUTF8"] = "1"  # for the processes that we start
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
     signal.signal(signal.SIGTERM, _terminate)
     status = main(sys.argv[1:])
     if status == PIPE_CLOSED:

@@ -134,12 +134,14 @@ class Cleaner:
             ):
                 if tally.count:
                     notes.append(f"the counter {name} restarts at 0 in {self._where(tally)}{what}")
+        told_of_a_cell = False  # one example does for a hundred cells
         for name, tally in self._unknown.items():
             example = self._text[name].example or self._absurd[name].example
             # An optional column that is empty throughout is as good as absent.
             partly = self._placeholders[name].count < tally.count < self._rows_kept
             partly &= not is_from_bms(name)
-            if tally.count and (example or partly):
+            if tally.count and (example or partly) and not (told_of_a_cell and is_cell(name)):
+                told_of_a_cell |= is_cell(name)
                 cause = f", with values such as {example}" if example else ""
                 notes.append(f"{name} is unknown in {self._where(tally)}{cause}")
         return tuple(notes)

@@ -8,6 +8,7 @@ from tests.hil.benches import read_whole_rows, table, tables
 
 from agvbms import load_profile
 from agvbms_hil._bench.setup.pack import RECIPES
+from agvbms_hil._emulators.rig import DEVICES
 from agvbms_host._profiles.chemistry import CHEMISTRIES
 
 
@@ -143,3 +144,11 @@ def test_a_pack_that_is_not_what_was_said_or_is_ruined_gets_no_charge(identify, 
 
     run = identify("charge", at={0: swap})
     assert (run.reason, run.ever_on) == (reason, False)
+
+
+def test_the_slowest_supply_charges_a_pack(identify, monkeypatch):
+    monkeypatch.setattr(DEVICES["ka3005p"], "identity", b"VELLEMANPS3005DV1.3")
+    run = identify("charge")
+    assert run.exit_code == 0, run.stderr
+    assert run.really_off
+    assert not run.record["retries"]
