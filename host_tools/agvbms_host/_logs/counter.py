@@ -18,20 +18,23 @@ class Counter:
     def __init__(self) -> None:
         self.restarts = Tally()
         self.in_gaps = Tally()  # left alone, since a gap may hide a charge
-        self._last = np.empty((3, 0))  # the time, current and count of the last row with a count
+        self._last: list[float] = []  # the time, current and count of the last row with a count
         self._offset_ah = self._highest_ah = 0.0
 
     def mended(self, time_s: Floats, current_a: Floats, count_ah: Floats, places: Places) -> Floats:
         """The counts, with the integral of the current in place of each restart."""
-        known = ~np.isnan(count_ah)
-        rows = np.array([time_s, np.nan_to_num(current_a), count_ah])[:, known]
-        if not known.any():
+        known = np.flatnonzero(~np.isnan(count_ah))
+        if not len(known):
             return count_ah
-        time_s, current_a, counts = np.hstack(
-            [self._last if self._last.size else rows[:, :1], rows]
-        )
-        self._last = rows[:, -1:]
-        self._highest_ah = max(self._highest_ah, np.abs(counts).max())
+        first, last = ([time_s[row], current_a[row], count_ah[row]] for row in known[[0, -1]])
+        start, self._last = self._last or first, last
+        counts = np.append(start[2], count_ah[known])
+        size_ah = np.abs(counts)
+        self._highest_ah = max(self._highest_ah, size_ah.max())
+        if not (self.restarts.count or (np.abs(np.diff(counts)) > size_ah[1:] / 2).any()):
+            return count_ah  # as nearly always, it comes nowhere near 0
+        time_s = np.append(start[0], time_s[known])
+        current_a = np.nan_to_num(np.append(start[1], current_a[known]))
         before, after, interval_s = counts[:-1], counts[1:], np.diff(time_s)
         gap = interval_s > DEFAULT_MAX_GAP_S
         hours = np.where(gap, 0.0, interval_s) / 3600
