@@ -143,33 +143,22 @@ class CurrentCheck:
         for first, end in itertools.pairwise(edges[: _ENOUGH_WINDOWS + 1]):
             rows = slice(first, end, (end - first) // _WINDOW_ROWS + 1)
             window = np.array([log.current_a[rows], log.voltage_v[rows], drawn_ah[rows]])
-            window = window[
-                :, (window[1] > _BELOW_MIN * self._profile.min_v) & ~np.isnan(window[0])
-            ]
-            if window.shape[1] > _MIN_STEPS:
-                self._windows.append(window)
+            known = (window[1] > _BELOW_MIN * self._profile.min_v) & ~np.isnan(window[0])
+            if known.sum() > _MIN_STEPS:
+                self._windows.append(window[:, known])
 
     def _scale_by_charge(self, step_ohm: float) -> list[str]:
         """Compare the charge that moved with the least and the most that the voltage allows."""
         parameters, capacity_ah = parameters_of(self._profile), self._profile.capacity_ah
         curve = parameters.model.ocv_v, parameters.model.ocv_soc
         error_v = _CURVE_ERROR_V_PER_CELL * parameters.pack.cells_series
-        swings = []
+        lasting_ohm, swings = _DROP_PER_STEP * step_ohm, []
         for current_a, voltage_v, drawn_ah in self._windows:
             # The drop outlasts its load, so the heavy loads of the window stand for every row.
             low_a, high_a = np.quantile(current_a, [0.1, 0.9])
-            drop_v = (
-                _DROP_PER_STEP
-                * step_ohm
-                * np.array(
-                    [
-                        np.minimum(current_a, min(low_a, 0.0)),
-                        np.maximum(current_a, max(high_a, 0.0)),
-                    ]
-                )
-            )
-            soc_low = np.interp(voltage_v + drop_v[0] - error_v, *curve)
-            soc_high = np.interp(voltage_v + drop_v[1] + error_v, *curve)
+            rise_v = lasting_ohm * np.minimum(current_a, min(low_a, 0.0)) - error_v
+            drop_v = lasting_ohm * np.maximum(current_a, max(high_a, 0.0)) + error_v
+            soc_low, soc_high = (np.interp(voltage_v + one, *curve) for one in (rise_v, drop_v))
             least = np.quantile(soc_low, 0.98) - np.quantile(soc_high, 0.02)
             swings.append((np.ptp(drawn_ah) / capacity_ah, least, soc_high.max() - soc_low.min()))
         moved, least, most = np.reshape(swings, (-1, 3)).T

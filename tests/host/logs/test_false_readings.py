@@ -72,6 +72,11 @@ def test_a_temperature_that_passes_through_such_values_is_kept(read, tmp_path, m
     assert log.notes == ()
 
 
+def test_whole_degrees_near_freezing_are_kept(read):
+    freezing_c = -(TIME_S // 100 % 2)
+    assert_allclose(read(PLAIN | {"Temp (°C)": freezing_c}).temperature_c, freezing_c)
+
+
 def test_a_current_or_voltage_that_is_never_measured_is_named(read):
     assert "exactly 0 in every row" in read(PLAIN | {"Current (A)": 0 * TIME_S}).notes[0]
     with pytest.raises(InputError, match="no reading, only 0 for 'not measured'"):

@@ -18,25 +18,10 @@ _CODES: list[float] = [
     *(code / 10**k for code in (65535, 65534, 32767, -32767, -32768) for k in range(4)),
     *(sign * nines for nines in (999, 999.9, 9999, 99999) for sign in (1, -1)),
 ]
-# Also an empty or a full byte with the usual offsets, a DS18B20's two codes, and 0 K.
 _PROBE_CODES = [
-    0,
-    -1,
-    -40,
-    -50,
-    -55,
-    -99,
-    -100,
-    -128,
-    127,
-    205,
-    215,
-    254,
-    255,
-    -127,
-    85,
-    -273.15,
-    -273,
+    *(0, -40, -50, -55, -128, 127, 205, 215, 254, 255),  # an empty or a full byte, and its offsets
+    *(-127, 85),  # a DS18B20 that is absent, or has just started
+    *(-1, -99, -100, -273, -273.15),
 ]
 _MARKERS: dict[str, list[float]] = {
     CURRENT: _CODES,
@@ -75,6 +60,11 @@ class Placeholders:
         self, name: str, values: Floats, marked: NDArray[np.bool_], block: Block
     ) -> NDArray[np.bool_]:
         """A real reading comes to such a value, or leaves it, by a small step."""
+        if name in (TEMPERATURE, HIGHEST_TEMPERATURE):
+            # In whole degrees near freezing, two markers follow each other.
+            freezing = (values == 0) | (values == -1)
+            turns = freezing[1:] & freezing[:-1] & (values[1:] != values[:-1])
+            marked = marked & ~np.append(False, turns)
         rows = np.flatnonzero(~marked & ~np.isnan(values))
         if name == CURRENT:  # which may step at will
             return np.abs(values) > _BEYOND_PEAK * float(np.abs(values[rows]).max(initial=0.0))
@@ -87,11 +77,8 @@ class Placeholders:
             return ~(step <= (10.0 if np.nanmax(np.append(others, 0.0)) > 1 else 0.1))
         usual = np.median(np.abs(np.diff(values[rows]))) if len(rows) > _ENOUGH_ROWS else 0.0
         apart: NDArray[np.bool_] = ~(step <= max(_NEAR_DEGREES, _NEAR_STEPS * usual))
-        if (
-            name == TEMPERATURE
-            and self._trust_zero_c
-            and (alone := np.isnan(step) & (values == 0)).any()
-        ):
+        alone = np.isnan(step) & (values == 0)
+        if name == TEMPERATURE and self._trust_zero_c and alone.any():
             if not self._questioned:
                 block.notes.append(
                     f"{name} is exactly 0 throughout, and was believed; leave it empty if it was "
@@ -104,7 +91,9 @@ class Placeholders:
 
 def _among(values: Floats, markers: list[float]) -> NDArray[np.bool_]:
     """Also after a trip through float32. Most columns reach no marker, which is quick to see."""
-    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
+    if np.isnan(low):
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     marked = np.zeros(len(values), np.bool_)
     for marker in markers:
         for spelling in {marker, float(np.float32(marker))}:
