@@ -3,7 +3,7 @@
 import math
 
 from agvbms._kernels.base.language import NAN
-from agvbms._sensors.sensor import Sensor
+from agvbms._sensors.sensor import CountingSensor, Counts
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,26 +24,27 @@ class _Input:
     """One pin."""
 
     def __init__(self, adc: "Any", reference_v: float) -> None:
-        self._reference_v = reference_v
         # An ESP32's raw counts are far from linear; read_uv applies its factory calibration.
         calibrated = hasattr(adc, "read_uv")
         self._read = adc.read_uv if calibrated else adc.read_u16
-        self._lsb_v = 1e-6 if calibrated else reference_v / 65535
-        self._lowest_v, self._highest_v = (
-            CALIBRATED_RANGE_V if calibrated else linear_range_v(reference_v)
-        )
+        self._shift = 5 if calibrated else 0  # keeps a second's sum of counts a small int
+        unit_v = 1e-6 if calibrated else reference_v / 65535
+        self.v_per_count = unit_v * (1 << self._shift) / _CONVERSIONS
+        lowest_v, highest_v = CALIBRATED_RANGE_V if calibrated else linear_range_v(reference_v)
+        self._lowest = int(lowest_v / self.v_per_count)
+        self._highest = math.ceil(highest_v / self.v_per_count)
         self.clipped = False
 
-    def volts(self) -> float:
+    def count(self) -> int:
         total = 0
         for _ in range(_CONVERSIONS):
             total += self._read()
-        pin_v: float = total * self._lsb_v / _CONVERSIONS
-        self.clipped = not self._lowest_v < pin_v < self._highest_v
-        return pin_v
+        total = (total + (1 << self._shift >> 1)) >> self._shift
+        self.clipped = not self._lowest < total < self._highest
+        return total
 
 
-class AnalogShunt(Sensor):
+class AnalogShunt(CountingSensor):
     """Current from an amplifier whose output rests at `zero_v`, and voltage from a divider."""
 
     def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
@@ -51,19 +52,22 @@ class AnalogShunt(Sensor):
         self._zero_v: float = settings["zero_v"]
         self._a_per_v: float = 1.0 / (settings["amplifier_gain"] * settings["shunt_ohm"])
         self._ratio: float = 1.0 + settings["divider_top_ohm"] / settings["divider_bottom_ohm"]
+        self.counts: Counts = Counts()
 
     def start(self) -> None:
         settings = self._settings
         self._current = _Input(self._ports.adc(settings["current_pin"]), settings["reference_v"])
         self._voltage = _Input(self._ports.adc(settings["voltage_pin"]), settings["reference_v"])
+        a_per_count = self._current.v_per_count * self._a_per_v
+        v_per_count = self._voltage.v_per_count * self._ratio
+        self.counts.scale(a_per_count, v_per_count, -self._zero_v * self._a_per_v)
 
-    def sample(self, elapsed_ms: int) -> None:
-        self.current_a = (self._current.volts() - self._zero_v) * self._a_per_v
-        self.voltage_v = self._voltage.volts() * self._ratio
+    def count(self, elapsed_ms: int) -> None:
+        self.counts.current, self.counts.voltage = self._current.count(), self._voltage.count()
         self.problems = ("current_saturated",) if self._current.clipped else ()
         if self._voltage.clipped:
             self.problems += ("voltage_saturated",)
-            self.voltage_v = NAN
+            self.counts.voltage = None
 
 
 class Thermistor:
@@ -78,7 +82,7 @@ class Thermistor:
         settings = self._settings
         if self._input is None:
             self._input = _Input(self._ports.adc(settings["pin"]), settings["reference_v"])
-        pin_v = self._input.volts()
+        pin_v = self._input.count() * self._input.v_per_count
         if self._input.clipped or pin_v >= settings["reference_v"]:
             return NAN
         ohm = settings["series_ohm"] * pin_v / (settings["reference_v"] - pin_v)

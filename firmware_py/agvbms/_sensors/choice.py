@@ -3,7 +3,7 @@
 import math
 
 from agvbms._kernels.base.language import NAN
-from agvbms._sensors.sensor import Sensor
+from agvbms._sensors.sensor import CountingSensor, Sensor
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def _driver(settings: "dict[str, Any]", ports: "Any") -> Sensor:
     raise ValueError(f"no driver for a sensor of type {kind}")
 
 
-class _Calibrated(Sensor):
+class _Calibrated(CountingSensor):
     """A driver's readings after zeroing and gain, with a thermistor's temperature."""
 
     def __init__(self, driver: Sensor, settings: "dict[str, Any]", thermistor: "Any") -> None:
@@ -76,18 +76,27 @@ class _Calibrated(Sensor):
             -1.0 if settings["invert_current"] else 1.0
         )
         self._voltage_gain: float = settings["voltage_gain"]
-        self._thermistor_c = NAN
+        self._raw_a = self._raw_v = self._true_a = self._true_v = self._thermistor_c = NAN
         self._thermistor_age_ms = _THERMISTOR_EVERY_MS
 
     def start(self) -> None:
         self._driver.start()
+        counts, gain = self._driver.counts, self._current_gain
+        if counts:
+            zero_a = (counts.zero_a - self._offset_a) * gain
+            counts.scale(counts.a_per_count * gain, counts.v_per_count * self._voltage_gain, zero_a)
 
-    def sample(self, elapsed_ms: int) -> None:
+    def count(self, elapsed_ms: int) -> None:
         driver = self._driver
-        driver.sample(elapsed_ms)
-        self.copy_readings(driver)
-        self.current_a = (driver.current_a - self._offset_a) * self._current_gain
-        self.voltage_v = driver.voltage_v * self._voltage_gain
+        driver.count(elapsed_ms)
+        if not self.counts:  # a converter has no other readings
+            self.copy_readings(driver)
+        # A slow sensor's readings stand for many samples, and new floats would be garbage.
+        if driver.current_a is not self._raw_a or driver.voltage_v is not self._raw_v:
+            self._raw_a, self._raw_v = driver.current_a, driver.voltage_v
+            self._true_a = (self._raw_a - self._offset_a) * self._current_gain
+            self._true_v = self._raw_v * self._voltage_gain
+        self.current_a, self.voltage_v = self._true_a, self._true_v
         self.problems = driver.problems
         self.finished = driver.finished
         if self._thermistor:

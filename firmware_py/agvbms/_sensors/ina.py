@@ -4,8 +4,7 @@ Current comes from the shunt-voltage register. The chips' own current register a
 rounding, and goes wrong silently when a brown-out clears their calibration.
 """
 
-from agvbms._kernels.base.language import NAN
-from agvbms._sensors.sensor import Sensor, SensorError, release
+from agvbms._sensors.sensor import CountingSensor, Counts, SensorError, release
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,7 +31,7 @@ def _timing_codes(conversions_us: "tuple[int, ...]", period_ms: int) -> "tuple[i
     )[1:]
 
 
-class _Ina(Sensor):
+class _Ina(CountingSensor):
     """What the two chips share. A subclass gives the registers and sets the chip up."""
 
     _ID_REGISTER = _ID = 0  # the maker's; the device's comes next
@@ -48,6 +47,8 @@ class _Ina(Sensor):
         self._result = bytearray((self._BITS + 7) // 8)
         self._setup = 0
         self._lsb_a = 0.0
+        self.counts: Counts = Counts()
+        self._highest_voltage = int(self._BUS_LIMIT_V / self._BUS_LSB_V + 0.5)
         self._waited_ms: int | None = 0  # for the first conversion; None once it has come
 
     def start(self) -> None:
@@ -56,33 +57,34 @@ class _Ina(Sensor):
         if maker != _TEXAS_INSTRUMENTS or device >> 4 != self._ID:
             raise SensorError("sensor_wrong_chip")
         self._configure(1000 // self._settings["sample_hz"])
+        self.counts.scale(self._lsb_a, self._BUS_LSB_V)
         self._waited_ms = 0
 
     def _configure(self, period_ms: int) -> None:
         raise NotImplementedError
 
-    def sample(self, elapsed_ms: int) -> None:
+    def count(self, elapsed_ms: int) -> None:
+        counts = self.counts
         if self._waited_ms is not None:
             # Until the first conversion the registers hold zeros, or a past life's results.
             if not self._read(self._FLAGS_REGISTER) & self._READY:
                 self._waited_ms += elapsed_ms
                 if self._waited_ms > _FIRST_CONVERSION_MS:
                     raise SensorError("sensor_silent")
-                self.current_a = self.voltage_v = NAN
+                counts.current = counts.voltage = None
                 return
             self._waited_ms = None
         shunt = self._read_result(self._SHUNT_REGISTER)
-        voltage_v = self._read_result(self._BUS_REGISTER) * self._BUS_LSB_V
+        voltage = self._read_result(self._BUS_REGISTER)
         # Checked last, so that it vouches for the two readings before it.
         if self._read(self._SETUP_REGISTER) != self._setup:
             raise SensorError("sensor_reset")
-        self.current_a = shunt * self._lsb_a
-        self.voltage_v = voltage_v
+        counts.current, counts.voltage = shunt, voltage
         # A clipped current is nearer the truth than none; a clipped voltage would mislead.
         self.problems = ("current_saturated",) if abs(shunt) >= self._clipped() else ()
-        if voltage_v > self._BUS_LIMIT_V:
+        if voltage > self._highest_voltage:
             self.problems += ("voltage_saturated",)
-            self.voltage_v = NAN
+            counts.voltage = None
 
     def close(self) -> None:
         bus, self._bus = self._bus, None

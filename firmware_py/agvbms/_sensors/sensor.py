@@ -17,6 +17,30 @@ READINGS = (
 )
 
 
+class Counts:
+    """A converter's latest results, and their scale. None is unknown.
+
+    MicroPython puts every float on the heap, so what is sampled often stays in small ints.
+    """
+
+    def __init__(self) -> None:
+        self.current: int | None = None
+        self.voltage: int | None = None
+        self.scale(NAN, NAN)
+
+    def scale(self, a_per_count: float, v_per_count: float, zero_a: float = 0.0) -> None:
+        """`zero_a` is the current at a count of 0."""
+        self.a_per_count, self.v_per_count, self.zero_a = a_per_count, v_per_count, zero_a
+
+    def amperes(self, count: "float | None") -> float:
+        """The current for a count, or for a mean of counts."""
+        return NAN if count is None else count * self.a_per_count + self.zero_a
+
+    def volts(self, count: "float | None") -> float:
+        """Likewise, the voltage."""
+        return NAN if count is None else count * self.v_per_count
+
+
 class Readings:
     """A pack at one moment, or over one interval. NaN is unknown."""
 
@@ -27,12 +51,14 @@ class Readings:
     bms_soc = NAN  # the BMS's own, from 0 to 1: reported, and never fed to the gauge
     charge_enabled = discharge_enabled = NAN  # the BMS's switches: 1 conducts, 0 is open
     cells_v: "tuple[float, ...]" = ()  # every cell, or none
+    counts: "Counts | None" = None  # if there are any, they overrule current_a and voltage_v
 
     def copy_readings(self, source: "Readings") -> None:
         """Take all of another's readings."""
         for name in READINGS:
             setattr(self, name, getattr(source, name))
         self.cells_v = source.cells_v
+        self.counts = source.counts
 
 
 UNKNOWN = Readings()
@@ -58,8 +84,23 @@ class Sensor(Readings):
         """
         raise NotImplementedError
 
+    def count(self, elapsed_ms: int) -> None:
+        """Like `sample`, but it may leave current and voltage in `counts` alone."""
+        self.sample(elapsed_ms)
+
     def close(self) -> None:
         """Let go of the device. Called after any failure, and at the end."""
+
+
+class CountingSensor(Sensor):
+    """A sensor that has its own `count`, and that scales its `counts` in `start`."""
+
+    def sample(self, elapsed_ms: int) -> None:
+        self.count(elapsed_ms)
+        counts = self.counts
+        if counts:
+            self.current_a = counts.amperes(counts.current)
+            self.voltage_v = counts.volts(counts.voltage)
 
 
 def release(port: object) -> None:

@@ -4,6 +4,7 @@ import select
 from binascii import crc32
 
 from agvbms._telemetry.message import encode
+from agvbms._telemetry.outlet import Outlet
 from agvbms._telemetry.stopwatch import Stopwatch
 
 TYPE_CHECKING = False
@@ -26,11 +27,11 @@ def frame_line(payload: bytes) -> bytes:
 class SerialLink:
     """Writes only while the port has room, and drops old lines if nobody reads them."""
 
-    def __init__(self, stream: "Any") -> None:
+    def __init__(self, stream: "Any", outlet: "Outlet | None" = None) -> None:
         """`stream` is unbuffered and can be polled: a UART, or MicroPython's stdout."""
         self.problems: tuple[str, ...] = ()
         self.dropped = 0
-        self._stream = stream
+        self._outlet = outlet or Outlet(stream)
         self._poller = select.poll()
         self._poller.register(stream, select.POLLOUT)
         self._waiting: list[bytes] = []
@@ -65,7 +66,7 @@ class SerialLink:
                     if not self._waiting:
                         return
                     self._unwritten = memoryview(self._waiting.pop(0))
-                written = self._stream.write(self._unwritten[:_CHUNK_BYTES])
+                written = self._outlet.write(self._unwritten[:_CHUNK_BYTES])
                 if not written:
                     return
                 self._unwritten = self._unwritten[written:]

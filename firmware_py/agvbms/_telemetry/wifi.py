@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 _REJOIN_MS = 30_000
 _CLOCK_RETRY_MS = 15_000  # the shortest interval that RFC 4330 allows
 _CLOCK_REFRESH_MS = 3_600_000
+# An ESP32 says "WiFi Out of Memory", or gives the number of ESP_ERR_NO_MEM.
+_NO_MEMORY_WORDS = ("Memory", "0x0101", "NO_MEM")
 _SNTP_4_CLIENT = b"\x23"
 _FROM_1900_TO_2000_S = 3_155_673_600
 _FROM_1970_TO_2000_S = 946_684_800
@@ -29,6 +31,7 @@ class Wifi:
         self._settings = settings
         self._ticks = ticks
         self._radio: Any = None
+        self._problem = "wifi_down"
         self._joining: Stopwatch | None = None
         self._clock_due_ms = 0
         self._clock_waited = Stopwatch(ticks)
@@ -43,7 +46,7 @@ class Wifi:
             if self._joining is None or self._joining.elapsed_ms() > _REJOIN_MS:
                 self._joining = Stopwatch(self._ticks)
                 self._join()
-            return "wifi_down"
+            return self._problem
         self._joining = None
         if self._settings.get("time_server"):
             try:
@@ -57,6 +60,7 @@ class Wifi:
         return Lookup(host, port, (self._radio.ifconfig()[3], self.name_server_port), self._ticks)
 
     def _join(self) -> None:
+        self._problem = "wifi_down"
         try:
             import network
 
@@ -67,8 +71,10 @@ class Wifi:
             self._radio.active(True)
             password = read_secret(self._settings.get("password_file"))
             self._radio.connect(self._settings["ssid"], password.decode() if password else None)
-        except (ImportError, AttributeError, OSError, RuntimeError):
+        except (ImportError, AttributeError, MemoryError, OSError, RuntimeError) as error:
             self._radio = None  # this board has no radio, or it failed: try again later
+            if any(word in repr(error) for word in _NO_MEMORY_WORDS):
+                self._problem = "wifi_no_memory"
 
     def _keep_time(self) -> None:
         if self._question is not None:

@@ -3,10 +3,8 @@
 import gc
 import json
 
-from agvbms import Gauge, load_profile
 from agvbms._sensors.choice import make_sensor
 from agvbms._vehicle.clock import Clock
-from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.console import Console
 from agvbms._vehicle.ports import BoardPorts, start_watchdog
 from agvbms._vehicle.sampler import Sampler
@@ -18,7 +16,7 @@ if TYPE_CHECKING:
 _STATE_FOLDER = "agvbms-state"
 _WAIT_FOR_DATE_MS = 10_000
 _POLL_MS = 20
-_SAMPLES_BETWEEN_COLLECTIONS = 10
+_SAMPLES_BETWEEN_DISCARDS = 10
 
 
 class Application:
@@ -31,6 +29,8 @@ class Application:
         self._config = config = _read_configuration(folder)
         self._sensor = make_sensor(config, BoardPorts())
         if config["profile"]:
+            from agvbms import Gauge, load_profile
+
             self._profile = load_profile(folder + "/" + config["profile"])
             self._gauge = Gauge(self._profile, **config["gauge"])
             self._watchdog.feed()
@@ -84,7 +84,7 @@ class Application:
         elif config["telemetry"]["serial"]:
             from agvbms._telemetry.serial_link import SerialLink
 
-            links.append(SerialLink(self._console.output))
+            links.append(SerialLink(self._console.output.stream, self._console.output))
         if config["mqtt"]:
             from agvbms._telemetry.mqtt_link import open_mqtt
 
@@ -110,12 +110,12 @@ class Application:
 
         period_ms = 1000 // self._config["sensor"]["sample_hz"]
         sampler = Sampler(self._sensor, self._clock, period_ms, self._watchdog)
-        send, collector = Stream(self._console.output.write), Collector()
+        send = Stream(self._console.output.write)
+        # The threshold that main.py set stands: with so little garbage, a collection is brief.
         while not self._sensor.finished:
-            for _ in range(_SAMPLES_BETWEEN_COLLECTIONS):
+            for _ in range(_SAMPLES_BETWEEN_DISCARDS):
                 sampler.take()
                 send(sampler)
-            collector.collect_if_due()
             self._console.discard_input()
 
 

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 _time: "Any" = time  # which has other functions on a board
 TICKS_PERIOD_MS = 1 << 30  # a board's ticks wrap here, after 12.4 days
+_TICKS_MASK = 0x3FFF_FFFF  # the largest small int: arithmetic with the period would allocate
 # A clock that reads before 2024 was never set: boards wake in 2000 or 2021, and Linux in 1970.
 _EARLIEST_S = 1_704_067_200
 _EPOCH_S = 946_684_800 if time.gmtime(0)[0] == 2000 else 0
@@ -19,19 +20,19 @@ class Clock:
     def ticks_ms(self) -> int:
         """A count of milliseconds that means something only to `ticks_diff`."""
         if hasattr(time, "ticks_ms"):
-            return int(_time.ticks_ms() & (TICKS_PERIOD_MS - 1))
+            return int(_time.ticks_ms() & _TICKS_MASK)
         if hasattr(time, "CLOCK_BOOTTIME"):  # which goes on through a suspend
             return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1_000_000 % TICKS_PERIOD_MS
         return time.monotonic_ns() // 1_000_000 % TICKS_PERIOD_MS
 
     def ticks_diff(self, later: int, earlier: int) -> int:
         """Right across the wrap, for ticks less than 6.2 days apart."""
-        difference = (later - earlier) & (TICKS_PERIOD_MS - 1)
-        return difference - TICKS_PERIOD_MS if difference >= TICKS_PERIOD_MS // 2 else difference
+        difference = (later - earlier) & _TICKS_MASK
+        return difference - _TICKS_MASK - 1 if difference > _TICKS_MASK >> 1 else difference
 
     def ticks_add(self, ticks: int, delta_ms: int) -> int:
         """The ticks `delta_ms` later."""
-        return (ticks + delta_ms) & (TICKS_PERIOD_MS - 1)
+        return (ticks + delta_ms) & _TICKS_MASK
 
     def sleep_ms(self, duration_ms: int) -> None:
         """Wait."""

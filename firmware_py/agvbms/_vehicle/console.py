@@ -3,18 +3,21 @@
 import select
 import sys
 
+from agvbms._telemetry.outlet import Outlet
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
 _MOST_DISCARDED_BYTES = 1024  # twice a Pico's buffer
+_USB_FRAME_REGISTER = 0x5011_0048  # SOF_RD, of an RP2040 and an RP2350 alike
 
 
 class Console:
     """`output` takes bytes as they are."""
 
     def __init__(self) -> None:
-        self.output: Any = getattr(sys.stdout, "buffer", sys.stdout)
+        self.output = Outlet(getattr(sys.stdout, "buffer", sys.stdout), _usb_frame_counter())
         text: Any = sys.stdin
         self._input = getattr(text, "buffer", text)
         self._arrivals = select.poll()
@@ -29,3 +32,13 @@ class Console:
         for _ in range(_MOST_DISCARDED_BYTES):
             if not (self._arrivals.poll(0) and self._input.read(1)):
                 return
+
+
+def _usb_frame_counter() -> "Any":
+    """An RP2 never sees its cable go, and would wait on every write. Only the frames stop."""
+    if sys.platform != "rp2":
+        return None
+    import uctypes
+
+    register = uctypes.struct(_USB_FRAME_REGISTER, {"frame": uctypes.UINT32})
+    return lambda: register.frame

@@ -56,7 +56,9 @@ class Loop:
         self._in_step_ms = self._unreported_ms = self._gap_ms = 0
         self._problems: list[str] = []  # since the last message, so that brief ones are seen
         self._collector = Collector()
-        self._just_stepped = False
+        self._collector.collect_if_due()
+        self._just_stepped = self._report_is_due = False
+        self._stepped_at_s: int | None = None
         self._stopping = False
 
     @property
@@ -84,12 +86,14 @@ class Loop:
     def turn(self) -> None:
         """Wait for one sample, and do what it makes due."""
         sampler = self._sampler
-        sampler.take()
+        sampler.take(not self._on_sample)
         self._note(sampler.problems)
         for hook in self._on_sample:
             self._guarded("hook_failed", hook, sampler)
-        if self._just_stepped:
-            # A sample later than the step, so that the two do not make one long pause.
+        # One slow job to a sample, so that together they do not make one long pause.
+        if self._report_is_due:
+            self._report()
+        elif self._just_stepped:
             self._just_stepped = False
             self._collector.collect_if_due()
         if sampler.missed and sampler.elapsed_ms > LONGEST_HELD_MS:
@@ -97,7 +101,10 @@ class Loop:
         else:
             self._count(sampler.elapsed_ms)
         for link in self._links:
-            self._guarded("link_failed", link.poll)
+            try:  # not through `_guarded`: to bind a method is to allocate
+                link.poll()
+            except Exception:  # noqa: BLE001
+                self._note(("link_failed",))
 
     def _count(self, elapsed_ms: int) -> None:
         """Share the sample among the steps that its interval touches."""
@@ -119,6 +126,8 @@ class Loop:
         self._note(("loop_stalled",))
 
     def _step(self) -> None:
+        if self._report_is_due:
+            self._report()
         means = self.readings
         means.finish()
         self.gap_s = self._gap_ms / 1000.0
@@ -134,7 +143,7 @@ class Loop:
         )
         self._weakest_cell.watch(means.lowest_cell_v, self._step_s)
         self._just_stepped = True
-        now_s = self.clock.time_s()
+        self._stepped_at_s = now_s = self.clock.time_s()
         if self.saved:
             self._guarded(
                 "store_failed", self.saved.after_step, means.current_a, means.voltage_v, now_s
@@ -145,13 +154,16 @@ class Loop:
         self._unreported_ms += self._step_ms
         if self._unreported_ms >= self._every_ms:
             self._unreported_ms %= self._every_ms
-            self._report(now_s)
+            self._report_is_due = True
+            if self._sampler.has_time_to_spare():  # not so after erasing flash
+                self._report()
 
     def _age(self, span_ms: int) -> None:
         whole_s, self.uptime_ms_part = divmod(self.uptime_ms_part + span_ms, 1000)
         self.uptime_s += whole_s
 
-    def _report(self, now_s: "int | None") -> None:
+    def _report(self) -> None:
+        self._report_is_due = False
         means, saved = self._message_means, self.saved
         means.finish()
         for parts in (self._links, self._on_step):
@@ -164,7 +176,7 @@ class Loop:
         message = self._reporter.message(
             self.gauge,
             self.uptime_s,
-            now_s,
+            self._stepped_at_s,
             discharged_ah=saved.discharged_ah if saved else None,
             charged_ah=saved.charged_ah if saved else None,
             overruns=self.overruns,
@@ -176,6 +188,8 @@ class Loop:
             self._guarded("link_failed", link.send, message)
 
     def _finish(self) -> None:
+        if self._report_is_due:
+            self._report()
         if self.saved:
             self._guarded("store_failed", self.saved.save, self.clock.time_s())
         for link in self._links:

@@ -1,5 +1,7 @@
 """A MicroPython board's buses, pins and watchdog."""
 
+import sys
+
 import machine
 
 TYPE_CHECKING = False
@@ -17,6 +19,17 @@ class _NoWatchdog:
 
     def feed(self) -> None:
         pass
+
+
+class _PromptUart:
+    """An RP2 waits a millisecond for each further byte, and so reads to the end of a burst."""
+
+    def __init__(self, port: "Any") -> None:
+        self._port, self.write = port, port.write
+
+    def readinto(self, buffer: bytearray) -> "Any":
+        waiting = min(self._port.any(), len(buffer))
+        return self._port.readinto(buffer, waiting) if waiting else None
 
 
 def start_watchdog() -> "Any":
@@ -40,7 +53,7 @@ class BoardPorts:
 
     def uart(self, settings: "dict[str, Any]", baud: int) -> "Any":
         """A port whose reads never wait."""
-        return machine.UART(
+        port = machine.UART(
             settings["uart"],
             baudrate=baud,
             rx=machine.Pin(settings["rx_pin"]),
@@ -48,6 +61,7 @@ class BoardPorts:
             rxbuf=_UART_BUFFER_BYTES,
             timeout=0,
         )
+        return _PromptUart(port) if sys.platform == "rp2" else port
 
     def adc(self, pin: int) -> "Any":
         """An input at its widest range."""

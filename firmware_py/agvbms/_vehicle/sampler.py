@@ -30,10 +30,11 @@ class Sampler(Readings):
         self._retry_in_ms = 0
         self._unfed_ms = _FEED_EVERY_MS
 
-    def take(self) -> None:
+    def take(self, counts_will_do: bool = False) -> None:
         """Wait for the next deadline, and sample.
 
         Each deadline is a whole number of periods after the first, so that work adds no drift.
+        If `counts_will_do`, current and voltage may be in `counts` alone, which makes no garbage.
         """
         clock, period_ms = self._clock, self._period_ms
         if self._deadline is None:
@@ -55,11 +56,16 @@ class Sampler(Readings):
             self._unfed_ms = 0
             self._watchdog.feed()
         if self._running:
-            self._sample()
+            self._sample(counts_will_do)
         else:
             self._retry_in_ms -= self.elapsed_ms
         if not self._running and self._retry_in_ms <= 0:
             self._start()
+
+    def has_time_to_spare(self) -> bool:
+        """Whether half of the time to the next deadline is still left."""
+        since_ms = self._clock.ticks_diff(self._clock.ticks_ms(), self._deadline or 0)
+        return 2 * since_ms <= self._period_ms
 
     def close(self) -> None:
         """Let go of the sensor."""
@@ -77,18 +83,26 @@ class Sampler(Readings):
         except Exception as error:  # noqa: BLE001 (no driver may stop the estimate)
             self._fail(error)
 
-    def _sample(self) -> None:
+    def _sample(self, counts_will_do: bool) -> None:
         sensor = self.sensor
         self._retry_in_ms = max(0, self._retry_in_ms - self.elapsed_ms)
         try:
-            sensor.sample(self.elapsed_ms)
+            if counts_will_do:
+                sensor.count(self.elapsed_ms)
+            else:
+                sensor.sample(self.elapsed_ms)
         except Exception as error:  # noqa: BLE001
             self._fail(error)
             return
         self.copy_readings(sensor)
         # A restarted sensor's problem stands until it gives a reading again.
-        if sensor.problems or not (math.isnan(self.current_a) and math.isnan(self.voltage_v)):
+        if sensor.problems or self._has_reading():
             self.problems = sensor.problems
+
+    def _has_reading(self) -> bool:
+        if self.counts:
+            return self.counts.current is not None
+        return not (math.isnan(self.current_a) and math.isnan(self.voltage_v))
 
     def _fail(self, error: Exception) -> None:
         self.copy_readings(UNKNOWN)

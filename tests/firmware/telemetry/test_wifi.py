@@ -101,6 +101,17 @@ def test_a_radio_that_fails_is_tried_again_every_half_minute(monkeypatch):
     assert attempts == [0, 31, 62]
 
 
+@pytest.mark.parametrize(
+    "error", [MemoryError(), OSError("WiFi Out of Memory"), RuntimeError("Unknown Error 0x0101")]
+)
+def test_a_radio_without_ram_is_not_taken_for_a_wrong_password(monkeypatch, error):
+    def starved_radio(_interface):
+        raise error
+
+    monkeypatch.setitem(sys.modules, "network", SimpleNamespace(WLAN=starved_radio, STA_IF=0))
+    assert Wifi({"ssid": "hall"}, Ticks()).poll() == "wifi_no_memory"
+
+
 def test_a_name_server_that_never_answers_is_not_waited_for():
     with socket.socket(type=socket.SOCK_DGRAM) as mute:
         mute.bind(("127.0.0.1", 0))

@@ -101,6 +101,17 @@ class Rig:
         self.clock.now_ms += duration_ms
 
 
+def test_a_report_waits_for_the_next_sample_after_a_slow_step():
+    rig = Rig(on_step=[lambda loop: rig.stall(110)])
+    send = rig.link.send
+    rig.link.send = lambda message: (send(message), rig.stall(95))  # with the step, too long
+    rig.run(5)
+    rig.loop.stop()
+    rig.loop.run()  # which sends the last
+    assert [message["uptime_s"] for message in rig.messages] == [1, 2, 3, 4, 5]
+    assert rig.loop.overruns == 0
+
+
 def test_work_adds_no_drift_and_the_watchdog_is_fed():
     rig = Rig()
     rig.link.poll = lambda: rig.stall(rig.clock.now_ms * 7 % 97)

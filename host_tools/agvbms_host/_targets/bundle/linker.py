@@ -101,10 +101,17 @@ def _used_names(node: ast.AST) -> Iterator[str]:
 
 
 class _Redirector(ast.NodeTransformer):
-    """Takes some names from the native module instead of the linked one."""
+    """Rewrites a module that uses kernels, taking some names from the native module."""
 
     def __init__(self, native: Set[str]) -> None:
         self._native = native
+
+    def visit_Assign(self, node: ast.Assign) -> ast.Assign:
+        """`ast.unparse` would bracket the right of `a, b = c, d`, which then makes a tuple."""
+        match node:
+            case ast.Assign(targets=[ast.Tuple()], value=ast.Tuple(elts=[_, _, *_] as values)):
+                node.value = ast.Name(", ".join(map(ast.unparse, values)))
+        return node
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.ImportFrom]:
         if node.module != _PACKAGE:

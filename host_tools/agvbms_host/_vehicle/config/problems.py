@@ -18,6 +18,7 @@ REMEDIES = {
     "sensor_changed": "That is as it should be after a calibration, and clears within two hours",
     "profile_changed": "That is as it should be with a new profile, and clears within two hours",
     "wifi_down": "Check the ssid and the password, and that the network has 2.4 GHz",
+    "wifi_no_memory": "Shorten the backlog, use `agvbms bridge`, or take a board with PSRAM",
     "mqtt_down": "The broker cannot be reached. Check its host and port",
     "mqtt_refused": "Check the username and the password",
     "mqtt_tls_failed": "Check ca_file, server_name and time_server",

@@ -23,6 +23,7 @@ from agvbms_host._vehicle.telemetry.certificates import for_board
 Files = dict[str, bytes]
 
 _ENTRY_MODULES = ("agvbms._vehicle.board", "agvbms._vehicle.measuring")
+_GAUGE_ROOTS = ("agvbms/__init__.py", "agvbms/saved.py", "agvbms/_vehicle/assembly.py")
 _CPYTHON_ONLY = "agvbms/_telemetry/system_network.py"
 _LONGEST_PASSWORD_BYTES = 1024
 _LOADING_THRESHOLD_BYTES = 8192
@@ -61,8 +62,9 @@ def boot_file(slot: str) -> bytes:
 
 def application_modules(config: Table, board: Identity | None = None) -> Modules:
     """The code of a slot: native for a `board` where it can be, and otherwise bytecode."""
-    sources = {**_application_sources(), "agvbms_first.py": _RADIO_FIRST * bool(config["wifi"])}
-    if board is None:
+    sources = _application_sources(with_gauge=bool(config["profile"]))
+    sources["agvbms_first.py"] = _RADIO_FIRST * bool(config["wifi"])
+    if board is None or not config["profile"]:
         return compile_modules(sources)
     if board.architecture is None:
         reason = f"this build of MicroPython {board.micropython} loads no native module of ours."
@@ -109,10 +111,12 @@ def _converted(key: str, path: Path, step_s: float) -> bytes:
     return password
 
 
-def _application_sources() -> Files:
+def _application_sources(*, with_gauge: bool) -> Files:
     """The modules that the application can come to import."""
     sources = firmware_sources()
     sources.pop(_CPYTHON_ONLY, None)
+    if not with_gauge:  # the less there is on the heap, the sooner it is collected
+        sources |= dict.fromkeys(_GAUGE_ROOTS, b"")
     reached: Files = {}
     names = list(_ENTRY_MODULES)
     for name in names:
