@@ -1,4 +1,4 @@
-"""The whole application's heap and time on a board, under the real interpreter."""
+"""The whole application's heap on a board, under the real interpreter."""
 
 import json
 import socket
@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from tests.benchmarks.board_m0 import FIRMWARE, run_on_m0
 from tests.benchmarks.table import have, print_head, print_row, target
 
 import agvbms_host
@@ -17,9 +16,7 @@ from agvbms_host._targets.runtimes.firmware import lay_out
 from agvbms_host._targets.runtimes.programs import run_program
 from agvbms_host._vehicle.config.configuration import read_configuration
 from agvbms_host._vehicle.config.recording import pack_log
-from agvbms_host._vehicle.config.stream import StreamDecoder
 from agvbms_host._vehicle.flash.image import image_files, import_code
-from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 SHIFT = (
@@ -27,7 +24,6 @@ SHIFT = (
 )
 PROFILE = REPOSITORY / "fixtures" / "check" / "profiles" / "simulated_nmc.json"
 PICO_HEAP_KB = 210
-WATCHDOG_MS = 8000
 
 PACK = f'vehicle_id = "agv-1"\nprofile = "{PROFILE}"\n'
 INA228 = """[sensor]
@@ -124,37 +120,6 @@ def _rows():
 def print_tables(folder):
     if have("micropython32", "mpy-cross"):
         print_heap(folder / "heap")
-    if have(FIRMWARE, "qemu-system-arm", "micropython", "mpy-cross"):
-        print_time(folder / "time")
-
-
-def print_time(folder):
-    print()
-    print_head(
-        "On an emulated RP2040", "Start", "Busy", "Samples missed", "Longest pause",
-        "Longest without feeding the watchdog",
-    )  # fmt: skip
-    mqtt = '[mqtt]\nhost = "127.0.0.1"\nvda5050 = "2.1"\n'  # QEMU's port has no network at all
-    cases = {
-        "INA228 at 20 Hz, thermistor, serial": (PACK + INA228 + THERMISTOR, 20, 120),
-        "The same, with MQTT and no broker": (PACK + INA228 + THERMISTOR + mqtt, 20, 120),
-        "Only the stream, at 50 Hz": (f"{METER}sample_hz = 50", 50, 20),
-        "Only the stream, at 100 Hz": (f"{METER}sample_hz = 100", 100, 20),
-    }
-    for index, (name, (toml, sample_hz, seconds)) in enumerate(cases.items()):
-        found, output = run_on_m0(Probe(folder / str(index), toml), PICO_HEAP_KB, seconds)
-        stream, messages = StreamDecoder(), MessageDecoder().feed(output)
-        stream.feed(output)
-        missed = messages[-1]["overruns"] if messages else stream.lost
-        unfed_ms = found["longest_unfed_ms"]
-        print_row(
-            name,
-            f"{found['start_ms'] / 1000:.1f} s",
-            f"{found['busy_ms'] / (10 * seconds):.0f} %",
-            f"{100 * missed / (sample_hz * seconds):.0f} %",
-            f"{found['longest_awake_ms'] / 1000:.2f} s",
-            target(f"{unfed_ms / 1000:.1f} s of 8", unfed_ms < WATCHDOG_MS),
-        )
 
 
 def print_heap(folder):

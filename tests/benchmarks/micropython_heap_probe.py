@@ -17,7 +17,7 @@ def heap_in_use():
 
 
 def main(estimator, steps, leak_every):
-    gauge = Gauge(load_profile("pack.json"), estimator, cycle_time_s=240.0, reserve=0.1)
+    gauge = Gauge(load_profile("pack.bin"), estimator, cycle_time_s=240.0, reserve=0.1)
     row, leaked = array("f", [0.0, 0.0, 0.0]), None
     with open("readings.bin", "rb") as readings:  # noqa: PTH123 - MicroPython has no pathlib
         for step in range(-WARM_UP_STEPS, steps):

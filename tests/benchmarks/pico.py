@@ -9,7 +9,6 @@ import numpy as np
 from tests.benchmarks.board import INA228, METER, PACK, PROFILE, SHIFT, THERMISTOR
 from tests.benchmarks.table import have, print_head, print_row, target
 
-from agvbms import load_profile
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import read_document
 from agvbms_host._targets.bundle.targets import library_modules, micropython_files
@@ -17,17 +16,18 @@ from agvbms_host._targets.runtimes.firmware import lay_out
 from agvbms_host._targets.runtimes.programs import run_program
 from agvbms_host._vehicle.config.configuration import read_configuration
 from agvbms_host._vehicle.config.stream import StreamDecoder
-from agvbms_host._vehicle.flash.image import SLOTS, application_modules, boot_file, image_files
+from agvbms_host._vehicle.flash.image import application_modules, boot_file, image_files
 from agvbms_host._vehicle.flash.platforms import Identity
+from agvbms_host._vehicle.flash.slots import SLOTS
 from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 FIRMWARE = "micropython-pico.bin"
 TOOLS = (FIRMWARE, "node", "micropython", "arm-none-eabi-gcc")
 PICO = Identity("rp2", "Raspberry Pi Pico with RP2040", (1, 25, 0), 0x1306)
 
-_FORMAT = """
-import sys, vfs
-flash = memoryview(bytearray(b"\\xff" * (4096 * 352)))
+BLOCKS = 352
+# The same flash chip serves to make a file system here, and to mount it under QEMU.
+CHIP = f"""
 class Chip:
     def readblocks(self, block, buffer, offset=0):
         start = 4096 * block + offset
@@ -36,7 +36,12 @@ class Chip:
         start = 4096 * block + offset
         flash[start : start + len(buffer)] = buffer
     def ioctl(self, operation, block):
-        return 352 if operation == 4 else 4096 if operation == 5 else 0
+        return {BLOCKS} if operation == 4 else 4096 if operation == 5 else 0
+"""
+_FORMAT = f"""
+import sys, vfs
+flash = memoryview(bytearray(b"\\xff" * (4096 * {BLOCKS})))
+{CHIP}
 vfs.VfsLfs2.mkfs(Chip(), progsize=256)
 system = vfs.VfsLfs2(Chip(), progsize=256)
 for name in sys.argv[1:]:
@@ -55,15 +60,20 @@ def readings():
     return np.column_stack([log.current_a, log.voltage_v, log.temperature_c]).astype("<f4")
 
 
+def file_system(folder, files):
+    """An image of littlefs with these files."""
+    root = folder / "root"
+    lay_out(files, root)
+    names = [f"{path.relative_to(root)}{'/' * path.is_dir()}" for path in root.rglob("*")]
+    run_program(["micropython", "-X", "heapsize=16M", "-c", _FORMAT, *sorted(names)], root)
+    return folder / "flash.bin"
+
+
 def command(folder, files, seconds, **job):
     """What starts a board with these files. `job` may have `real_time` and `unplugged_s`."""
     folder.mkdir(parents=True, exist_ok=True)
     if files:
-        root = folder / "root"
-        lay_out(files, root)
-        names = [f"{path.relative_to(root)}{'/' * path.is_dir()}" for path in root.rglob("*")]
-        run_program(["micropython", "-X", "heapsize=16M", "-c", _FORMAT, *sorted(names)], root)
-        job["file_system"] = str(folder / "flash.bin")
+        job["file_system"] = str(file_system(folder, files))
     firmware = Path(shutil.which(FIRMWARE))
     job |= {
         "firmware": str(firmware),
@@ -84,14 +94,23 @@ def run(folder, files, seconds, **job):
     return output.stdout, json.loads((folder / "result.json").read_text())
 
 
-def run_library(folder, steps, architecture="armv6m"):
-    """What `pico_probe.py` found of a bundle, with each step's `outputs`."""
+def library(architecture, steps):
+    """A bundle's files, with `pico_probe.py` as the main program."""
     modules = library_modules(architecture)
     assert modules.native == bool(architecture), modules.fallback
     files = micropython_files(read_document(PROFILE), modules)
     files["main.py"] = Path(__file__).with_name("pico_probe.py").read_bytes()
     files["rows.bin"] = readings()[:steps].tobytes()
-    output, _ = run(folder, files, 12 + steps * (0.005 if architecture else 0.05))
+    return files
+
+
+def run_library(folder, steps, architecture="armv6m"):
+    seconds = 5 + steps * 0.01 if architecture else 20 + steps * 0.2  # once done, it only sleeps
+    return probed(run(folder, library(architecture, steps), seconds)[0])
+
+
+def probed(output):
+    """What `pico_probe.py` found, with the `outputs` of every tenth step."""
     *lines, last = output.decode().partition("MicroPython v")[0].splitlines()
     assert last.startswith("{"), output[-1000:]
     rows = [np.frombuffer(bytes.fromhex(line), "<f4") for line in lines]
@@ -133,7 +152,7 @@ def print_tables(folder):
     for name, (architecture, board, steps) in forms.items():
         found = run_library(folder / name / "library", steps, architecture)
         messages, whole = run_gauge(folder / name / "gauge", 60, board)
-        samples = 20 * messages[-1]["uptime_s"] / load_profile(PROFILE).step_s
+        samples = 20 * messages[-1]["uptime_s"]
         columns.append(
             {
                 "Import, profile and start (ms)": (found["start_us"] / 1000, 1000),

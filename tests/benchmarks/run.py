@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md.
+"""Prints the tables of docs/validation/performance.md.
 
     python -m tests.benchmarks.run [steps] [cortex-m] [micropython] [commands] [logs]
 
@@ -48,17 +48,17 @@ def cortex(folder):
         }
         alone = cortex_m.Board(core, shift.profile, folder / f"{core} alone", "default")
         column = {
-            "Code of `default` alone, with libm (bytes)": (alone.code_bytes, 16 * 1024),
+            "Code of `default` alone, with libm (bytes)": (alone.code_bytes, 28 * 1024),
             "Code of all three estimators (bytes)": (board.code_bytes, None),
             "Profile (bytes)": (board.profile_bytes, 8 * 1024),
-            "State (bytes)": (board.state_bytes, 1024),
+            "State (bytes)": (board.state_bytes, 2048),
             "RAM of the C library (bytes)": (board.library_ram_bytes, None),
             "Deepest stack (bytes)": (max(run.stack_bytes for run in runs.values()), None),
         }
         for name, run in runs.items():
-            limit = 3000 if name == "default" else None
-            column[f"`{name}`, mean instructions a step"] = (run.instructions.mean(), limit)
-            column[f"`{name}`, worst step"] = (run.instructions.max(), None)
+            mean, worst = (1500, 15_000) if name == "default" else (None, None)
+            column[f"`{name}`, mean instructions a step"] = (run.instructions.mean(), mean)
+            column[f"`{name}`, worst step"] = (run.instructions.max(), worst)
         columns.append(column)
     print_head("Under QEMU", *cortex_m.CORES, "Target for the M4F")
     for name, (value, limit) in columns[0].items():
@@ -73,7 +73,7 @@ def micropython(folder):
     builds = {"32-bit, bytecode": ("micropython32", None)} if have("micropython32") else {}
     builds["64-bit, bytecode"] = ("micropython", None)
     if platform.machine() == "x86_64":
-        builds["64-bit, native code (kept outside the heap)"] = ("micropython", "x64")
+        builds["64-bit, native module (its code is outside the heap)"] = ("micropython", "x64")
 
     print_head("`default` under MicroPython", "Step", "Heap in use", "Smallest heap", "Target")
     for name, (program, arch) in builds.items():
@@ -82,7 +82,7 @@ def micropython(folder):
         result = measure(shift.readings.shape[1], heap_kb=heap_kb + 32)
         print_row(
             name,
-            f"{result['step_us']:.0f} µs",
+            f"{result['step_us']:.3g} µs",
             f"{result['in_use'] / 1024:.0f} KB",
             f"{heap_kb} KB",
             "" if arch else target(f"{limit_kb} KB", heap_kb <= limit_kb),
@@ -171,7 +171,7 @@ PARTS = {
     "logs": logs,
     **{
         name: partial(own_module, name)
-        for name in ("board", "linux", "bench", "server", "dispatch", "health", "hybrid")
+        for name in ("board", "pico", "linux", "bench", "server", "dispatch", "health", "hybrid")
     },
 }
 

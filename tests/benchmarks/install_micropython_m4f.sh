@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Builds Debian 13's MicroPython for QEMU as an RP2040 has it: Cortex-M0+ code, float32 in software,
-# littlefs and 8 KB of stack. It goes into a folder, as `micropython-m0.elf`.
+# Builds Debian 13's MicroPython for QEMU much as an RP2350 has it: an FPU, floats passed in integer
+# registers, and littlefs. It goes into a folder, as `micropython-m4f.elf`.
 # Needs arm-none-eabi-gcc, make and python3, and no root.
 set -euo pipefail
 
@@ -21,11 +21,11 @@ apt=(apt-get -qq -o "Dir::State::lists=$work/lists" -o "Dir::Cache=$work/cache"
 tar --extract --file micropython_*.orig.tar.* --strip-components 1
 
 cd ports/qemu
-sed -i 's/-mcpu=cortex-m3/-mcpu=cortex-m0plus/; s/gchelper_thumb2/gchelper_thumb1/' \
+sed -i 's/-mcpu=cortex-m3 -mfloat-abi=soft/-mcpu=cortex-m4 -mfpu=fpv4-sp-d16 -mfloat-abi=softfp/' \
     boards/MPS2_AN385/mpconfigboard.mk
-sed -i 's/mp_stack_set_limit(10240)/mp_stack_set_limit(8192 - 256)/' main.c
-sed -i '/MICROPY_MALLOC_USES_ALLOCATED_SIZE\|MICROPY_MEM_STATS\|MICROPY_EMIT_.*THUMB/d' mpconfigport.h
+sed -i 's|// jump to board initialisation|*(volatile uint32_t *)0xE000ED88 = 0xF << 20; // the FPU|' \
+    mcu/arm/startup.c
 sed -i 's/\*(.rodata\*)/& *(.ARM.exidx*)/' mcu/arm/mps2.ld
 echo 'uint64_t mp_hal_time_ns(void) { return 0; }' >>mphalport.c # for littlefs's dates
 make --silent FROZEN_MANIFEST= MICROPY_VFS_LFS2=1 MICROPY_HEAP_SIZE=$((300 * 1024))
-install build-MPS2_AN385/firmware.elf "$folder/micropython-m0.elf"
+install build-MPS2_AN385/firmware.elf "$folder/micropython-m4f.elf"
