@@ -100,7 +100,8 @@ class EmulatedBoard:
     def install(self, configuration: Path) -> None:
         """Put the firmware on without the serial copy, fit the sensor it expects, and start."""
         from agvbms_host._vehicle.config.configuration import read_configuration
-        from agvbms_host._vehicle.flash.image import SLOTS, boot_file, image_files
+        from agvbms_host._vehicle.flash.image import boot_file, image_files
+        from agvbms_host._vehicle.flash.slots import SLOTS
 
         config = read_configuration(configuration, "board")
         self.power_off()
