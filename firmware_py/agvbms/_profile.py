@@ -19,6 +19,18 @@ FORMAT = "agvbms-profile"
 FORMAT_VERSION = 1
 MAX_PROFILE_BYTES = 256 * 1024
 
+# A profile without one of these declares nothing of the kind, and the field stays 0.
+_OPTIONAL = (
+    "prior",
+    "resistance_change",
+    "ocv_change_v",
+    "min_cell_v",
+    "max_discharge_a",
+    "max_charge_a",
+    "current_dead_band_a",
+    "current_step_a",
+    "voltage_step_v",
+)
 _FLOAT32_MAX = 3e38
 _INT32_MAX = 2**31 - 1
 _MAKE_ONE = "Give a file that `agvbms fit` or `agvbms profiles` wrote."
@@ -130,6 +142,8 @@ def _fill(state: State, section: "dict[str, Any]", prefix: str) -> None:
     # For each count, the most rows that its tables can have, once one of them has shown that.
     room = {_scalar(section, prefix, name, int): 0 for name in names if name.endswith("_count")}
     for name in names:
+        if name in _OPTIONAL and name not in section:
+            continue
         field = getattr(state, name)
         if isinstance(field, State):
             _fill(field, _scalar(section, prefix, name, dict), prefix + name + ".")

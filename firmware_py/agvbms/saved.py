@@ -5,7 +5,8 @@ from binascii import crc32
 
 from agvbms._gauge import Gauge
 from agvbms._kernels.base.language import NAN
-from agvbms._saved import memory
+from agvbms._kernels.base.memory import SAVED_SOC
+from agvbms._kernels.memory import gauge_restore, gauge_save
 from agvbms._saved.record import Record
 from agvbms._saved.slots import Slots
 
@@ -57,11 +58,10 @@ class SavedState:
         self._saves_in_hand = _MOST_SAVES_IN_HAND
         self._notice_s = self._judged_s = 0.0
         self._expected_soc = self._allowed_soc = NAN
-        self._brief_stop = self._hint_weighed = False
         self._unread = True
         self._read()
         self._restore(now_s, crc32(sensor.encode()))
-        self._write(now_s if math.isnan(self._record.soc) else self._record.time_s)
+        self._write(now_s if math.isnan(self._record.memory[SAVED_SOC]) else self._record.time_s)
 
     @property
     def boot(self) -> int:
@@ -135,47 +135,33 @@ class SavedState:
             record.operating_ms += found.operating_ms
 
     def _restore(self, now_s: "int | None", sensor_crc: int) -> None:
-        record, profile = self._record, self._gauge._parameters
-        same_profile = not memory.mark_profile(record, profile)
-        if not same_profile:
-            memory.forget_pack(record)
-            self._notice("profile_changed")
-        if record.boot and record.sensor_crc != sensor_crc:
-            memory.forget_sensors(record)
-            self._notice("sensor_changed")
-        record.sensor_crc = sensor_crc
-        record.boot += 1
-        if not math.isfinite(record.soc + record.soc_sigma + record.unsaved_soc):
-            return
+        record, gauge = self._record, self._gauge
+        same_sensors = not record.boot or record.sensor_crc == sensor_crc
         off_s = NAN
         if now_s is not None and 0 <= record.time_s <= now_s:
             off_s = float(now_s - record.time_s)
-        record.soc = min(max(record.soc + record.unsaved_soc, 0.0), 1.0)
-        memory.recall(self._gauge._open_state(), profile, record, off_s, same_profile)
-        record.unsaved_soc = 0.0
-        self._brief_stop = memory.was_brief(profile, off_s)
-        self._expected_soc = record.soc
-        self._allowed_soc = max(_MISMATCH_SOC, 3.0 * (record.soc_sigma + memory.leaked_soc(off_s)))
+        state, profile = gauge._open_state(), gauge._parameters
+        if not gauge_restore(state, profile, record.memory, off_s, same_sensors):
+            self._notice("profile_changed")
+        if not same_sensors:
+            self._notice("sensor_changed")
+        record.sensor_crc = sensor_crc
+        record.boot += 1
+        self._expected_soc = record.memory[SAVED_SOC]
+        reach = max(gauge.soc - gauge.soc_low, gauge.soc_high - gauge.soc)
+        self._allowed_soc = reach if reach > _MISMATCH_SOC else _MISMATCH_SOC
 
     def _judge_pack(self, drawn_as: float, has_voltage: bool) -> None:
         """Notice a pack that is not where it was left."""
         gauge = self._gauge
-        if not self._hint_weighed:
-            state = gauge._open_state()
-            self._hint_weighed = memory.weigh_hint(state, gauge._parameters, self._brief_stop)
         self._expected_soc -= drawn_as / (3600.0 * self._capacity_ah)
         if has_voltage:
             self._judged_s += self._step_s
         expected_soc = min(max(self._expected_soc, 0.0), 1.0)
         moved = gauge.soc - expected_soc
         if abs(moved) > self._allowed_soc and not gauge.soc_low <= expected_soc <= gauge.soc_high:
-            # A fuller pack may well be the same one; an emptier one is not.
-            memory.doubt_pack(gauge._open_state(), gauge._parameters, moved > 0.0)
-            if moved < 0.0:
-                memory.forget_pack(self._record)
             self._notice("charged_while_off" if moved > 0.0 else "pack_changed")
             self._expected_soc = NAN
-            self._record.soc = NAN  # makes a save due
         elif self._judged_s >= _JUDGED_FOR_S:
             self._expected_soc = NAN
 
@@ -189,17 +175,16 @@ class SavedState:
         if self._unsaved_s >= _SAVE_EVERY_S:
             return True
         soc = self._gauge.soc
-        if math.isnan(soc) or abs(soc - self._record.soc) < _SAVE_EVERY_SOC:
+        if math.isnan(soc) or abs(soc - self._record.memory[SAVED_SOC]) < _SAVE_EVERY_SOC:
             return False
         return self._saves_in_hand + self._unsaved_s * _SAVES_A_DAY / 86400.0 >= 1.0
 
     def _save(self, now_s: "int | None", orderly: bool) -> None:
         record, gauge = self._record, self._gauge
-        memory.remember(record, gauge._open_state(), gauge._parameters)
         # A power cut comes, on average, half way to the next save.
         counted = (self._charged_as - self._discharged_as) / (3600.0 * self._capacity_ah)
         half_way = 0.5 * min(max(counted, -_SAVE_EVERY_SOC), _SAVE_EVERY_SOC)
-        record.unsaved_soc = 0.0 if orderly else half_way
+        gauge_save(gauge._open_state(), record.memory, 0.0 if orderly else half_way)
         self._carry_totals()
         self._write(now_s)
 

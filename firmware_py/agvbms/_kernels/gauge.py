@@ -7,18 +7,29 @@ from agvbms._kernels.base.extremes import Extremes
 from agvbms._kernels.base.language import NAN, State, kernel, nested
 from agvbms._kernels.default.state import Default
 from agvbms._kernels.default.step import default_skip, default_start, default_step
+from agvbms._kernels.default.tuning import BRIEF_GAP_S
+from agvbms._kernels.model.cells import Cells, cells_follow, cells_forget
 from agvbms._kernels.outputs.alerts import (
     Alerts,
     alerts_skip,
     alerts_watch_charge,
-    alerts_watch_temperature,
+    alerts_watch_cold,
+    alerts_watch_heat,
+    alerts_watch_interval,
     alerts_watch_voltage,
 )
 from agvbms._kernels.outputs.block import BLOCK_S, Block, block_add, block_begin
+from agvbms._kernels.outputs.cutoffs import (
+    Cutoffs,
+    cutoffs_beyond_model,
+    cutoffs_confirm,
+    cutoffs_follow,
+)
 from agvbms._kernels.outputs.duty import DUTY_PARKED_S, Duty, duty_add, duty_forget, duty_on_charger
 from agvbms._kernels.outputs.forecast import (
     OUTLOOK_HURRIED_TURNS,
     Outlook,
+    outlook_cap_limits,
     outlook_publish,
     outlook_take_turn,
     outlook_withdraw,
@@ -29,6 +40,7 @@ from agvbms._kernels.outputs.plausibility import (
     SCREEN_VOLTAGE_PASSED,
     Screen,
     screen_skip,
+    screen_start,
     screen_step,
 )
 from agvbms._kernels.outputs.trend import (
@@ -74,6 +86,7 @@ class GaugeState(State):
     options: Options = nested(Options)
     estimate: Estimate = nested(Estimate)
     extremes: Extremes = nested(Extremes)
+    cells: Cells = nested(Cells)
     default_filter: Default = nested(Default)
     qb: Qb = nested(Qb)
     ekf: Ekf = nested(Ekf)
@@ -81,6 +94,7 @@ class GaugeState(State):
     trend: Trend = nested(Trend)
     screen: Screen = nested(Screen)
     duty: Duty = nested(Duty)
+    cutoffs: Cutoffs = nested(Cutoffs)
     outlook: Outlook = nested(Outlook)
     alerts: Alerts = nested(Alerts)
 
@@ -89,6 +103,7 @@ class GaugeState(State):
 def gauge_start(gauge: GaugeState, profile: Parameters) -> None:
     """Prepare a fresh state whose options are set."""
     soc0 = gauge.options.soc0
+    screen_start(gauge.screen, profile)
     gauge.outlook.temperature_c = profile.model.usual_temperature_c
     if gauge.options.estimator == QB:
         qb_start(gauge.qb, profile.qb, soc0)
@@ -97,7 +112,7 @@ def gauge_start(gauge: GaugeState, profile: Parameters) -> None:
         ekf_start(gauge.ekf, profile.ekf, soc0)
         gauge.estimate.capacity_ah = profile.pack.capacity_ah
     else:
-        default_start(gauge.default_filter, profile.pack, profile.sensors, profile.model, soc0)
+        default_start(gauge.default_filter, profile, soc0)
 
 
 @kernel
@@ -139,13 +154,22 @@ def gauge_end_block(gauge: GaugeState, profile: Parameters, temperature_c: float
         if plugged_in or gauge.duty.peak_a > NEW_PEAK * old_peak_a:
             outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
     elapsed_s = block.steps * pack.step_s
+    if duty_on_charger(gauge.duty):
+        cutoffs_confirm(gauge.cutoffs, estimate.soc, outlook.expected.soc)
+    early_soc = cutoffs_beyond_model(gauge.cutoffs, outlook.expected.soc)
     gauge_follow_trend(gauge, elapsed_s)
-    outlook_publish(outlook, estimate, pack, gauge.duty, gauge.screen.voltage.last, elapsed_s)
-    if block.length > 1 or pack.step_s > 0.5 * BLOCK_S:  # not on the very first reading
-        alerts_watch_charge(gauge.alerts, estimate, options.low_charge_soc, outlook.expected.soc)
-    alerts_watch_temperature(
-        estimate, temperature_c, options.low_temperature_c, options.high_temperature_c
+    outlook_publish(
+        outlook, estimate, pack, gauge.duty, gauge.screen.voltage.last, elapsed_s, early_soc
     )
+    if block.length > 1 or pack.step_s > 0.5 * BLOCK_S:  # not on the very first reading
+        alerts_watch_charge(
+            gauge.alerts,
+            estimate,
+            options.low_charge_soc,
+            outlook.expected.soc + 1.2 * early_soc,
+        )
+    alerts_watch_cold(estimate, temperature_c, options.low_temperature_c)
+    alerts_watch_interval(gauge.alerts, estimate, elapsed_s)
     block_begin(block, int(BLOCK_S / pack.step_s + 0.25))
 
 
@@ -172,9 +196,8 @@ def gauge_estimate(
         default_step(
             gauge.default_filter,
             estimate,
-            pack,
-            profile.sensors,
-            profile.model,
+            profile,
+            gauge.cells,
             current_a,
             voltage_v,
             temperature_c,
@@ -202,10 +225,34 @@ def gauge_step(
     good_a = current_a if (passed & SCREEN_CURRENT_PASSED) != 0 else NAN
     good_v = voltage_v if (passed & SCREEN_VOLTAGE_PASSED) != 0 else NAN
     good_c = temperature_c if (passed & SCREEN_TEMPERATURE_PASSED) != 0 else NAN
+    cells_follow(gauge.cells, gauge.extremes, profile.pack, good_v)
     block_ends = gauge_estimate(gauge, profile, good_a, good_v, good_c)
-    alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, good_v)
+    alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, gauge.cells, good_v)
+    cutoffs_follow(gauge.cutoffs, profile.pack, gauge.cells, gauge.estimate.soc, good_a, good_v)
+    # A pack that heats fast trips the screening, so this alert takes the readings as they are.
+    hottest_c = gauge.extremes.highest_temperature_c
+    if math.isnan(hottest_c) or temperature_c > hottest_c:
+        hottest_c = temperature_c
+    alerts_watch_heat(
+        gauge.alerts,
+        gauge.estimate,
+        hottest_c,
+        gauge.options.high_temperature_c,
+        profile.pack.step_s,
+    )
     if block_ends or gauge.outlook.hurried_turns > 0:
-        outlook_take_turn(gauge.outlook, gauge.default_filter, gauge.estimate, profile, gauge.duty)
+        outlook_take_turn(
+            gauge.outlook, gauge.default_filter.learned, gauge.estimate, profile, gauge.duty
+        )
+        screen = gauge.screen
+        outlook_cap_limits(
+            gauge.outlook,
+            gauge.estimate,
+            profile,
+            gauge.cells,
+            screen.current.last,
+            screen.voltage.last,
+        )
     if block_ends:
         gauge_end_block(gauge, profile, good_c)
     gauge_read_extremes(gauge, NAN, NAN, NAN)
@@ -215,15 +262,16 @@ def gauge_step(
 def gauge_skip(gauge: GaugeState, profile: Parameters, seconds: float) -> None:
     """Pass over a time without readings; NaN if its length is unknown."""
     estimate = gauge.estimate
+    gauge.cutoffs.last_a = 0.0
     if gauge.options.estimator == QB:
         qb_skip(gauge.qb, estimate, profile.pack, profile.qb, seconds)
     elif gauge.options.estimator == EKF:
         ekf_skip(gauge.ekf, estimate, profile.ekf, seconds)
     else:
-        default_skip(
-            gauge.default_filter, estimate, profile.pack, profile.sensors, profile.model, seconds
-        )
+        default_skip(gauge.default_filter, estimate, profile, gauge.cells, seconds)
     screen_skip(gauge.screen)
+    if not seconds <= BRIEF_GAP_S:
+        cells_forget(gauge.cells)
     alerts_skip(gauge.alerts)
     if not seconds < DUTY_PARKED_S:
         duty_forget(gauge.duty)

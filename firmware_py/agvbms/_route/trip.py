@@ -14,6 +14,7 @@ from agvbms._kernels.model.dynamics import (
     rest_shift_v,
     slow_drop_v,
 )
+from agvbms._kernels.model.learned import Learned, learned_copy, learned_ocv, learned_read
 from agvbms._kernels.model.tables import (
     MOST_DEPLETION,
     TABLE_KNOTS,
@@ -23,7 +24,6 @@ from agvbms._kernels.model.tables import (
     model_beyond_c,
     model_cold,
     model_depletion,
-    model_ocv,
     model_read,
     saturate,
 )
@@ -54,7 +54,7 @@ class Departure(State):
     capacity_ah: float = 0.0
     temperature_c: float = 0.0
     reserve: float = 0.0
-    resistance_scale: float = 1.0
+    learned: Learned = nested(Learned)
     recent_a: float = 0.0  # the load of the last minutes
     lasting_a: float = 0.0  # and of the last half hour
 
@@ -67,7 +67,7 @@ class Trip(State):
     history: History = nested(History)
     circuit: Circuit = nested(Circuit)
     capacity_ah: float = 0.0
-    resistance_scale: float = 1.0
+    learned: Learned = nested(Learned)
     reserve: float = 0.0
 
     knee_soc: float = 0.0
@@ -89,17 +89,18 @@ def departure_from_gauge(
 ) -> None:
     """Take the cautious side of what a gauge knows. A `reserve` of NaN is the gauge's own."""
     estimate = gauge.estimate
-    learned = gauge.default_filter
+    state = gauge.default_filter
     departure.soc = 0.0 if math.isnan(estimate.soc_low) else estimate.soc_low
     departure.capacity_ah = estimate.capacity_ah - estimate.capacity_sigma_ah
     if math.isnan(departure.capacity_ah):  # only the default estimator learns it
         departure.capacity_ah = profile.pack.capacity_ah
     departure.temperature_c = gauge.outlook.temperature_c
     departure.reserve = gauge.options.reserve if math.isnan(reserve) else reserve
-    departure.resistance_scale = learned.resistance_scale
+    departure.reserve = max(departure.reserve, gauge.cutoffs.early)
+    learned_copy(departure.learned, state.learned)
     # What a charger has left lifts the voltage, but is not to be counted on.
-    departure.recent_a = max(learned.loads.lag3_a, 0.0)
-    departure.lasting_a = max(learned.history.lag4_a, 0.0)
+    departure.recent_a = max(state.loads.lag3_a, 0.0)
+    departure.lasting_a = max(state.history.lag4_a, 0.0)
 
 
 @kernel
@@ -108,7 +109,7 @@ def trip_depart(trip: Trip, departure: Departure, profile: Parameters, soc: floa
     trip.soc.total = soc
     trip.capacity_ah = departure.capacity_ah
     trip.reserve = departure.reserve
-    trip.resistance_scale = departure.resistance_scale
+    learned_copy(trip.learned, departure.learned)
     trip.loads.lag2_a = departure.recent_a
     trip.loads.lag3_a = departure.recent_a
     history = trip.history
@@ -155,19 +156,19 @@ def trip_voltage(trip: Trip, pack: Pack, model: Model, soc: float, caution: floa
     circuit = trip.circuit
     history = trip.history
     loads = trip.loads
-    cold = model_cold(model, history.temperature_c)
+    cold = model_cold(model, history.temperature_c) * trip.learned.diffusion_scale
     depletion = model_depletion(model, pack.capacity_ah, cold, loads.lag3_a)
     least = min(TRIP_DEPLETION_S * loads.lag3_a / (3600.0 * pack.capacity_ah), MOST_DEPLETION)
     colder_c = max(model_beyond_c(model, history.temperature_c), 0.0)
     deeper = (TRIP_DEPTH_SHARE + TRIP_DEPTH_SHARE_PER_C * colder_c) * (1.0 - soc)
     surface = soc - depletion - caution * (deeper + max(least - depletion, 0.0))
-    model_read(circuit, model, max(surface, trip.knee_soc), history.temperature_c)
-    drop_v = trip.resistance_scale * quick_drop_v(circuit, loads)
+    learned_read(circuit, trip.learned, model, max(surface, trip.knee_soc), history.temperature_c)
+    drop_v = quick_drop_v(circuit, loads)
     drop_v += slow_drop_v(circuit, model, loads, history)
     if drop_v > 0.0:
         growth = min(max(trip.knee_soc / max(surface, 0.01), 1.0), TRIP_MOST_GROWTH)
         drop_v *= growth * (1.0 + caution * TRIP_SAG_SHARE)
-    rested_v = model_ocv(model, surface) + rest_shift_v(circuit, history)
+    rested_v = learned_ocv(trip.learned, model, surface) + rest_shift_v(circuit, history)
     return rested_v - drop_v - caution * TRIP_ERRORS * circuit.error_v
 
 

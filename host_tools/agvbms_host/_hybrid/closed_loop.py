@@ -40,10 +40,10 @@ def drive(
         controller.step(*pack.draw(0.0), TEMPERATURE_C)
 
     decision, estimate = controller._state.control.decision, gauge._state.estimate
-    watch = gauge._stepped_state["default_filter"]["watch"]
-    # A suspect without evidence can neither raise an alarm nor widen the interval.
-    evidence = [watch[suspect]["pull"] for suspect in ("current_step", "voltage_step")]
-    evidence += [watch[suspect]["blocks"] for suspect in ("current_step", "voltage_step")]
+    monitor = gauge._stepped_state["default_filter"]["monitor"]
+    # A hypothesis without evidence can neither raise an alarm nor widen the interval.
+    faults = ("current_step", "voltage_step", "lost_string")
+    evidence = [monitor[fault][key] for fault in faults for key in ("information_mean", "blocks")]
     rows = np.empty((steps, 11))
     seconds = zip(demand.power_kw.tolist(), demand.speed_m_s.tolist(), strict=True)
     for step, (demand_kw, speed_m_s) in enumerate(seconds):

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
 
+from agvbms_host._errors import InputError
+
 CURVE_SOC = (0.0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 1.0)
 
 
@@ -19,6 +21,9 @@ class Chemistry:
     charged_rate: float = 0.05  # ... and done once its current is below this C-rate
     working_rate: float = 1.0  # the C-rate that counts as a solid load
     charge_efficiency: float = 1.0
+    ohm_ah: float = 0.11  # a cell's resistance after ten seconds, times its capacity
+    hysteresis_v: float = 0.008
+    capacity_spread: float = 1.0  # how far packs are from their nameplate, against lithium's
 
     @property
     def slope_v(self) -> float:
@@ -30,6 +35,11 @@ class Chemistry:
     def flat(self) -> bool:
         """Whether voltage says little of SOC."""
         return self.slope_v < 0.5
+
+    @property
+    def charges_to_its_curve(self) -> bool:
+        """Whether a full cell rests at its charger's voltage, so a higher one fills it more."""
+        return self.max_v - self.curve_v[-1] < 0.05
 
 
 CHEMISTRIES = {
@@ -59,7 +69,8 @@ CHEMISTRIES = {
         3.65,
         (2.6, 2.87, 3.07, 3.2, 3.24, 3.28, 3.295, 3.3, 3.305, 3.32, 3.335, 3.34, 3.36, 3.5),
         rested_full_v=3.4,
-        charged_margin_v=0.12,
+        charged_margin_v=0.17,
+        hysteresis_v=0.012,
     ),
     "lto": Chemistry(
         1.5,
@@ -67,6 +78,8 @@ CHEMISTRIES = {
         (1.8, 2.0, 2.08, 2.12, 2.16, 2.19, 2.22, 2.25, 2.29, 2.35, 2.42, 2.51, 2.6, 2.67),
         rested_full_v=2.64,
         charged_margin_v=0.03,
+        ohm_ah=0.03,
+        hysteresis_v=0.003,
     ),
     "lead-acid": Chemistry(
         1.75,
@@ -77,6 +90,9 @@ CHEMISTRIES = {
         charged_rate=0.025,
         working_rate=0.2,
         charge_efficiency=0.93,
+        ohm_ah=0.15,
+        hysteresis_v=0.01,
+        capacity_spread=2.5,
     ),
     "nicd": Chemistry(
         1.0,
@@ -86,6 +102,9 @@ CHEMISTRIES = {
         charged_margin_v=0.1,
         charged_rate=0.12,
         charge_efficiency=0.85,
+        ohm_ah=0.05,
+        hysteresis_v=0.025,
+        capacity_spread=2.0,
     ),
     "nimh": Chemistry(
         1.0,
@@ -95,5 +114,15 @@ CHEMISTRIES = {
         charged_margin_v=0.1,
         charged_rate=0.12,
         charge_efficiency=0.85,
+        ohm_ah=0.05,
+        hysteresis_v=0.025,
+        capacity_spread=2.0,
     ),
 }
+
+
+def known_chemistry(name: str) -> Chemistry:
+    """The chemistry that a user names."""
+    if name not in CHEMISTRIES:
+        raise InputError(f"--chemistry {name!r} is unknown. Choose from {', '.join(CHEMISTRIES)}.")
+    return CHEMISTRIES[name]

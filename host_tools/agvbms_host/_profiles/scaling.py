@@ -1,34 +1,32 @@
-"""A profile for another arrangement of the same cells."""
+"""A profile for another arrangement of cells."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from agvbms._kernels.base.language import State, field_names
+from agvbms._kernels.model.tables import ROOM_C
 from agvbms._kernels.profile.parameters import Parameters
+from agvbms_host._arrays import Floats
+from agvbms_host._profiles.chemistry import CHEMISTRIES
+from agvbms_host._profiles.datasheet import (
+    LOAD_ERROR,
+    Datasheet,
+    datasheet_sections,
+    typical_error_v,
+    typical_prior,
+)
+from agvbms_host._profiles.grid import TABLE_SOC, regrid, rounded, step_resistance_of
 from agvbms_host._profiles.store import Document
+from agvbms_host._profiles.typical import CORRECTION_SOC
 
 
 def scale_document(document: Document, cells_series: int, capacity_ah: float) -> Document:
     """Voltages follow the series count, currents the capacity, and resistances their ratio."""
     pack = document["pack"]
-    voltage_ratio = cells_series / pack["cells_series"]
-    capacity_ratio = capacity_ah / pack["capacity_ah"]
-    ratios = {
-        "v": voltage_ratio,
-        "a": capacity_ratio,
-        "ah": capacity_ratio,
-        "ohm": voltage_ratio / capacity_ratio,
-    }
+    ratios = _ratios(cells_series / pack["cells_series"], capacity_ah / pack["capacity_ah"])
     # Keys that no gauge reads may hold anything, and cannot be scaled.
-    document = document | _known_keys(document, Parameters())
-    scaled = document | scale_published_sections(document, voltage_ratio, capacity_ratio)
-    for section in ("pack", "sensors", "model"):
-        scaled[section] = {
-            key: _times(value, ratios[unit]) if (unit := _unit(key)) in ratios else value
-            for key, value in document[section].items()
-        }
+    scaled = document | _scaled(_known_keys(document, Parameters()), ratios)
     scaled["pack"] |= {"cells_series": cells_series, "capacity_ah": capacity_ah}
     # The fit's findings are of the pack that was measured, so they are kept apart and unscaled.
     fit = document.get("fit")
@@ -38,30 +36,70 @@ def scale_document(document: Document, cells_series: int, capacity_ah: float) ->
     return scaled
 
 
-def scale_published_sections(
-    document: Mapping[str, Any], voltage_ratio: float, capacity_ratio: float
-) -> dict[str, Document]:
-    """Both sections for a pack of the same cells. The observer's proof carries over exactly."""
-    ratios = {
-        "_per_v": 1.0 / voltage_ratio,  # before "_v", which it ends with
-        "_v": voltage_ratio,
-        "_ohm": voltage_ratio / capacity_ratio,
-        "_a": capacity_ratio,
+def as_another_make(document: Document) -> Document:
+    """The same model, taken as no more than a guess: with the priors of a datasheet."""
+    chemistry, cells, model = (
+        document["chemistry"],
+        document["pack"]["cells_series"],
+        document["model"],
+    )
+    if chemistry not in CHEMISTRIES:
+        return document
+    least_v = np.interp(model["table_soc"], TABLE_SOC, typical_error_v(chemistry, cells))
+    errors = {
+        "error_v": [[rounded(x, 3) for x in np.maximum(row, least_v)] for row in model["error_v"]],
+        "load_error": max(model["load_error"], LOAD_ERROR),
     }
-    return {name: scale_section(document[name], ratios) for name in ("qb", "ekf")}
+    prior = typical_prior(chemistry, cells)
+    # The gauge starts from a typical pack, and learns its way back if these are the very cells.
+    pack = document["pack"]
+    typical = datasheet_sections(Datasheet(chemistry, cells, pack["capacity_ah"]))["model"]
+    change_v = _after_discharge_v(typical) - _after_discharge_v(model)
+    ratio = step_resistance_of(typical, ROOM_C) / step_resistance_of(model, ROOM_C)
+    prior["ocv_change_v"] = [rounded(value, 3) for value in change_v]
+    prior["resistance_change"] = rounded(float(np.clip(ratio, 0.2, 8.0)) - 1, 3)
+    return document | {"model": model | errors, "prior": prior}
 
 
-def scale_section(section: Mapping[str, Any], ratios: Mapping[str, float]) -> Document:
-    """Plain JSON values, each times the ratio for its unit, with the digits that float32 holds."""
-    result: Document = {}
-    for key, value in section.items():
-        if isinstance(value, Mapping):
-            result[key] = scale_section(value, ratios)
-        else:
-            ratio = next((ratio for unit, ratio in ratios.items() if key.endswith(unit)), 1.0)
-            rounded = np.vectorize(lambda number: float(f"{number:.8g}"))
-            result[key] = rounded(np.asarray(value, dtype=float) * ratio).tolist()
-    return result
+def _after_discharge_v(model: Document) -> Floats:
+    """The rested voltage at CORRECTION_SOC, at room temperature."""
+    shift_v, hysteresis_v = (
+        regrid(model, name, np.array([ROOM_C]), 1)[0] for name in ("shift_v", "hysteresis_v")
+    )
+    rested_v: Floats = np.interp(CORRECTION_SOC, model["ocv_soc"], model["ocv_v"])
+    return rested_v + np.interp(CORRECTION_SOC, TABLE_SOC, shift_v - hysteresis_v)
+
+
+def scale_published_sections(
+    document: Document, voltage_ratio: float, capacity_ratio: float
+) -> Document:
+    """Both sections for a pack of the same cells. The observer's proof carries over exactly."""
+    sections = {name: document[name] for name in ("qb", "ekf")}
+    return _scaled(sections, _ratios(voltage_ratio, capacity_ratio))
+
+
+def _ratios(voltage_ratio: float, capacity_ratio: float) -> dict[str, float]:
+    """By the end of a key's name; the first that matches counts."""
+    return {
+        "_cell_v": 1.0,
+        "_per_v": 1.0 / voltage_ratio,
+        "_v": voltage_ratio,
+        "_a": capacity_ratio,
+        "_ah": capacity_ratio,
+        "_ohm": voltage_ratio / capacity_ratio,
+    }
+
+
+def _scaled(section: Document, ratios: dict[str, float]) -> Document:
+    def scale(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return _scaled(value, ratios)
+        if isinstance(value, list):
+            return [scale(key, item) for item in value]
+        ratio = next((ratio for unit, ratio in ratios.items() if key.endswith(unit)), None)
+        return value if ratio is None else rounded(value * ratio, 8)
+
+    return {key: scale(key, value) for key, value in section.items()}
 
 
 def _known_keys(section: Document, state: State) -> Document:
@@ -71,13 +109,3 @@ def _known_keys(section: Document, state: State) -> Document:
         for key, value in section.items()
         if key in fields
     }
-
-
-def _unit(key: str) -> str:
-    return key.rpartition("_")[2]
-
-
-def _times(value: Any, ratio: float) -> Any:
-    if isinstance(value, list):
-        return [_times(item, ratio) for item in value]
-    return float(f"{value * ratio:.7g}")  # the digits that float32 holds

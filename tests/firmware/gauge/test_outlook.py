@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from agvbms._kernels.model.tables import Circuit, model_loaded_voltage
-from agvbms._kernels.outputs.forecast import outlook_voltage
+from agvbms._kernels.model.learned import Learned, learned_loaded_v
+from agvbms._kernels.model.tables import Circuit
 
 
 @pytest.mark.parametrize("noise_c_rate", [0.002, 0.1])
@@ -76,17 +76,10 @@ def test_a_current_limit_takes_the_model_to_the_voltage_limit(
     pack.drive(1200, 0.0)
     current_a = sign * getattr(pack.gauge, name)
     model = profile._parameters.model
-    voltage_v = model_loaded_voltage(
-        Circuit(), model, pack.capacity_ah, pack.gauge.soc, 25.0, 0.0, current_a, 1.0
+    voltage_v = learned_loaded_v(
+        Circuit(), Learned(), model, pack.capacity_ah, pack.gauge.soc, 25.0, 0.0, current_a
     )
     assert voltage_v == pytest.approx(limit_v, abs=0.03)
-
-
-def test_the_borrowed_circuit_is_put_back_whole(rig, profile):
-    state = rig(0.8, "default").gauge._state
-    before = dict(vars(state.default_filter.circuit))
-    outlook_voltage(state.outlook, state.default_filter, profile._parameters, 0.05, 10.0, 80.0)
-    assert vars(state.default_filter.circuit) == before
 
 
 def test_rare_heavy_peaks_on_a_light_load_are_not_taken_for_noise(rig):

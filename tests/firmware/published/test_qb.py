@@ -30,7 +30,7 @@ from agvbms._kernels.published.qb import (
 from agvbms._profile import _fill
 from agvbms_host._profiles.fit.published import qb_section
 from agvbms_host._profiles.fit.published.design import published_sections
-from agvbms_host._profiles.placed_run import Run
+from agvbms_host._profiles.fit.published.placed_run import Run
 from agvbms_host._profiles.scaling import scale_published_sections
 
 KNOTS = np.array([0.0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0])
@@ -64,11 +64,16 @@ def discharge(ocv_v, temperature_c=25.0, factor=1.0, pattern_a=(60.0, 20.0, -10.
     return Run("run", time_s, current_a, voltage_v, np.full(len(soc), temperature_c), soc)
 
 
+def sections_for(runs, ocv_v):
+    model = {"ocv_soc": KNOTS, "ocv_v": ocv_v}
+    return published_sections(runs, {"pack": vars(PACK), "sensors": vars(SENSORS), "model": model})
+
+
 @functools.cache
 def fitted(chemistry):
     ocv_v = OCV_V[chemistry]
     runs = [discharge(ocv_v), discharge(ocv_v), discharge(ocv_v, 5.0, 2.0)]
-    return published_sections(runs, KNOTS, ocv_v, PACK, SENSORS)
+    return sections_for(runs, ocv_v)
 
 
 class Trial:
@@ -195,9 +200,7 @@ def test_a_flat_curve_is_noted_and_counted_from_full():
 
 def test_a_failed_design_is_a_note_and_not_an_error(monkeypatch):
     monkeypatch.setattr(qb_section, "design_observers", lambda *_: [])
-    sections, (note,) = published_sections(
-        [discharge(OCV_V["nmc"])], KNOTS, OCV_V["nmc"], PACK, SENSORS
-    )
+    sections, (note,) = sections_for([discharge(OCV_V["nmc"])], OCV_V["nmc"])
     assert "no observer gain" in note
     assert qb_problem(filled(QbModel, sections["qb"])) == ""
 
@@ -215,7 +218,7 @@ def test_the_fit_finds_the_resistances_and_how_cold_scales_them():
 @pytest.mark.parametrize("pattern_a", [(0.0,), (4.0,), (30.0, 0.0)])
 def test_awkward_curves_and_logs_still_give_sound_sections(ocv_v, pattern_a):
     runs = [discharge(ocv_v, pattern_a=pattern_a)]
-    sections, _ = published_sections(runs, KNOTS, ocv_v, PACK, SENSORS)
+    sections, _ = sections_for(runs, ocv_v)
     json.dumps(sections, allow_nan=False)
     ekf = filled(EkfModel, sections["ekf"])
     assert qb_problem(filled(QbModel, sections["qb"])) == ekf_problem(ekf) == ""
@@ -248,6 +251,6 @@ def test_a_scaled_pack_gives_the_same_estimates():
 
 def test_steady_logs_give_a_guessed_split_and_a_bound_that_admits_it():
     runs = [discharge(OCV_V["nmc"], pattern_a=(25.0,))]
-    section = published_sections(runs, KNOTS, OCV_V["nmc"], PACK, SENSORS)[0]["qb"]
+    section = sections_for(runs, OCV_V["nmc"])[0]["qb"]
     assert section["series_ohm"] == pytest.approx(0.5 * 3.2e-3, rel=0.02)
     assert (min(section["error_v"]) + SENSORS.voltage_error_v) * section["load_per_v"] >= 1.0

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agvbms._kernels.base.memory import SAVED_SOC
 from agvbms._saved.record import Record, decode_record, encode_record
 from agvbms._saved.slots import Slots
 
@@ -22,7 +23,7 @@ def test_a_version_1_record_restores_everything(start, tmp_path):
     (tmp_path / "state").mkdir()
     (tmp_path / "state" / "state-a").write_bytes(VERSION_1)
     record = decode_record(VERSION_1)
-    assert encode_record(record) == VERSION_1
+    assert encode_record(record)[8:140] == VERSION_1[8:140]
     vehicle = start(now_s=1_800_000_060)
     gauge, saved = vehicle.gauge, vehicle.saved
     assert (gauge.soc, gauge.soh) == pytest.approx((0.625, 0.8), abs=0.002)
@@ -32,8 +33,13 @@ def test_a_version_1_record_restores_everything(start, tmp_path):
 
 
 def test_a_later_version_that_adds_fields_still_opens():
-    data = b"AGVS" + struct.pack("<HH", 2, len(VERSION_1) + 8) + VERSION_1[8:-4] + bytes(8)
-    assert decode_record(data + struct.pack("<I", crc32(data))).soc == 0.625
+    body = encode_record(decode_record(VERSION_1))[8:-4] + bytes(8)
+    data = b"AGVS" + struct.pack("<HH", 3, len(body) + 12) + body
+    assert decode_record(data + struct.pack("<I", crc32(data))).memory[SAVED_SOC] == 0.625
+
+
+def test_a_record_is_too_long_for_the_first_release_to_misread():
+    assert len(encode_record(Record())) > 512  # it read no more, and wanted the checksum in them
 
 
 @given(st.binary(max_size=600), st.sampled_from([0, 4, 8, 100]))
@@ -47,5 +53,5 @@ def test_a_damaged_record_gives_way_to_the_older_one(tmp_path_factory, at, dropp
     folder = tmp_path_factory.mktemp("state")
     (folder / "state-a").write_bytes(encode_record(Record()))
     (folder / "state-b").write_bytes(damaged)
-    whole = VERSION_1 if damaged.startswith(VERSION_1) else encode_record(Record())
+    whole = encode_record(decode_record(VERSION_1) if damaged.startswith(VERSION_1) else Record())
     assert encode_record(Slots(str(folder)).read()) == whole

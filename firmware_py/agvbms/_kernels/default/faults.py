@@ -1,4 +1,4 @@
-"""Acts on what the suspects have found, and names the faults."""
+"""Acts on what the fault monitor has found, and names the faults."""
 
 import math
 
@@ -11,36 +11,40 @@ from agvbms._kernels.base.faults import (
     WRONG_PACK,
 )
 from agvbms._kernels.base.language import kernel
-from agvbms._kernels.base.pack import Sensors
 from agvbms._kernels.default.kalman import (
-    BIAS,
-    GAIN,
-    OFFSET,
-    RESISTANCE,
+    CURRENT_OFFSET,
+    INVERSE_CAPACITY,
     SOC,
-    belief_reset,
-    belief_variance,
+    VOLTAGE_OFFSET,
+    kalman_add_noise,
+    kalman_reset,
+    kalman_variance,
 )
 from agvbms._kernels.default.monitor import (
-    LEAST_BLOCKS,
-    Suspect,
-    suspect_admit,
-    suspect_clear,
-    suspect_support,
+    MIN_FAULT_BLOCKS,
+    FaultHypothesis,
+    expected_step_v,
+    hypothesis_admit,
+    hypothesis_size,
+    log_likelihood_ratio,
+    monitor_clear,
 )
-from agvbms._kernels.default.state import Default
-from agvbms._kernels.default.tuning import ALARM, NAMING_MARGIN, SUSPICION
-from agvbms._kernels.model.tables import Model, model_ocv
+from agvbms._kernels.default.priors import prior_offset_variance
+from agvbms._kernels.default.restart import restart_hold, restart_search
+from agvbms._kernels.default.state import HOLDING, Default
+from agvbms._kernels.default.tuning import (
+    ALARM,
+    ALARM_S,
+    FILTER_BLOCK_S,
+    FULL_ODDS,
+    HINT_ODDS,
+    SENSOR_STEP_CELL_V,
+    SUSPICION,
+)
+from agvbms._kernels.profile.parameters import Parameters
 
-ALARM_LASTS_S = 1800.0
-MOST_DISPUTED = 0.2  # of SOC: about what 0.15 V a cell is worth
-DISPUTE_LASTS_S = 28800.0
 CURRENT_FAULTS = CURRENT_BIAS | UNMEASURED_CHARGE
 PARKED_S = 120.0
-LEAST_GAIN = 0.6
-MOST_GAIN = 2.5
-LEAST_RESISTANCE = 0.25
-MOST_RESISTANCE = 6.0
 
 
 @kernel
@@ -52,76 +56,84 @@ def with_fault(faults: int, fault: int, raised: bool, cleared: bool) -> int:
 
 
 @kernel
-def suspected_shift(suspect: Suspect) -> float:
+def suspected_shift(hypothesis: FaultHypothesis) -> float:
     """How far off SOC may be through a fault that is likely, but not yet sure."""
-    share = min(max(suspect_support(suspect) / SUSPICION - 1.0, 0.0), 1.5)
-    return share * suspect.error[SOC] * suspect.pull / suspect.precision
+    weight = min(max(log_likelihood_ratio(hypothesis) / SUSPICION - 1.0, 0.0), 1.5)
+    return weight * hypothesis.error[SOC] * hypothesis_size(hypothesis)
 
 
 @kernel
-def faults_answer_alarm(state: Default) -> None:
+def faults_answer_alarm(state: Default, profile: Parameters) -> None:
     """Once a fault is sure, let the filter estimate it, each kind by its chance."""
-    watch = state.watch
-    current = watch.current_step
-    step = watch.voltage_step
-    by_current = suspect_support(current)
-    by_step = suspect_support(step)
-    leader_blocks = current.blocks if by_current > by_step else step.blocks
-    if max(by_current, by_step) < ALARM or leader_blocks < LEAST_BLOCKS:
+    monitor = state.monitor
+    by_current = log_likelihood_ratio(monitor.current_step)
+    by_voltage = log_likelihood_ratio(monitor.voltage_step)
+    by_string = log_likelihood_ratio(monitor.lost_string)
+    if not 0.0 < hypothesis_size(monitor.lost_string) < 2.5:
+        by_string = 0.0
+    best = max(max(by_current, by_voltage), by_string)
+    blocks = monitor.current_step.blocks if best == by_current else monitor.voltage_step.blocks
+    if best == by_string:
+        blocks = monitor.lost_string.blocks
+    if best < ALARM or blocks < MIN_FAULT_BLOCKS:
         return
-    lead = (by_current - by_step) / NAMING_MARGIN
-    chance = 0.5 + 0.5 * lead / math.sqrt(1.0 + lead * lead)  # that it is the current
-    if chance > 0.5:
-        watch.disputed -= chance * current.error[SOC] * current.pull / current.precision
-    suspect_admit(current, state.belief, chance)
-    suspect_admit(step, state.belief, 1.0 - chance)
-    watch.alarm_s = ALARM_LASTS_S
-    suspect_clear(current)
-    suspect_clear(step)
+    step_v = expected_step_v(profile.model) * hypothesis_size(monitor.voltage_step)
+    if best == by_voltage and step_v > 0.0 and state.quiet_s >= (blocks - 1) * FILTER_BLOCK_S:
+        restart_hold(state, step_v)
+        return
+    if best == by_voltage and abs(step_v) < SENSOR_STEP_CELL_V * profile.pack.cells_series:
+        restart_search(state, HINT_ODDS, FULL_ODDS)
+        return
+    current = math.exp(2.0 * max(by_current - best, -10.0))
+    voltage = math.exp(2.0 * max(by_voltage - best, -10.0))
+    string = math.exp(2.0 * max(by_string - best, -10.0))
+    total = current + voltage + string
+    hypothesis_admit(monitor.current_step, state.kalman, current / total)
+    hypothesis_admit(monitor.voltage_step, state.kalman, voltage / total)
+    hypothesis_admit(monitor.lost_string, state.kalman, string / total)
+    # A loose joint raises the resistance too, and leaves the capacity as it was.
+    kalman_add_noise(state.kalman, INVERSE_CAPACITY, 0.1 * string / total)
+    if best != by_string:
+        monitor.alarm_s = ALARM_S
+    monitor_clear(monitor)
 
 
 @kernel
-def faults_name(
-    state: Default, estimate: Estimate, sensors: Sensors, model: Model, seconds: float
-) -> None:
+def faults_name(state: Default, estimate: Estimate, profile: Parameters, seconds: float) -> None:
     """A sensor is named while its estimated error is surely beyond its declared tolerance."""
-    belief = state.belief
-    watch = state.watch
+    kalman = state.kalman
+    monitor = state.monitor
+    sensors = profile.sensors
     faults = estimate.faults
-    watch.alarm_s = max(watch.alarm_s - seconds, 0.0)
+    monitor.alarm_s = max(monitor.alarm_s - seconds, 0.0)
 
-    if faults & UNMEASURED_CHARGE != 0 and state.quiet_s == 0.0:
-        belief_reset(belief, OFFSET, 0.0, sensors.current_offset_a**2)  # it has left the charger
-        estimate.current_offset_a = 0.0
     offset = abs(estimate.current_offset_a) / sensors.current_offset_a  # as last reported
+    if faults & UNMEASURED_CHARGE != 0 and state.quiet_s == 0.0 and offset > 1.5:
+        # It has left the charger, which the offset stood for.
+        kalman_reset(kalman, CURRENT_OFFSET, 0.0, prior_offset_variance(sensors))
+        offset = 0.0
     sure = abs(estimate.current_offset_a) > 2.0 * estimate.current_offset_sigma_a
     biased = offset > 1.5 if faults & CURRENT_FAULTS != 0 else offset > 2.0 and sure
     faults &= ~CURRENT_FAULTS
-    if biased:
-        # A sensor that reads nothing while the pack fills is not wrong, but bypassed.
-        bypassed = state.quiet_s >= PARKED_S and belief.mean[OFFSET] > 0.0
-        faults |= UNMEASURED_CHARGE if bypassed else CURRENT_BIAS
-    bias = abs(belief.mean[BIAS]) / (sensors.voltage_error_v + 0.5 * model.standing_error_v)
-    sure = belief.mean[BIAS] ** 2 > 6.0 * belief_variance(belief, BIAS)
+    parked = state.quiet_s >= PARKED_S
+    if parked and (state.phase == HOLDING or (biased and kalman.mean[CURRENT_OFFSET] > 0.0)):
+        faults |= UNMEASURED_CHARGE  # a sensor that reads nothing of a charge is bypassed
+    elif biased:
+        faults |= CURRENT_BIAS
+    bias_v = kalman.mean[VOLTAGE_OFFSET]
+    bias = abs(bias_v) / (sensors.voltage_error_v + 0.5 * profile.model.standing_error_v)
+    sure = bias_v * bias_v > 6.0 * kalman_variance(kalman, VOLTAGE_OFFSET)
     faults = with_fault(faults, VOLTAGE_BIAS, bias > 8.0 and sure, bias < 5.0)
-    unknown = watch.alarm_s > 0.0 and not biased and faults & VOLTAGE_BIAS == 0
+    unknown = monitor.alarm_s > 0.0 and faults & (CURRENT_FAULTS | VOLTAGE_BIAS) == 0
     faults = with_fault(faults, SENSOR_UNKNOWN, unknown, True)
 
-    # A drifting voltage looks just like a biased current. While the current is blamed, the
-    # interval also reaches to where the count alone would be; afterwards that doubt fades.
-    if offset > 1.3:
-        credited = belief.mean[OFFSET] * state.sums.steps * state.soc_per_a + belief.mean[SOC]
-        watch.disputed = min(max(watch.disputed - credited, -MOST_DISPUTED), MOST_DISPUTED)
-    elif faults & VOLTAGE_BIAS != 0:
-        # Likewise a voltage that stepped may be another pack's.
-        swapped = belief.mean[BIAS] / (model_ocv(model, 0.9) - model_ocv(model, 0.1))
-        watch.disputed = min(max(swapped, -MOST_DISPUTED), MOST_DISPUTED)
-    elif watch.disputed != 0.0:
-        faded = seconds * MOST_DISPUTED / DISPUTE_LASTS_S
-        watch.disputed -= min(max(watch.disputed, -faded), faded)
-
-    resistance = belief.mean[RESISTANCE]
-    gain = belief.mean[GAIN]
-    foreign = not (0.35 < resistance < 4.0 and 0.7 < gain < 2.2 and state.overdrawn < 0.15)
-    familiar = 0.5 < resistance < 3.0 and 0.8 < gain < 2.0 and state.overdrawn == 0.0
-    estimate.faults = with_fault(faults, WRONG_PACK, foreign, familiar)
+    # How far the pack is from its profile, where 1 is further than ageing and the prior allow.
+    scale = 0.5 * (state.learned.ohmic_scale + state.learned.diffusion_scale)
+    inverse = kalman.mean[INVERSE_CAPACITY]
+    guessed = 30.0 * (profile.prior.resistance_sigma + profile.prior.capacity_sigma)
+    foreign = max(scale / 4.0, 0.35 / scale) / (1.0 + guessed)
+    foreign = max(foreign, max(inverse / 2.2, 0.7 / inverse))
+    wrong = foreign > 1.0 or state.overdrawn > 0.15
+    estimate.faults = with_fault(
+        faults, WRONG_PACK, wrong, foreign < 0.9 and state.overdrawn == 0.0
+    )

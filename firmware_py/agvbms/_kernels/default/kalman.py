@@ -1,31 +1,31 @@
-"""The default estimator's Kalman filter: a mean and a covariance over nine unknowns."""
+"""The default estimator's states, and the algebra of its Kalman filter."""
 
 from agvbms._kernels.base.language import State, Vector, kernel, vector
 
 SOC = 0  # kept as a correction, which each block moves into the charge counter
-START = 1  # the SOC when the gauge started
-OFFSET = 2  # what the current sensor reads at zero, in amperes
-GAIN = 3  # SOC really moved for each unit counted: the profile's capacity over the pack's
-RESISTANCE = 4  # the pack's resistance over the profile's
-POLARISATION = 5  # volts left in the slow branches from before the start
-CURVE = 6  # the error of the rested voltage, in units of the profile's error_v
-LOAD = 7  # the error of the voltage drop, in units of its expected size
-BIAS = 8  # a standing voltage error, in volts
-UNKNOWNS = 9
-COVARIANCES = 45  # the lower triangle, row by row, so it cannot lose its symmetry
-WEIGHED = 4  # the first unknowns, which the hunches copy into the working space
-WEIGHED_COVARIANCES = 10
+CURRENT_OFFSET = 1  # what the current sensor reads at zero, in amperes
+INVERSE_CAPACITY = 2  # the profile's capacity over the pack's, times the sensor's gain error
+OHMIC_SCALE = 3  # these three, and the knots, are the fields of Learned
+DIFFUSION_SCALE = 4
+HYSTERESIS = 5
+VOLTAGE_OFFSET = 6  # a standing error of the voltage sensor, in volts
+POLARISATION = 7  # volts left in the slow branches by a load that the gauge never saw
+OCV_ERROR = 8  # the passing error of the rested voltage, in units of its expected size
+OVERPOTENTIAL_ERROR = 9  # likewise for the voltage drop
+FIRST_KNOT = 10  # of the correction to the OCV curve, in volts
+STATES = 20
+COVARIANCES = 210  # the lower triangle, row by row, so that it cannot lose its symmetry
 
-LEAST_VARIANCE_KEPT = 0.0001  # no one reading divides a variance by more than 1 / this
+MIN_VARIANCE_KEPT = 0.0001  # no one reading divides a variance by more than 1 / this
 
 
-class Belief(State):
-    """What is believed of the unknowns, and working space for one reading."""
+class KalmanState(State):
+    """The mean x and the covariance P, and one reading's H and P·Hᵀ."""
 
-    mean: Vector = vector(UNKNOWNS)
+    mean: Vector = vector(STATES)
     covariance: Vector = vector(COVARIANCES)
-    slopes: Vector = vector(UNKNOWNS)  # of the reading, against each unknown
-    spread: Vector = vector(WEIGHED_COVARIANCES)  # the reading's covariance with each unknown
+    jacobian: Vector = vector(FIRST_KNOT)  # a reading also touches the two knots around it
+    p_ht: Vector = vector(STATES)
 
 
 @kernel
@@ -37,108 +37,125 @@ def packed(row: int, column: int) -> int:
 
 
 @kernel
-def diagonal(unknown: int) -> int:
-    """Where an unknown's variance is kept."""
-    return unknown * (unknown + 3) >> 1
+def diagonal(index: int) -> int:
+    """Where a state's variance is kept."""
+    return index * (index + 3) >> 1
 
 
 @kernel
-def belief_variance(belief: Belief, unknown: int) -> float:
-    """The variance of one unknown."""
-    return belief.covariance[diagonal(unknown)]
+def kalman_variance(kalman: KalmanState, index: int) -> float:
+    """The variance of one state."""
+    return kalman.covariance[diagonal(index)]
 
 
 @kernel
-def belief_reset(belief: Belief, unknown: int, mean: float, variance: float) -> None:
-    """Forget all about one unknown, and start it afresh."""
-    for other in range(UNKNOWNS):
-        belief.covariance[packed(unknown, other)] = 0.0
-    belief.covariance[diagonal(unknown)] = variance
-    belief.mean[unknown] = mean
+def kalman_add_noise(kalman: KalmanState, index: int, variance: float) -> None:
+    """Add process noise to one state."""
+    kalman.covariance[diagonal(index)] += variance
 
 
 @kernel
-def belief_widen(belief: Belief, unknown: int, variance: float) -> None:
-    """Let one unknown wander."""
-    belief.covariance[diagonal(unknown)] += variance
+def kalman_decay(kalman: KalmanState, index: int, kept: float) -> None:
+    """Multiply one state by `kept`."""
+    covariance = kalman.covariance
+    entry = packed(index, 0)
+    for other in range(STATES):
+        covariance[entry] *= kept
+        entry += 1 if other < index else other + 1
+    covariance[diagonal(index)] *= kept
+    kalman.mean[index] *= kept
 
 
 @kernel
-def belief_fade(belief: Belief, unknown: int, kept: float) -> None:
-    """Scale one unknown by `kept`."""
-    covariance = belief.covariance
-    for other in range(UNKNOWNS):
-        covariance[packed(unknown, other)] *= kept
-    covariance[diagonal(unknown)] *= kept
-    belief.mean[unknown] *= kept
+def kalman_reset(kalman: KalmanState, index: int, mean: float, variance: float) -> None:
+    """Forget all about one state, and start it afresh."""
+    for other in range(STATES):
+        kalman.covariance[packed(index, other)] = 0.0
+    kalman.covariance[diagonal(index)] = variance
+    kalman.mean[index] = mean
 
 
 @kernel
-def belief_count(belief: Belief, by_offset: float, by_gain: float) -> None:
-    """Carry the doubt about offset and gain into SOC, which they have moved at these slopes."""
-    covariance = belief.covariance
-    for other in range(UNKNOWNS):
-        covariance[packed(SOC, other)] += (
-            by_offset * covariance[packed(OFFSET, other)]
-            + by_gain * covariance[packed(GAIN, other)]
-        )
-    covariance[0] += (
-        by_offset * covariance[packed(SOC, OFFSET)] + by_gain * covariance[packed(SOC, GAIN)]
-    )
+def kalman_propagate_soc(kalman: KalmanState, by_offset: float, by_capacity: float) -> None:
+    """P = F·P·Fᵀ, where F is the identity but for these two entries in the row of SOC."""
+    covariance = kalman.covariance
+    covariance[0] += by_offset * covariance[1] + by_capacity * covariance[3]
+    covariance[1] += by_offset * covariance[2] + by_capacity * covariance[4]
+    entry = 3
+    for row in range(2, STATES):  # these rows hold all three columns side by side
+        covariance[entry] += by_offset * covariance[entry + 1] + by_capacity * covariance[entry + 2]
+        entry += row + 1
+    covariance[0] += by_offset * covariance[1] + by_capacity * covariance[3]
 
 
 @kernel
-def belief_project(belief: Belief) -> float:
-    """Fill `spread` from `slopes`, and give the variance that the unknowns lend the reading."""
-    covariance = belief.covariance
-    slopes = belief.slopes
-    spread = belief.spread
+def kalman_project(kalman: KalmanState) -> float:
+    """Fill `p_ht` from `jacobian`, and give H·P·Hᵀ, both as yet without the knots."""
+    covariance = kalman.covariance
+    jacobian = kalman.jacobian
+    p_ht = kalman.p_ht
     entry = 0
-    for row in range(UNKNOWNS):
-        slope = slopes[row]
+    for row in range(FIRST_KNOT):
         total = 0.0
         for column in range(row):
-            total += covariance[entry] * slopes[column]
-            spread[column] += covariance[entry] * slope
+            total += covariance[entry] * jacobian[column]
+            p_ht[column] += covariance[entry] * jacobian[row]
             entry += 1
-        spread[row] = total + covariance[entry] * slope
+        p_ht[row] = total + covariance[entry] * jacobian[row]
         entry += 1
+    for row in range(FIRST_KNOT, STATES):
+        total = 0.0
+        for column in range(FIRST_KNOT):
+            total += covariance[entry + column] * jacobian[column]
+        p_ht[row] = total
+        entry += row + 1
     variance = 0.0
-    for row in range(UNKNOWNS):
-        variance += slopes[row] * spread[row]
+    for row in range(FIRST_KNOT):
+        variance += jacobian[row] * p_ht[row]
     return variance
 
 
 @kernel
-def belief_update(belief: Belief, surprise: float, variance: float) -> bool:
-    """Take in a projected reading that is `surprise` above its forecast, with this variance.
+def kalman_project_knots(kalman: KalmanState, place: float) -> float:
+    """Add the two knots around `place` to `p_ht`, and give what they add to H·P·Hᵀ."""
+    covariance = kalman.covariance
+    p_ht = kalman.p_ht
+    lower = FIRST_KNOT + int(place)
+    upper_weight = place - int(place)
+    before = p_ht[lower] + upper_weight * (p_ht[lower + 1] - p_ht[lower])
+    for row in range(STATES):
+        at_lower = covariance[packed(row, lower)]
+        p_ht[row] += at_lower + upper_weight * (covariance[packed(row, lower + 1)] - at_lower)
+    return before + p_ht[lower] + upper_weight * (p_ht[lower + 1] - p_ht[lower])
 
-    False if rounding had spoilt the covariance, which is then repaired.
-    """
-    covariance = belief.covariance
-    spread = belief.spread
+
+@kernel
+def kalman_update(kalman: KalmanState, innovation: float, variance: float) -> bool:
+    """Take in a projected reading. False if rounding had spoilt P, which is then repaired."""
+    covariance = kalman.covariance
+    p_ht = kalman.p_ht
     weight = 1.0 / variance
     sound = True
     entry = 0
-    for row in range(UNKNOWNS):
-        gain = spread[row] * weight
-        belief.mean[row] += gain * surprise
+    for row in range(STATES):
+        gain = p_ht[row] * weight
+        kalman.mean[row] += gain * innovation
         before = covariance[entry + row]
         for column in range(row + 1):
-            covariance[entry] -= gain * spread[column]
-            entry += 1
-        if covariance[entry - 1] < LEAST_VARIANCE_KEPT * before:
-            sound = sound and covariance[entry - 1] > -LEAST_VARIANCE_KEPT * before
-            covariance[entry - 1] = LEAST_VARIANCE_KEPT * before if sound else before
+            covariance[entry + column] -= gain * p_ht[column]
+        entry += row + 1
+        if covariance[entry - 1] < MIN_VARIANCE_KEPT * before:
+            sound = sound and covariance[entry - 1] > -MIN_VARIANCE_KEPT * before
+            covariance[entry - 1] = MIN_VARIANCE_KEPT * before if sound else before
     if not sound:
-        for row in range(UNKNOWNS):
-            belief_reset(belief, row, belief.mean[row], belief_variance(belief, row))
+        for row in range(STATES):
+            kalman_reset(kalman, row, kalman.mean[row], kalman_variance(kalman, row))
     return sound
 
 
 @kernel
-def belief_observe(belief: Belief, unknown: int, value: float, variance: float) -> bool:
-    """Take in a direct reading of one unknown. False as for `belief_update`."""
-    for other in range(UNKNOWNS):
-        belief.spread[other] = belief.covariance[packed(unknown, other)]
-    return belief_update(belief, value - belief.mean[unknown], belief.spread[unknown] + variance)
+def kalman_observe(kalman: KalmanState, index: int, value: float, variance: float) -> bool:
+    """Take in a direct reading of one state. False as for `kalman_update`."""
+    for other in range(STATES):
+        kalman.p_ht[other] = kalman.covariance[packed(index, other)]
+    return kalman_update(kalman, value - kalman.mean[index], kalman.p_ht[index] + variance)

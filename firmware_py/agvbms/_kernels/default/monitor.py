@@ -1,104 +1,124 @@
-"""Looks for a sensor going wrong, by what it would do to the filter's surprises.
+"""Looks for a sudden fault, by what it would do to the filter's innovations.
 
-For each kind of fault, a Suspect follows how far the filter would be from the truth had a fault
-of unit size begun at a certain block. That gives the fault's likeliest size and its odds, and is
-equal to running a second filter (Willsky and Jones's generalised likelihood ratio). A suspect
-whose odds fall below those of a fault beginning now is replaced by that one.
+For each kind, a hypothesis follows how far the filter would be from the truth had a fault of unit
+size begun at a certain block. That gives the fault's likeliest size and its odds, and is equal to
+running a second filter (Willsky and Jones's generalised likelihood ratio). A hypothesis whose odds
+fall below those of a fault beginning now is replaced by that one.
 """
 
 from agvbms._kernels.base.language import State, Vector, kernel, nested, vector
-from agvbms._kernels.default.kalman import UNKNOWNS, Belief
-from agvbms._kernels.default.tuning import KEEP_RATIO, LEAST_FAULT
+from agvbms._kernels.default.kalman import FIRST_KNOT, KalmanState
+from agvbms._kernels.default.tuning import MIN_FAULT, VOLTAGE_FAULT_SPAN
+from agvbms._kernels.model.tables import Model, model_ocv
 
-LEAST_BLOCKS = 6  # a disturbance that passes sooner is no fault
-MOST_BLOCKS = 120
+MIN_FAULT_BLOCKS = 6  # a disturbance that passes sooner is no fault
+MAX_FAULT_BLOCKS = 120
 
 
-class Suspect(State):
+class FaultHypothesis(State):
     """One fault that may have begun. Its size is in units of the size to expect."""
 
-    error: Vector = vector(UNKNOWNS)  # the truth less the filter's mean, for a size of 1
-    precision: float = 1.0  # of its size
-    pull: float = 0.0  # its likeliest size, times the precision
+    error: Vector = vector(FIRST_KNOT)  # the truth less the filter's mean, for a size of 1
+    information: float = 1.0  # one over the variance of its size
+    information_mean: float = 0.0  # its likeliest size, times the above
     blocks: int = 0  # since it began
 
 
-class Watch(State):
-    """The suspects, and what is left of the last alarm."""
+class GlrMonitor(State):
+    """The hypotheses, and what is left of the last alarm."""
 
-    current_step: Suspect = nested(Suspect)
-    voltage_step: Suspect = nested(Suspect)
-    misfit: float = 0.0  # the usual square of the surprise, over its variance
+    current_step: FaultHypothesis = nested(FaultHypothesis)
+    voltage_step: FaultHypothesis = nested(FaultHypothesis)
+    lost_string: FaultHypothesis = nested(FaultHypothesis)  # one of parallel packs drops out
+    misfit: float = 0.0  # the usual square of the innovation, over its variance
     alarm_s: float = 0.0  # counts down
-    disputed: float = 0.0  # how far off SOC is if the current was blamed for a drifting voltage
 
 
 @kernel
-def suspect_clear(suspect: Suspect) -> None:
+def expected_step_v(model: Model) -> float:
+    """The size of voltage step to look for, which is small where the curve is flat."""
+    return VOLTAGE_FAULT_SPAN * (model_ocv(model, 0.9) - model_ocv(model, 0.1))
+
+
+@kernel
+def hypothesis_clear(hypothesis: FaultHypothesis) -> None:
     """Forget the fault."""
-    for unknown in range(UNKNOWNS):
-        suspect.error[unknown] = 0.0
-    suspect.precision = 1.0
-    suspect.pull = 0.0
-    suspect.blocks = 0
+    for index in range(FIRST_KNOT):
+        hypothesis.error[index] = 0.0
+    hypothesis.information = 1.0
+    hypothesis.information_mean = 0.0
+    hypothesis.blocks = 0
 
 
 @kernel
-def suspect_support(suspect: Suspect) -> float:
-    """The log of how much likelier the readings are with the fault; 0 for a trifling one."""
-    size = suspect.pull / suspect.precision
-    return 0.5 * suspect.pull * size if abs(size) > LEAST_FAULT else 0.0
+def monitor_clear(monitor: GlrMonitor) -> None:
+    """Forget every hypothesis."""
+    hypothesis_clear(monitor.current_step)
+    hypothesis_clear(monitor.voltage_step)
+    hypothesis_clear(monitor.lost_string)
 
 
 @kernel
-def suspect_weigh(
-    suspect: Suspect,
-    belief: Belief,
-    unknown: int,
-    size: float,
-    surprise: float,
+def hypothesis_size(hypothesis: FaultHypothesis) -> float:
+    """The fault's likeliest size."""
+    return hypothesis.information_mean / hypothesis.information
+
+
+@kernel
+def log_likelihood_ratio(hypothesis: FaultHypothesis) -> float:
+    """How much likelier the readings are with the fault; 0 for a trifling one."""
+    size = hypothesis_size(hypothesis)
+    return 0.5 * hypothesis.information_mean * size if abs(size) > MIN_FAULT else 0.0
+
+
+@kernel
+def hypothesis_weigh(
+    hypothesis: FaultHypothesis,
+    kalman: KalmanState,
+    onset_v: float,
+    innovation_v: float,
     weight: float,
-    per_variance: float,
-) -> None:
-    """Take in a projected reading. A fault that began now would move `unknown` by `size`.
+    filter_weight: float,
+) -> bool:
+    """Take in a projected reading, which a fault that began now would move by `onset_v`.
 
-    `weight` is the reading's precision as evidence, and `per_variance` the one that the filter
-    is about to give it.
+    `weight` is the reading's precision as evidence, and `filter_weight` the one that the filter
+    is about to give it. True if the fault begins anew: the caller then adds it to `error`.
     """
-    error = suspect.error
-    expected = 0.0
-    for other in range(UNKNOWNS):
-        expected += belief.slopes[other] * error[other]
-    precision = suspect.precision + weight * expected * expected
-    pull = suspect.pull + weight * expected * surprise
-    fresh = belief.slopes[unknown] * size
-    fresh_precision = 1.0 + weight * fresh * fresh
-    fresh_pull = weight * fresh * surprise
+    error = hypothesis.error
+    expected_v = 0.0
+    for index in range(FIRST_KNOT):
+        expected_v += kalman.jacobian[index] * error[index]
+    information = hypothesis.information + weight * expected_v * expected_v
+    mean = hypothesis.information_mean + weight * expected_v * innovation_v
+    onset_information = 1.0 + weight * onset_v * onset_v
+    onset_mean = weight * onset_v * innovation_v
 
     # A fault that is surely small is the model's own error, and must not hold the place.
-    trifling = pull * pull + precision < (LEAST_FAULT * precision) ** 2
-    outdone = pull * pull / precision <= KEEP_RATIO * fresh_pull * fresh_pull / fresh_precision
-    if trifling or outdone or suspect.blocks >= MOST_BLOCKS:
-        suspect_clear(suspect)
-        error[unknown] = size
-        expected = fresh
-        precision = fresh_precision
-        pull = fresh_pull
-    suspect.blocks += 1
-    suspect.precision = precision
-    suspect.pull = pull
-    for other in range(UNKNOWNS):
-        error[other] -= belief.spread[other] * per_variance * expected
+    trifling = mean * mean + information < (MIN_FAULT * information) ** 2
+    outdone = mean * mean * onset_information <= onset_mean * onset_mean * information
+    anew = trifling or outdone or hypothesis.blocks >= MAX_FAULT_BLOCKS
+    if anew:
+        hypothesis_clear(hypothesis)
+        expected_v = onset_v
+        information = onset_information
+        mean = onset_mean
+    hypothesis.blocks += 1
+    hypothesis.information = information
+    hypothesis.information_mean = mean
+    for index in range(FIRST_KNOT):
+        error[index] -= kalman.p_ht[index] * filter_weight * expected_v
+    return anew
 
 
 @kernel
-def suspect_admit(suspect: Suspect, belief: Belief, chance: float) -> None:
-    """Move the filter as far as a fault with this chance calls for, and add its doubt."""
-    size = suspect.pull / suspect.precision
-    doubt = chance * (1.0 / suspect.precision + (1.1 - chance) * size * size)
+def hypothesis_admit(hypothesis: FaultHypothesis, kalman: KalmanState, chance: float) -> None:
+    """Move the filter as far as a fault with this chance calls for, and add its variance."""
+    size = hypothesis_size(hypothesis)
+    variance = chance * (1.0 / hypothesis.information + (1.1 - chance) * size * size)
     entry = 0
-    for row in range(UNKNOWNS):
-        belief.mean[row] += chance * size * suspect.error[row]
+    for row in range(FIRST_KNOT):
+        kalman.mean[row] += chance * size * hypothesis.error[row]
         for column in range(row + 1):
-            belief.covariance[entry] += doubt * suspect.error[row] * suspect.error[column]
+            kalman.covariance[entry] += variance * hypothesis.error[row] * hypothesis.error[column]
             entry += 1

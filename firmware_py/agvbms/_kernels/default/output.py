@@ -1,70 +1,65 @@
-"""Turns the default estimator's belief into what the gauge reports."""
+"""Turns the filter's state into what the gauge reports."""
 
 import math
 
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.faults import WRONG_PACK
 from agvbms._kernels.base.language import NAN, kernel
-from agvbms._kernels.base.pack import Pack, Sensors
-from agvbms._kernels.default.faults import (
-    LEAST_GAIN,
-    MOST_GAIN,
-    suspected_shift,
-)
+from agvbms._kernels.default.faults import suspected_shift
 from agvbms._kernels.default.kalman import (
-    GAIN,
-    OFFSET,
-    RESISTANCE,
+    CURRENT_OFFSET,
+    INVERSE_CAPACITY,
+    OHMIC_SCALE,
     SOC,
-    belief_variance,
+    kalman_variance,
 )
+from agvbms._kernels.default.mixture import mixture_begin, mixture_narrow, mixture_variance
 from agvbms._kernels.default.priors import (
-    hunch_offer,
-    hunches_settle,
-    weighed_mean,
-    weighed_variance,
+    MAX_INVERSE_CAPACITY,
+    MIN_INVERSE_CAPACITY,
+    prior_capacity_variance,
+    prior_offset_variance,
 )
-from agvbms._kernels.default.startup import origin_weigh
-from agvbms._kernels.default.state import BLIND, Default
+from agvbms._kernels.default.restart import search_best_soc, search_reach
+from agvbms._kernels.default.state import SEARCHING, Default
 from agvbms._kernels.default.tuning import (
-    AGEING_ERROR,
-    DEPTH_ERROR,
-    DEVIATIONS,
-    FAIR_GAIN_ODDS,
-    GAIN_ERROR,
-    GOOD_GAIN_ERROR,
-    GOOD_GAIN_ODDS,
-    GOOD_OFFSET_ERROR,
+    DEPTH_SIGMA,
+    FAIR_CAPACITY_ODDS,
+    FULL_SIGMA,
+    GOOD_CAPACITY_ODDS,
     GOOD_OFFSET_ODDS,
-    LEAST_ERROR,
-    OFFSET_ERROR,
+    GOOD_OFFSET_SIGMA,
+    INTERVAL_SIGMAS,
+    MIN_SOC_SIGMA,
+    NEW_PACK_SWEEPS,
+    PAST_LOAD_SIGMA,
 )
 from agvbms._kernels.model.tables import Model, circuit_resistance_ohm
-
-MOST_AGEING = 0.15
-SETTLED_SWEEPS = 50.0  # a pack that has worked this much has a capacity of its own
+from agvbms._kernels.profile.parameters import Parameters
 
 
 @kernel
-def default_weigh(state: Default, sensors: Sensors) -> None:
-    """Weigh every hunch."""
-    belief = state.belief
-    origin_weigh(state)
-    wide = (OFFSET_ERROR * sensors.current_offset_a) ** 2
-    if state.watch.alarm_s == 0.0 and belief_variance(belief, OFFSET) < 1.01 * wide:
-        narrow = (GOOD_OFFSET_ERROR * sensors.current_offset_a) ** 2
-        hunch_offer(belief, OFFSET, GOOD_OFFSET_ODDS, 0.0, narrow, 0.0, wide)
-        hunches_settle(belief, OFFSET)
-    if state.sweeps < SETTLED_SWEEPS:
-        fresh = 1.0 - state.sweeps / SETTLED_SWEEPS
-        wide = GAIN_ERROR**2
-        hunch_offer(belief, GAIN, fresh * FAIR_GAIN_ODDS, 1.0, sensors.current_gain**2, 1.0, wide)
-        hunch_offer(belief, GAIN, fresh * GOOD_GAIN_ODDS, 1.0, GOOD_GAIN_ERROR**2, 1.0, wide)
-        hunches_settle(belief, GAIN)
+def output_mix(state: Default, profile: Parameters) -> None:
+    """Weigh the narrow priors of the current offset and of the capacity."""
+    mixture = state.mixture
+    sensors = profile.sensors
+    mixture_begin(mixture, state.kalman)
+    if state.monitor.alarm_s == 0.0:
+        wide = prior_offset_variance(sensors)
+        narrow = (GOOD_OFFSET_SIGMA * sensors.current_offset_a) ** 2
+        mixture_narrow(mixture, CURRENT_OFFSET, 0.0, wide, wide, 0.0, narrow, GOOD_OFFSET_ODDS)
+    if state.sweeps < NEW_PACK_SWEEPS:
+        new = 1.0 - state.sweeps / NEW_PACK_SWEEPS
+        wide = prior_capacity_variance(profile.prior)
+        good = profile.prior.capacity_sigma**2 + FULL_SIGMA**2
+        fair = min(good + sensors.current_gain**2, wide)
+        fair_odds = new * FAIR_CAPACITY_ODDS
+        good_odds = new * GOOD_CAPACITY_ODDS
+        mixture_narrow(mixture, INVERSE_CAPACITY, 1.0, wide, fair, fair_odds, good, good_odds)
 
 
 @kernel
-def default_allow_for(state: Default, shift: float) -> None:
+def output_allow_for(state: Default, shift: float) -> None:
     """Stretch the interval on the side where a fault may have left the truth."""
     if shift > 0.0:
         state.above += shift
@@ -73,47 +68,55 @@ def default_allow_for(state: Default, shift: float) -> None:
 
 
 @kernel
-def default_report(
-    state: Default, estimate: Estimate, pack: Pack, sensors: Sensors, model: Model
-) -> None:
-    """Set the interval and what has been learned."""
-    belief = state.belief
-    watch = state.watch
-    default_weigh(state, sensors)
-    known = state.origin.phase != BLIND or not math.isnan(state.origin.hint)
-    state.soc_shift = weighed_mean(belief, SOC) if known else NAN
-    variance = weighed_variance(belief, SOC) + LEAST_ERROR**2 + model.soc_error * model.soc_error
-    # Near empty, voltage tells how much is left, and SOC is how much has gone: a pack's capacity
-    # differs from one discharge to the next, so the two cannot be matched more closely than this.
-    # That holds all the more for a pack whose resistance shows that it has aged since the fit.
-    aged = min(abs(belief.mean[RESISTANCE] - 1.0), MOST_AGEING)
-    aged += 1.0 - model.charge_efficiency  # and for one that gasses, whose capacity is less steady
-    depth_error = (DEPTH_ERROR + AGEING_ERROR * aged) * (1.0 - state.counter.total)
-    variance = max(variance, depth_error * depth_error)
-    half_width = DEVIATIONS * math.sqrt(variance)
+def output_interval(state: Default, estimate: Estimate, model: Model) -> None:
+    """Set how far the reported SOC is from the count, and the interval's ends from it."""
+    counted = state.counter.total
+    shift = state.mixture.mean[SOC]
+    variance = mixture_variance(state.mixture, SOC)
+    rival_below = state.rival_below + shift
+    rival_above = state.rival_above - shift
+    if state.phase == SEARCHING:
+        soc = search_best_soc(state)
+        if soc != counted:
+            shift = soc - counted
+            # The load before the search is still left out.
+            variance = state.search.variance + (0.5 * PAST_LOAD_SIGMA) ** 2
+        rival_below = search_reach(state, counted + shift, -1.0)
+        rival_above = search_reach(state, counted + shift, 1.0)
+    state.soc_shift = shift
+    variance += MIN_SOC_SIGMA**2 + model.soc_error * model.soc_error
+    # A pack that gasses keeps its capacity less steadily still.
+    depth_sigma = DEPTH_SIGMA + 0.08 * (1.0 - model.charge_efficiency)
+    half_width = INTERVAL_SIGMAS * math.sqrt(variance + (depth_sigma * (1.0 - counted)) ** 2)
     if estimate.faults & WRONG_PACK != 0:
         half_width = 1.0
-    state.below = half_width
-    state.above = half_width
-    default_allow_for(state, suspected_shift(watch.current_step))
-    default_allow_for(state, suspected_shift(watch.voltage_step))
-    default_allow_for(state, watch.disputed)
+    state.below = max(half_width, rival_below)
+    state.above = max(half_width, rival_above)
+    output_allow_for(state, suspected_shift(state.monitor.current_step))
+    output_allow_for(state, suspected_shift(state.monitor.voltage_step))
+    output_allow_for(state, suspected_shift(state.monitor.lost_string))
 
-    gain = min(max(weighed_mean(belief, GAIN), LEAST_GAIN), MOST_GAIN)
-    estimate.soh = 1.0 / gain
-    estimate.capacity_ah = pack.capacity_ah * estimate.soh
+
+@kernel
+def default_report(state: Default, estimate: Estimate, profile: Parameters) -> None:
+    """Set the interval and what has been learned."""
+    mixture = state.mixture
+    model = profile.model
+    output_mix(state, profile)
+    output_interval(state, estimate, model)
+    inverse = min(max(mixture.mean[INVERSE_CAPACITY], MIN_INVERSE_CAPACITY), MAX_INVERSE_CAPACITY)
+    estimate.soh = 1.0 / inverse
+    estimate.capacity_ah = profile.pack.capacity_ah * estimate.soh
     # Capacity and the sensor's gain show only as a ratio, so the tolerance can never be learned.
-    tolerance = sensors.current_gain * sensors.current_gain / 3.0
-    variance = weighed_variance(belief, GAIN) * estimate.soh * estimate.soh + tolerance
+    tolerance = profile.sensors.current_gain**2 / 3.0
+    variance = mixture_variance(mixture, INVERSE_CAPACITY) / (inverse * inverse) + tolerance
     estimate.capacity_sigma_ah = estimate.capacity_ah * math.sqrt(variance)
-    estimate.current_offset_a = weighed_mean(belief, OFFSET)
-    estimate.current_offset_sigma_a = math.sqrt(weighed_variance(belief, OFFSET))
-    state.resistance_scale = belief.mean[RESISTANCE]
-    if state.origin.phase != BLIND:
-        profile_ohm = circuit_resistance_ohm(state.circuit, model, model.working_a)
-        estimate.resistance_ohm = profile_ohm * state.resistance_scale
-        variance = belief_variance(belief, RESISTANCE) + tolerance
-        estimate.resistance_sigma_ohm = profile_ohm * math.sqrt(variance)
+    estimate.current_offset_a = mixture.mean[CURRENT_OFFSET]
+    estimate.current_offset_sigma_a = math.sqrt(mixture_variance(mixture, CURRENT_OFFSET))
+    if not math.isnan(state.steady_v):
+        estimate.resistance_ohm = circuit_resistance_ohm(state.circuit, model, model.working_a)
+        variance = kalman_variance(state.kalman, OHMIC_SCALE) / state.learned.ohmic_scale**2
+        estimate.resistance_sigma_ohm = estimate.resistance_ohm * math.sqrt(variance + tolerance)
 
 
 @kernel

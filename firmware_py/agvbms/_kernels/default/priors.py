@@ -1,103 +1,107 @@
-"""Weighs the likely special cases against the filter, which itself assumes none of them.
-
-Most gauges start on a full pack or where they stopped, and most sensors are far better than
-their tolerance. A filter that counted on this would be badly wrong when it is not so. Here each
-such hunch is a second, narrow prior for one unknown. The filter's wide posterior says how well
-the data support it, and the reported figures are the mean and variance over all the cases.
-
-The work is done on a copy of the first four unknowns. To save memory the copy lives in the
-Belief's working space: its means and then three sums in `slopes`, its covariance in `spread`.
-"""
+"""Where the filter starts: P₀, from what the profile and the sensors' tolerances declare."""
 
 import math
 
 from agvbms._kernels.base.language import kernel
-from agvbms._kernels.default.kalman import WEIGHED, WEIGHED_COVARIANCES, Belief, diagonal, packed
+from agvbms._kernels.base.pack import Sensors
+from agvbms._kernels.default.kalman import (
+    CURRENT_OFFSET,
+    DIFFUSION_SCALE,
+    FIRST_KNOT,
+    HYSTERESIS,
+    INVERSE_CAPACITY,
+    OHMIC_SCALE,
+    VOLTAGE_OFFSET,
+    diagonal,
+    kalman_reset,
+    packed,
+)
+from agvbms._kernels.default.state import Default
+from agvbms._kernels.default.tuning import (
+    BIAS_SIGMA,
+    CAPACITY_SIGMA,
+    OCV_CORRELATION_KNOTS,
+    OCV_SIGMA_CELL_V,
+    OFFSET_SIGMA,
+    RESISTANCE_CORRELATION,
+    RESISTANCE_SIGMA,
+    SCALE_SIGMA,
+)
+from agvbms._kernels.model.prior import CORRECTION_KNOTS, Prior
+from agvbms._kernels.model.tables import model_ocv
+from agvbms._kernels.profile.parameters import Parameters
 
-SUM_WEIGHT = 4
-SUM_SHIFT = 5  # each case's mean, from the filter's, summed by weight
-SUM_SQUARE = 6  # likewise for its second moment
-MOST_LOG_WEIGHT = 15.0
-
-
-@kernel
-def hunches_begin(belief: Belief) -> None:
-    """Start from the filter's own belief."""
-    for unknown in range(SUM_SQUARE + 1):
-        belief.slopes[unknown] = belief.mean[unknown] if unknown < WEIGHED else 0.0
-    for entry in range(WEIGHED_COVARIANCES):
-        belief.spread[entry] = belief.covariance[entry]
-
-
-@kernel
-def weighed_mean(belief: Belief, unknown: int) -> float:
-    """An unknown's mean over the cases settled so far."""
-    return belief.slopes[unknown]
-
-
-@kernel
-def weighed_variance(belief: Belief, unknown: int) -> float:
-    """And its variance."""
-    return max(belief.spread[diagonal(unknown)], 1e-18)
-
-
-@kernel
-def hunch_offer(
-    belief: Belief,
-    unknown: int,
-    odds: float,
-    value: float,
-    variance: float,
-    prior_mean: float,
-    prior_variance: float,
-) -> None:
-    """Offer the case that `unknown` is near `value`, at `odds` against the filter's own prior."""
-    # What the data alone say is the posterior over the prior: a precision and a pull.
-    posterior = weighed_variance(belief, unknown)
-    precision = max(1.0 / posterior - 1.0 / prior_variance, 0.0)
-    moved = weighed_mean(belief, unknown) - prior_mean
-    pull = moved / prior_variance
-    apart = value - weighed_mean(belief, unknown)
-    kept = 1.0 / (1.0 + precision * variance)
-    support = kept * (pull * pull * variance + (2.0 * pull - precision * apart) * apart)
-    log_weight = 0.5 * (support + pull * moved)
-    if log_weight < -MOST_LOG_WEIGHT:
-        return
-    weight = odds * math.sqrt(kept * prior_variance / posterior)
-    weight *= math.exp(min(log_weight, MOST_LOG_WEIGHT))
-    shift = kept * (apart + pull * variance)
-    belief.slopes[SUM_WEIGHT] += weight
-    belief.slopes[SUM_SHIFT] += weight * shift
-    belief.slopes[SUM_SQUARE] += weight * (shift * shift + kept * variance)
+MIN_INVERSE_CAPACITY = 0.6
+MAX_INVERSE_CAPACITY = 2.5
+MIN_RESISTANCE_SCALE = 0.08
+MAX_RESISTANCE_SCALE = 12.0
 
 
 @kernel
-def hunch_move(belief: Belief, unknown: int, shift: float, kept: float) -> None:
-    """Shift `unknown` and scale its variance; the others follow by their ties to it."""
-    covariance = belief.spread
-    per_variance = 1.0 / weighed_variance(belief, unknown)
-    for row in range(WEIGHED):
-        tie = covariance[packed(row, unknown)] * per_variance
-        belief.slopes[row] += tie * shift
-        if row != unknown:
-            for column in range(row + 1):
-                if column != unknown:
-                    change = (kept - 1.0) * tie * covariance[packed(column, unknown)]
-                    covariance[packed(row, column)] += change
-    for row in range(WEIGHED):
-        covariance[packed(row, unknown)] *= kept
+def prior_offset_variance(sensors: Sensors) -> float:
+    """Of the current offset."""
+    return (OFFSET_SIGMA * sensors.current_offset_a) ** 2
 
 
 @kernel
-def hunches_settle(belief: Belief, unknown: int) -> None:
-    """Merge the cases offered for `unknown` with the filter's own, whose weight is 1."""
-    sums = belief.slopes
-    if sums[SUM_WEIGHT] > 0.0:
-        posterior = weighed_variance(belief, unknown)
-        share = 1.0 / (1.0 + sums[SUM_WEIGHT])
-        shift = sums[SUM_SHIFT] * share
-        variance = (posterior + sums[SUM_SQUARE]) * share - shift * shift
-        hunch_move(belief, unknown, shift, max(variance / posterior, 0.0001))
-    sums[SUM_WEIGHT] = 0.0
-    sums[SUM_SHIFT] = 0.0
-    sums[SUM_SQUARE] = 0.0
+def prior_capacity_variance(prior: Prior) -> float:
+    """Of the inverse capacity. The profile's own figure is the usual case, and this the wide."""
+    return CAPACITY_SIGMA**2 + (2.0 * prior.capacity_sigma) ** 2
+
+
+@kernel
+def priors_new_sensors(state: Default, profile: Parameters) -> None:
+    """Forget what was learned of the sensors."""
+    bias_v = BIAS_SIGMA * profile.sensors.voltage_error_v + profile.model.standing_error_v
+    kalman_reset(state.kalman, CURRENT_OFFSET, 0.0, prior_offset_variance(profile.sensors))
+    kalman_reset(state.kalman, VOLTAGE_OFFSET, 0.0, bias_v * bias_v)
+
+
+@kernel
+def priors_new_pack(state: Default, profile: Parameters) -> None:
+    """Forget what was learned of the pack."""
+    kalman = state.kalman
+    prior = profile.prior
+    kalman_reset(kalman, INVERSE_CAPACITY, 1.0, prior_capacity_variance(prior))
+    variance = max(RESISTANCE_SIGMA, profile.model.load_error) ** 2 + prior.resistance_sigma**2
+    scale = 1.0 + prior.resistance_change
+    variance *= scale * scale
+    kalman_reset(kalman, OHMIC_SCALE, scale, variance)
+    kalman_reset(kalman, DIFFUSION_SCALE, math.sqrt(scale), variance / scale)
+    kalman.covariance[packed(OHMIC_SCALE, DIFFUSION_SCALE)] = (
+        RESISTANCE_CORRELATION * variance / math.sqrt(scale)
+    )
+    floor_v = OCV_SIGMA_CELL_V * profile.pack.cells_series
+    kalman_reset(kalman, HYSTERESIS, 0.0, (floor_v + prior.hysteresis_sigma_v) ** 2)
+    neighbour = math.exp(-1.0 / OCV_CORRELATION_KNOTS)
+    for knot in range(CORRECTION_KNOTS):
+        sigma_v = floor_v + prior.ocv_sigma_v[knot]
+        kalman_reset(kalman, FIRST_KNOT + knot, prior.ocv_change_v[knot], 0.0)
+        entry = diagonal(FIRST_KNOT + knot)
+        for back in range(knot + 1):
+            kalman.covariance[entry - back] = sigma_v * (floor_v + prior.ocv_sigma_v[knot - back])
+            sigma_v *= neighbour
+    middle_v = 0.0
+    for knot in range(3, 8):  # from a quarter to three quarters
+        middle_v += 0.2 * prior.ocv_sigma_v[knot]
+    slope_v = 2.0 * (model_ocv(profile.model, 0.75) - model_ocv(profile.model, 0.25))
+    state.scale_sigma = SCALE_SIGMA * min(middle_v / slope_v, 0.2)
+    state.sweeps = 0.0
+    state.overdrawn = 0.0
+    priors_publish(state)
+
+
+@kernel
+def priors_publish(state: Default) -> None:
+    """Keep the pack's states within what a pack can be, and copy them to `learned`."""
+    mean = state.kalman.mean
+    learned = state.learned
+    inverse = mean[INVERSE_CAPACITY]
+    mean[INVERSE_CAPACITY] = min(max(inverse, MIN_INVERSE_CAPACITY), MAX_INVERSE_CAPACITY)
+    for index in range(OHMIC_SCALE, DIFFUSION_SCALE + 1):
+        mean[index] = min(max(mean[index], MIN_RESISTANCE_SCALE), MAX_RESISTANCE_SCALE)
+    learned.ohmic_scale = mean[OHMIC_SCALE]
+    learned.diffusion_scale = mean[DIFFUSION_SCALE]
+    learned.hysteresis_v = mean[HYSTERESIS]
+    for knot in range(CORRECTION_KNOTS):
+        learned.ocv_v[knot] = mean[FIRST_KNOT + knot]

@@ -2,19 +2,22 @@
 
 from agvbms._kernels.base.counter import Counter
 from agvbms._kernels.base.language import NAN, State, nested
-from agvbms._kernels.default.kalman import Belief
-from agvbms._kernels.default.monitor import Watch
+from agvbms._kernels.default.kalman import KalmanState
+from agvbms._kernels.default.mixture import Mixture
+from agvbms._kernels.default.monitor import GlrMonitor
 from agvbms._kernels.model.dynamics import History, Loads
+from agvbms._kernels.model.learned import Learned
 from agvbms._kernels.model.tables import Circuit
 
-CORRECTION_S = 20.0  # the length of a block
+DAY_S = 86400.0
+NEAR_FULL_SOC = 0.97
+MAX_SOC_VARIANCE = 0.1  # about that of a SOC that may be anything
 QUIET_LOAD = 0.07  # in working currents; a little over the usual offset tolerance
 
-LOST_AFTER_S = 50.0  # a voltage far off for longer than this is another pack's
-
-BLIND = 0  # no voltage has been read since the start or the last gap
-SEARCHING = 1  # watching the load, to judge how polarised the pack began
-TRACKING = 2
+# The phases. restart.py has the moves between them.
+SEARCHING = 0  # counting, while the voltage is set against every SOC
+TRACKING = 1  # the Kalman filter runs
+HOLDING = 2  # the terminals show a charger that the current sensor does not
 
 
 class Sums(State):
@@ -22,52 +25,61 @@ class Sums(State):
 
     steps: int = 0
     current_a: float = 0.0
-    square: float = 0.0  # of the current
+    square_a2: float = 0.0
+    unread_a: float = 0.0  # what may have flowed without being read
     readings: int = 0  # steps with a voltage; the fields below are over these alone
     voltage_v: float = 0.0
     soc: float = 0.0
     loads: Loads = nested(Loads)
 
 
-class Origin(State):
-    """What is known of the SOC at the start, or at the end of the last gap."""
+class Search(State):
+    """What is known before the voltage is heard, and what has been seen since."""
 
-    phase: int = BLIND
-    hint: float = NAN
-    hint_variance: float = 0.0
-    hint_odds: float = 0.0
-    watched_s: float = 0.0  # the load, while searching; a voltage that is far off, while tracking
+    count_odds: float = 0.0  # that the count still holds; 0 if there is none
+    full_odds: float = 0.0  # that the pack is full, against its being anywhere
+    watched_s: float = 0.0
     mean_a: float = 0.0
+    unseen_v: float = 0.0  # the polarisation that an unread charge may have left
+    count_chance: float = NAN  # the results, from the last block
+    full_chance: float = 0.0
+    soc: float = NAN  # if neither of those holds
+    variance: float = 0.0
 
 
 class Default(State):
     """The default estimator's state."""
 
+    phase: int = SEARCHING
     counter: Counter = nested(Counter)
-    belief: Belief = nested(Belief)
-    origin: Origin = nested(Origin)
+    kalman: KalmanState = nested(KalmanState)
+    learned: Learned = nested(Learned)  # a copy of the filter's, for all who read the model
+    mixture: Mixture = nested(Mixture)
+    search: Search = nested(Search)
+    monitor: GlrMonitor = nested(GlrMonitor)
     loads: Loads = nested(Loads)
     history: History = nested(History)
     sums: Sums = nested(Sums)
     circuit: Circuit = nested(Circuit)
-    watch: Watch = nested(Watch)
 
     # Fixed at the start, or set once a block, so that a step is a few multiplications.
-    share1: float = 0.0
-    share2: float = 0.0
-    share3: float = 0.0
-    soc_per_a: float = 0.0
-    steady_v: float = NAN
-    quick_scale: float = 1.0
-    soc_shift: float = 0.0  # from the filter's SOC to the reported one
-    below: float = 1.0
+    fraction1: float = 0.0  # by which each lag closes on the current in a step
+    fraction2: float = 0.0
+    fraction3: float = 0.0
+    soc_per_as: float = 0.0
+    steady_v: float = NAN  # the terminal voltage, less its quick drop
+    soc_shift: float = NAN  # from the count to the reported SOC
+    below: float = 1.0  # from there to each end of the interval
     above: float = 1.0
-    resistance_scale: float = 1.0
 
-    uncounted_s: float = 0.0  # how long the current has been unknown
-    charged_s: float = 0.0  # how long a charger has seemed done
+    rival_below: float = 0.0  # how far from the count the truth may be, if the filter is wrong
+    rival_above: float = 0.0
+    disputed_s: float = 0.0  # how long the voltage has been too far from the model
+    held_v: float = 0.0  # below which HOLDING ends
+    unread_s: float = 0.0  # how long the current has been unknown
     quiet_s: float = 0.0  # how long the sensor has read next to no current
+    charging_s: float = 0.0  # how long it has read a charge
     overdrawn: float = 0.0  # SOC drawn from a pack that should be empty
+    scale_sigma: float = 0.0  # how far the curve may be out of place, until an anchor ties it
     sweeps: float = 0.0
-    lowest_soc: float = 1.0  # since the capacity was last put to the test
-    highest_soc: float = 0.0
+    tested_soc: float = NAN  # where the capacity was last put to the test

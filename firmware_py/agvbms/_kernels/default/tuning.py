@@ -1,82 +1,105 @@
-"""The default estimator's settings: one set for every cell. docs/accuracy.md says how chosen.
+"""Every setting of the default estimator: one set for all packs.
 
-Errors are standard deviations. A "sweep" is a change of 1 in SOC.
+Each comment ends in the setting's origin. `make tune` chooses those marked searched, and
+`make ablation` shows what they are worth. A sweep is a change of 1 in SOC.
 """
 
-# The start
-SEARCH_FULL_ODDS = 0.29
-FIRST_DOUBT = 0.085  # about the load before the first reading, in working currents
-LEAST_DOUBT = 0.13  # likewise, once the load has been watched
-PAST_SHARE = 0.95  # the load before the start, as a share of the load after it ...
-PAST_ERROR = 0.12  # ... and its error
-START_WIDENING = 1.3  # of the search's variance, since the filter reads the same voltage again
+# Time
+FILTER_BLOCK_S = 20.0  # between two updates of the filter; policy
+WATCH_S = 62.0  # for which a load is watched before a search is settled; searched
+BRIEF_GAP_S = 150.0  # a vehicle may work on through this, and is parked in a longer one; policy
+UNKNOWN_GAP_S = 259200.0  # stands for a gap of unknown length: a long weekend; policy
+ALARM_S = 1800.0  # for which an alarm that names no sensor is shown; policy
 
-# The filter's wide priors
-OFFSET_ERROR = 1.2  # in declared tolerances
-BIAS_ERROR = 0.3  # likewise
-GAIN_ERROR = 0.07
-RESISTANCE_ERROR = 0.08
+# Priors, as standard deviations, on top of the profile's own
+OFFSET_SIGMA = 0.7  # declared tolerances; searched
+CAPACITY_SIGMA = 0.07  # a fraction; searched
+RESISTANCE_SIGMA = 0.08  # a fraction; searched
+RESISTANCE_CORRELATION = 0.5  # between the quick resistances and the slow; searched
+OCV_SIGMA_CELL_V = 0.002  # searched
+OCV_CORRELATION_KNOTS = 4.0  # over which two makes' curves differ alike; searched
+BIAS_SIGMA = 0.1  # declared tolerances; searched
+HINT_SIGMA = 0.02  # of SOC; policy
 
-# The narrow priors of the likely cases, and their odds against the wide ones
-FULL_ODDS = 0.5
-FULL_ERROR = 0.002
-HINT_ODDS = 2.0
-HINT_ERROR = 0.02
-UNTOUCHED_ODDS = 20.0  # that the pack sat idle through a gap
-GOOD_OFFSET_ODDS = 1.1
-GOOD_OFFSET_ERROR = 0.04  # in declared tolerances
-FAIR_GAIN_ODDS = 6.0  # that the capacity is the profile's, and the sensor within tolerance
-GOOD_GAIN_ODDS = 14.0  # ... and far within it
-GOOD_GAIN_ERROR = 0.004
+# The narrow priors of the usual cases, and their odds against the wide ones above
+GOOD_OFFSET_ODDS = 1.1  # searched
+GOOD_OFFSET_SIGMA = 0.02  # declared tolerances; searched
+FAIR_CAPACITY_ODDS = 6.0  # that the capacity is the profile's, within the sensor's gain; searched
+GOOD_CAPACITY_ODDS = 23.0  # ... and that the sensor is exact too; searched
+NEW_PACK_SWEEPS = 50.0  # after which a pack has a capacity of its own; policy
 
-# How fast things wander
-COUNT_ERROR = 0.0028  # of SOC, over a sweep
-OFFSET_PER_DAY = 0.037  # in declared tolerances
-GAIN_PER_SWEEP = 0.028
-RESISTANCE_PER_SWEEP = 0.035
-LOSS_ERROR = 0.5  # of the charge lost in charging
+SCALE_SIGMA = 0.6  # of the prior's worth in SOC, which no voltage can narrow; searched
 
-# The model's error, which stays alike over this much SOC and time
-CURVE_MEMORY_SOC = 0.061
-CURVE_MEMORY_S = 90000.0
-QUICK_ERROR = 1.4  # in the profile's load_error
-SLOW_ERROR = 0.57
-LOAD_MEMORY_SOC = 0.03
-LOAD_MEMORY_S = 1200.0
-CHARGE_ERROR = 1.0  # of the drop in a long charge, which logs seldom show at the charger's rate
-BEYOND_LOAD = 0.01
+# Process noise Q, as standard deviations
+COUNT_NOISE = 0.0051  # of SOC, over a sweep; searched
+OFFSET_NOISE = 0.04  # declared tolerances, over a day; searched
+CAPACITY_NOISE = 0.01  # a fraction, over a sweep; searched
+RESISTANCE_NOISE = 0.035  # a fraction, over a sweep; searched
+OCV_NOISE_CELL_V = 0.0003  # over a sweep; searched
+SELF_DISCHARGE_PER_DAY = 0.003  # of SOC; physical
+UNREAD_LOAD = 0.5  # working currents, that may flow while none is read; physical
 
-# One block's reading
-NOISE_CURVE = 0.72
-NOISE_LOAD = 0.084
-NOISE_BEND = 3.3
-SLOPE_SPAN = 2.2  # the OCV's slope is taken across this many of SOC's deviations ...
-LEAST_SPAN = 0.026  # ... and this much more
-BEND_SHARE = 0.36
-GATE = 0.42  # a surprise above this many deviations counts by its sign, not its size
+# The model's passing errors, and the SOC and time over which each stays alike
+OCV_ERROR_SCALE = 0.64  # of the profile's error_v; searched
+OCV_ERROR_SOC = 0.003  # of SOC, by which the curve's features may be out of place; searched
+OCV_MEMORY_SOC = 0.06  # searched
+OCV_MEMORY_S = 69000.0  # searched
+OVERPOTENTIAL_ERROR_SCALE = 1.2  # of the profile's load_error; searched
+OVERPOTENTIAL_MEMORY_SOC = 0.03  # searched
+OVERPOTENTIAL_MEMORY_S = 470.0  # searched
+CHARGE_ERROR = 1.0  # of the drop in a long charge, which logs seldom show; searched
 
-# The interval
-DEVIATIONS = 3.1
-DEPTH_ERROR = 0.007  # of the charge drawn ...
-AGEING_ERROR = 0.08  # ... and more for each unit by which the resistance's scale is off
-LEAST_ERROR = 0.0015
+# Measurement noise R
+NOISE_OCV = 1.2  # of the OCV's passing error; searched
+NOISE_RIPPLE = 1.0  # of load_error, on the drop at the block's RMS current; searched
+NOISE_CURVATURE = 3.3  # of what a straight line misses of the curve; searched
+SLOPE_SIGMAS = 2.2  # the OCV's slope is taken across this many deviations of SOC ...; searched
+SLOPE_SOC = 0.026  # ... and this much more; searched
+COARSE_CELL_V = 0.0077  # searched
+COARSE = 1.0  # searched
+NOISE_LOAD = 1.0  # searched
+HUBER_THRESHOLD = 0.8  # deviations, past which an innovation counts by its sign; searched
+
+# Full charges
+TAPER_FACTOR = 2.0  # the charge to come, over what the overpotential is worth; searched
+MAX_TAPER_SOC = 0.05  # with more to come, a charge is no anchor yet; searched
+EMPTY_DROP = 1.5  # searched
+EMPTY_SOC = 0.03  # searched
+ANCHOR_SIGMAS = 2.5  # a count further off than this was wrong for another reason; searched
+FULL_SIGMA = 0.004  # of SOC; physical
+
+# Searches, after a start or a gap
+FULL_ODDS = 0.5  # that a pack in an unknown state is full; searched
+CHARGED_ODDS = 4.4  # ... and one that changed in a gap; searched
+HINT_ODDS = 2.0  # that a hint is right; policy
+UNTOUCHED_ODDS = 84.0  # that nothing happened in a gap; searched
+PAST_LOAD_SIGMA = 0.13  # working currents; searched
+UNSEEN_CHARGE = 1.0  # polarisation that an unread charge leaves, in voltage steps; searched
+SEARCH_WIDENING = 1.3  # of its variance, as the filter reads that voltage again; searched
+GAP_NOISE = 0.23  # of the variance that the losing hypotheses would add; searched
+OTHER_PACK_SOC = 0.1  # a change in a gap, past which the pack may be another; policy
+SWAP_NOISE = 0.1  # of the prior variance of capacity, that comes back with such a charge; policy
+RIVAL_CHANCE = 0.15  # from which the interval takes in a hypothesis that lost; searched
+
+# A voltage that disputes the SOC
+DISPUTE_SIGMAS = 5.0  # of the model's error, to open the interval; searched
+RULED_OUT_SIGMAS = 2.0  # ... and to close it again; searched
+OTHER_PACK_CELL_V = 0.17  # a jump that no sensor makes; policy
 
 # The fault monitor
-CURRENT_STEP = 0.21  # the size of fault to expect, as a C-rate
-CELL_STEP_V = 0.12
-LEAST_FAULT = 0.56  # of that size
-WATCH_CELL_V = 0.027  # evidence fades where the model's error is above this ...
-WATCH_SOC = 0.0032  # ... counting what this much SOC is worth
-WATCH_AGEING = 0.29  # ... and this share of the drop that is not the profile's
-WATCH_LOW_SOC = 0.12  # and below this, where no two discharges end alike
-WATCH_COLD_C = 8.0  # and below this temperature ...
-WATCH_PER_C = 0.1  # ... at this rate
-WATCH_GASSING = 30.0  # and with a pack's charge losses: the model fits such chemistries worst
-WATCH_FLOOR_V = 0.0016  # a cell's; no reading is better evidence than this
-WATCH_CAP = 3.6  # the most that one reading can say, in variances
-MISFIT = 1.0  # evidence also fades on a pack that always surprises ...
-MISFIT_SHARE = 0.0015  # ... as judged at this rate a block
-KEEP_RATIO = 0.92
-SUSPICION = 1.4  # the support at which the interval starts to allow for a fault
-ALARM = 8.5
-NAMING_MARGIN = 0.79
+CURRENT_FAULT_RATE = 0.21  # the size of fault to expect, as a C-rate; searched
+VOLTAGE_FAULT_SPAN = 0.17  # likewise, of the OCV's rise from 10 to 90 %; searched
+SENSOR_STEP_CELL_V = 0.055  # a smaller step is rather the pack's doing; searched
+MIN_FAULT = 0.63  # of that size; searched
+EVIDENCE_CELL_V = 0.025  # evidence fades where the model's error is above this; searched
+MAX_EVIDENCE = 2.2  # the most that one reading can say, in variances; searched
+MISFIT = 1.6  # searched
+MISFIT_RATE = 0.002  # searched
+EVIDENCE_PRIOR = 30.0  # searched
+SUSPICION = 3.1  # the log-likelihood ratio at which the interval allows for a fault; searched
+ALARM = 8.5  # ... and at which the fault is taken for a fact; searched
+
+# The interval
+INTERVAL_SIGMAS = 2.3  # searched
+MIN_SOC_SIGMA = 0.002  # searched
+DEPTH_SIGMA = 0.0031  # of the charge drawn: no two discharges give the same; searched

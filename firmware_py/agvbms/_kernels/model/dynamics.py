@@ -15,8 +15,9 @@ from agvbms._kernels.model.tables import (
     settled_share,
 )
 
-CURVE_ERROR = 0.64  # in the profile's error_v
-BEYOND_CELL_V = 0.0005  # more for each degree outside the tables
+# What the model's errors grow by, for each degree outside its tables.
+BEYOND_CELL_V = 0.0005
+BEYOND_LOAD_ERROR = 0.01
 
 
 class Loads(State):
@@ -69,15 +70,20 @@ def loads_scale(loads: Loads, factor: float) -> None:
 
 
 @kernel
-def quick_drop_v(circuit: Circuit, loads: Loads) -> float:
-    """The part of the voltage drop that scales with the pack's resistance."""
+def ohmic_drop_v(circuit: Circuit, loads: Loads) -> float:
+    """The part of the voltage drop that answers within seconds."""
     return (
         circuit.ohmic_ohm * loads.current_a
         + circuit.transfer_ohm * loads.transfer_a
         + circuit.branch1_ohm * loads.lag1_a
-        + circuit.branch2_ohm * loads.lag2_a
-        + circuit.branch3_ohm * loads.lag3_a
     )
+
+
+@kernel
+def quick_drop_v(circuit: Circuit, loads: Loads) -> float:
+    """The part that answers within minutes, the above included."""
+    lagged_v = circuit.branch2_ohm * loads.lag2_a + circuit.branch3_ohm * loads.lag3_a
+    return ohmic_drop_v(circuit, loads) + lagged_v
 
 
 @kernel
@@ -96,9 +102,9 @@ def rest_shift_v(circuit: Circuit, history: History) -> float:
 
 @kernel
 def curve_error_v(
-    circuit: Circuit, history: History, pack: Pack, model: Model, charge_error: float
+    circuit: Circuit, history: History, pack: Pack, model: Model, scale: float, charge_error: float
 ) -> float:
-    """The model's error to expect here; it includes this share of a long charge's drop."""
+    """The error to expect here: `scale` times the table's, and a fraction of a charge's drop."""
     unsure = 0.5 * (history.hysteresis_high - history.hysteresis_low)
     charging = min(max(-history.lag4_a / (0.02 * model.working_a), 0.0), 1.0)
     quick_ohm = circuit.ohmic_ohm + circuit.transfer_ohm + circuit.branch2_ohm + circuit.branch3_ohm
@@ -107,11 +113,17 @@ def curve_error_v(
     )
     beyond_c = model_beyond_c(model, history.temperature_c)
     return math.sqrt(
-        (CURVE_ERROR * circuit.error_v) ** 2
+        (scale * circuit.error_v) ** 2
         + (unsure * circuit.hysteresis_v) ** 2
         + charge_v * charge_v
         + (BEYOND_CELL_V * pack.cells_series * beyond_c) ** 2
     )
+
+
+@kernel
+def model_load_error(model: Model, temperature_c: float) -> float:
+    """The fraction by which the voltage drop is expected to be wrong."""
+    return model.load_error + BEYOND_LOAD_ERROR * abs(model_beyond_c(model, temperature_c))
 
 
 @kernel

@@ -172,40 +172,6 @@ def settled_share(time_constants: float) -> float:
     return growth / (1.0 + growth)
 
 
-@kernel
-def model_loaded_voltage(
-    circuit: Circuit,
-    model: Model,
-    capacity_ah: float,
-    soc: float,
-    temperature_c: float,
-    mean_current_a: float,
-    peak_current_a: float,
-    resistance_scale: float,
-) -> float:
-    """The voltage after PEAK_S at the peak current, on top of a long time at the mean.
-
-    `circuit` is working space, and is left holding the tables at that point.
-    """
-    times_s = model.time_constants_s
-    rise_a = peak_current_a - mean_current_a
-    lag3_a = mean_current_a + rise_a * settled_share(PEAK_S / times_s[2])
-    surface = soc - model_depletion(model, capacity_ah, model_cold(model, temperature_c), lag3_a)
-    model_read(circuit, model, surface, temperature_c)
-    drop_v = (
-        circuit.ohmic_ohm * peak_current_a
-        + circuit.transfer_ohm * saturate(peak_current_a, model.transfer_knee_a)
-        + circuit.branch1_ohm * (mean_current_a + rise_a * settled_share(PEAK_S / times_s[0]))
-        + circuit.branch2_ohm * (mean_current_a + rise_a * settled_share(PEAK_S / times_s[1]))
-        + circuit.branch3_ohm * lag3_a
-    )
-    slow_v = circuit.slow3_ohm * saturate(lag3_a, model.slow_knee_a)
-    slow_v += circuit.slow4_ohm * saturate(mean_current_a, model.slow_knee_a)
-    hysteresis_v = circuit.hysteresis_v if mean_current_a < 0.0 else -circuit.hysteresis_v
-    rested_v = model_ocv(model, surface) + circuit.shift_v + hysteresis_v
-    return rested_v - resistance_scale * drop_v - slow_v
-
-
 def model_problem(model: Model) -> str:
     """What makes this section unusable, or ""."""
     count = model.temperature_count

@@ -8,12 +8,12 @@ import math
 
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.language import NAN, State, kernel, nested
-from agvbms._kernels.base.pack import Pack
-from agvbms._kernels.default.state import Default
-from agvbms._kernels.model.tables import model_loaded_voltage
+from agvbms._kernels.base.pack import Pack, pack_floor_v
+from agvbms._kernels.model.cells import Cells, cells_room_below_v
+from agvbms._kernels.model.learned import Learned, learned_loaded_v, learned_ocv
+from agvbms._kernels.model.tables import Circuit, circuit_resistance_ohm
 from agvbms._kernels.outputs.duty import Duty, duty_is_draining, duty_on_charger
 from agvbms._kernels.profile.parameters import Parameters
-from agvbms._kernels.published.qb import qb_ocv
 
 OUTLOOK_TURNS = 9
 OUTLOOK_HURRIED_TURNS = 27  # taken at every step, not every block, when conditions are new
@@ -48,6 +48,8 @@ class Outlook(State):
     point: int = OUTLOOK_SWEEP_POINTS
     expected: Cutoff = nested(Cutoff)
     cautious: Cutoff = nested(Cutoff)
+    circuit: Circuit = nested(Circuit)  # working space
+    least_ohm: float = 1.0  # to a step of current, at the present SOC
     taper_soc: float = 1.0  # where the present charging current reaches max_v
     decay_s: float = OUTLOOK_SLOWEST_DECAY_S  # of the current from there on
     remaining_v: float = NAN  # the mean voltage between now and cut-off
@@ -56,48 +58,23 @@ class Outlook(State):
 @kernel
 def outlook_voltage(
     outlook: Outlook,
-    learned: Default,
+    learned: Learned,
     profile: Parameters,
     soc: float,
     mean_a: float,
     peak_a: float,
 ) -> float:
-    """The model's voltage at the end of a peak, with the resistance that `learned` has found.
-
-    The state has no room for a second circuit, so that estimator's is borrowed and put back.
-    """
-    circuit = learned.circuit
-    ohmic_ohm = circuit.ohmic_ohm
-    transfer_ohm = circuit.transfer_ohm
-    branch1_ohm = circuit.branch1_ohm
-    branch2_ohm = circuit.branch2_ohm
-    branch3_ohm = circuit.branch3_ohm
-    slow3_ohm = circuit.slow3_ohm
-    slow4_ohm = circuit.slow4_ohm
-    hysteresis_v = circuit.hysteresis_v
-    shift_v = circuit.shift_v
-    error_v = circuit.error_v
-    voltage_v = model_loaded_voltage(
-        circuit,
+    """The model's voltage at the end of a peak."""
+    return learned_loaded_v(
+        outlook.circuit,
+        learned,
         profile.model,
         profile.pack.capacity_ah,
         soc,
         outlook.temperature_c,
         mean_a,
         peak_a,
-        learned.resistance_scale,
     )
-    circuit.ohmic_ohm = ohmic_ohm
-    circuit.transfer_ohm = transfer_ohm
-    circuit.branch1_ohm = branch1_ohm
-    circuit.branch2_ohm = branch2_ohm
-    circuit.branch3_ohm = branch3_ohm
-    circuit.slow3_ohm = slow3_ohm
-    circuit.slow4_ohm = slow4_ohm
-    circuit.hysteresis_v = hysteresis_v
-    circuit.shift_v = shift_v
-    circuit.error_v = error_v
-    return voltage_v
 
 
 @kernel
@@ -135,15 +112,15 @@ def cutoff_finish(cutoff: Cutoff) -> None:
 
 
 @kernel
-def outlook_sweep(outlook: Outlook, learned: Default, profile: Parameters, duty: Duty) -> None:
+def outlook_sweep(outlook: Outlook, learned: Learned, profile: Parameters, duty: Duty) -> None:
     """Read one more point of the voltage under the duty's peak, for both cut-offs."""
     soc = float(outlook.point) / OUTLOOK_POINTS
-    ocv_v = qb_ocv(profile.qb, soc)
+    ocv_v = learned_ocv(learned, profile.model, soc)
     growth = outlook_growth(duty, 0.5 * (ocv_v + profile.pack.min_v))
     loaded_v = outlook_voltage(
         outlook, learned, profile, soc, growth * max(0.0, duty.mean_a), growth * duty.peak_a
     )
-    room_v = loaded_v - profile.pack.min_v
+    room_v = loaded_v - max(profile.pack.min_v, pack_floor_v(profile.pack))
     sag_v = max(0.0, ocv_v - loaded_v)
     cutoff_visit(outlook.expected, soc, room_v)
     cutoff_visit(outlook.cautious, soc, room_v - OUTLOOK_CAUTIOUS_SAG * sag_v)
@@ -157,7 +134,7 @@ def outlook_sweep(outlook: Outlook, learned: Default, profile: Parameters, duty:
 
 @kernel
 def outlook_seek_taper(
-    outlook: Outlook, learned: Default, profile: Parameters, current_a: float
+    outlook: Outlook, learned: Learned, profile: Parameters, current_a: float
 ) -> None:
     """One secant step towards the SOC at which a charging current gives max_v."""
     width = 1.0 / OUTLOOK_POINTS
@@ -181,12 +158,14 @@ def outlook_seek_limit(pack: Pack, trial_a: float, shift_v: float, room_v: float
 
 @kernel
 def outlook_limits(
-    outlook: Outlook, learned: Default, estimate: Estimate, profile: Parameters, recent_a: float
+    outlook: Outlook, learned: Learned, estimate: Estimate, profile: Parameters, recent_a: float
 ) -> None:
     """Refine both current limits, each from its last value."""
     pack = profile.pack
     least_a = 0.05 * pack.capacity_ah
     idle_v = outlook_voltage(outlook, learned, profile, estimate.soc, recent_a, 0.0)
+    most_a = OUTLOOK_MAX_C_RATE * pack.capacity_ah
+    outlook.least_ohm = max(circuit_resistance_ohm(outlook.circuit, profile.model, most_a), 1e-9)
 
     trial_a = estimate.discharge_limit_a if estimate.discharge_limit_a > least_a else least_a
     trial_v = outlook_voltage(outlook, learned, profile, estimate.soc, recent_a, trial_a)
@@ -201,8 +180,36 @@ def outlook_limits(
 
 
 @kernel
+def outlook_cap_limits(
+    outlook: Outlook,
+    estimate: Estimate,
+    profile: Parameters,
+    cells: Cells,
+    current_a: float,
+    voltage_v: float,
+) -> None:
+    """Hold the model's limits to the ratings, and to the room that the cells really have now."""
+    pack = profile.pack
+    discharge_a = estimate.discharge_limit_a
+    charge_a = estimate.charge_limit_a
+    if math.isnan(discharge_a + charge_a):
+        return
+    if not math.isnan(current_a + voltage_v):
+        below_v = cells_room_below_v(cells, pack, voltage_v)
+        above_v = pack.max_v - voltage_v - max(cells.high_offset_v, 0.0)
+        discharge_a = min(discharge_a, current_a + below_v / outlook.least_ohm)
+        charge_a = min(charge_a, above_v / outlook.least_ohm - current_a)
+    if pack.max_discharge_a > 0.0:
+        discharge_a = min(discharge_a, pack.max_discharge_a)
+    if pack.max_charge_a > 0.0:
+        charge_a = min(charge_a, pack.max_charge_a)
+    estimate.discharge_limit_a = max(discharge_a, 0.0)
+    estimate.charge_limit_a = max(charge_a, 0.0)
+
+
+@kernel
 def outlook_take_turn(
-    outlook: Outlook, learned: Default, estimate: Estimate, profile: Parameters, duty: Duty
+    outlook: Outlook, learned: Learned, estimate: Estimate, profile: Parameters, duty: Duty
 ) -> None:
     """Advance the next search."""
     if math.isnan(estimate.soc):
@@ -241,11 +248,16 @@ def outlook_time_to_full(
 
 @kernel
 def outlook_times_to_empty(
-    outlook: Outlook, estimate: Estimate, duty: Duty, counted_down_s: float, elapsed_s: float
+    outlook: Outlook,
+    estimate: Estimate,
+    duty: Duty,
+    counted_down_s: float,
+    elapsed_s: float,
+    early_soc: float,
 ) -> None:
     """Both figures. `counted_down_s` is the last one less the time since, or NaN."""
     expected_a = duty.mean_a * outlook_growth(duty, outlook.remaining_v)
-    cutoff_soc = max(outlook.expected.soc, outlook.cautious.soc)
+    cutoff_soc = max(outlook.expected.soc, outlook.cautious.soc) + early_soc
     cautious_ah = max(0.0, estimate.soc_low - cutoff_soc) * estimate.capacity_ah
     # The cautious figure takes no credit for a learned offset, which may be the model's error.
     credit_a = estimate.current_offset_a if estimate.current_offset_a > 0.0 else 0.0
@@ -268,14 +280,25 @@ def outlook_withdraw(estimate: Estimate) -> None:
 
 @kernel
 def outlook_publish(
-    outlook: Outlook, estimate: Estimate, pack: Pack, duty: Duty, voltage_v: float, elapsed_s: float
+    outlook: Outlook,
+    estimate: Estimate,
+    pack: Pack,
+    duty: Duty,
+    voltage_v: float,
+    elapsed_s: float,
+    early_soc: float,
 ) -> None:
-    """Work out the figures from the present SOC and wherever the searches stand."""
+    """Work out the figures from the present SOC and wherever the searches stand.
+
+    `early_soc` is by how much this pack has been seen to cut off sooner than its model.
+    """
     counted_down_s = estimate.time_to_empty_s - elapsed_s
     outlook_withdraw(estimate)
     if not (outlook.remaining_v > 0.0 and estimate.capacity_ah > 0.0 and estimate.soc >= 0.0):
         return
-    estimate.usable_ah = max(0.0, estimate.soc - outlook.expected.soc) * estimate.capacity_ah
+    estimate.usable_ah = (
+        max(0.0, estimate.soc - outlook.expected.soc - early_soc) * estimate.capacity_ah
+    )
     estimate.usable_wh = estimate.usable_ah * outlook.remaining_v
     if duty_on_charger(duty):
         tapering = voltage_v >= OUTLOOK_HELD_SHARE * pack.max_v
@@ -285,4 +308,4 @@ def outlook_publish(
         return
     outlook.decay_s = OUTLOOK_SLOWEST_DECAY_S
     if duty_is_draining(duty, pack):
-        outlook_times_to_empty(outlook, estimate, duty, counted_down_s, elapsed_s)
+        outlook_times_to_empty(outlook, estimate, duty, counted_down_s, elapsed_s, early_soc)

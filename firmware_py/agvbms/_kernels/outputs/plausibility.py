@@ -16,8 +16,8 @@ from agvbms._kernels.base.faults import (
     VOLTAGE_STUCK,
 )
 from agvbms._kernels.base.language import NAN, State, kernel, nested
-from agvbms._kernels.base.pack import Pack
-from agvbms._kernels.model.temperature import FACTOR_KNOTS
+from agvbms._kernels.base.pack import Pack, Sensors
+from agvbms._kernels.model.tables import TABLE_KNOTS
 from agvbms._kernels.profile.parameters import Parameters
 
 SCREEN_PERSIST_S = 5.0
@@ -57,6 +57,8 @@ class Screen(State):
 
     current: Channel = nested(Channel)
     voltage: Channel = nested(Channel)
+    least_ohm: float = 0.0
+    least_change_v: float = NAN  # the converter's step, as far as the readings have shown it
     last_c: float = NAN
     temperature_trouble_steps: float = 0.0
     current_spiked: bool = False  # a second reading far from the last is a real change
@@ -127,16 +129,27 @@ def screen_thaw(channel: Channel, estimate: Estimate, stuck_fault: int) -> None:
 
 
 @kernel
-def screen_least_ohm(profile: Parameters) -> float:
-    """The series resistance of the pack at its warmest."""
-    return profile.qb.series_ohm * profile.qb.temperature.factor[FACTOR_KNOTS - 1]
+def screen_start(screen: Screen, profile: Parameters) -> None:
+    """Find the least resistance that the pack may have: at its warmest, and half charged."""
+    model = profile.model
+    entry = (model.temperature_count - 1) * TABLE_KNOTS + (TABLE_KNOTS >> 1)
+    series_ohm = model.ohmic_ohm[entry] + 0.5 * model.transfer_ohm[entry]
+    screen.least_ohm = series_ohm / (1.0 + 4.0 * profile.prior.resistance_sigma)
+
+
+@kernel
+def screen_voltage_blur_v(screen: Screen, sensors: Sensors) -> float:
+    """The change that a voltage reading may hide, or show without cause."""
+    blur_v = max(sensors.voltage_error_v, sensors.voltage_step_v)
+    return screen.least_change_v if screen.least_change_v > blur_v else blur_v
 
 
 @kernel
 def screen_stuck_current_evidence(screen: Screen, profile: Parameters, change_v: float) -> float:
     """A steady current moves voltage one way; jumps to and fro mean that the load is changing."""
-    jump_v = max(3.0 * profile.sensors.voltage_error_v, 0.004 * profile.pack.max_v)
-    if abs(change_v) > jump_v and (change_v > 0.0) != screen.voltage_jumped_up:
+    jump_v = max(2.9 * screen_voltage_blur_v(screen, profile.sensors), 0.004 * profile.pack.max_v)
+    hiccups = screen.voltage.last > profile.model.rested_full_v  # as a charger does on a full pack
+    if abs(change_v) > jump_v and not hiccups and (change_v > 0.0) != screen.voltage_jumped_up:
         screen.voltage_jumped_up = change_v > 0.0
         return SCREEN_STUCK_CURRENT_EVENT
     return -profile.pack.step_s / SCREEN_EVIDENCE_LIFE_S
@@ -147,9 +160,11 @@ def screen_stuck_voltage_evidence(screen: Screen, profile: Parameters, change_a:
     """Voltage must answer a step of current or a long discharge, unless it is held at a limit."""
     pack = profile.pack
     free = 1.02 * pack.min_v < screen.voltage.last < 0.99 * pack.max_v
-    if free and abs(change_a) * screen_least_ohm(profile) > 2.0 * profile.sensors.voltage_error_v:
+    blur_v = screen_voltage_blur_v(screen, profile.sensors)
+    if free and abs(change_a) * screen.least_ohm > 2.0 * blur_v:
         return SCREEN_STUCK_VOLTAGE_EVENT
-    if not math.isnan(change_a) and screen.current.last > profile.sensors.current_offset_a:
+    fine = blur_v < 0.002 * pack.max_v or blur_v == profile.sensors.voltage_error_v
+    if fine and not math.isnan(change_a) and screen.current.last > profile.sensors.current_offset_a:
         return screen.current.last * pack.step_s / (3600.0 * pack.capacity_ah * SCREEN_STUCK_SOC)
     return 0.0
 
@@ -196,7 +211,7 @@ def screen_step(
     spike = False
     if not current_ok:  # beyond any that the fit saw, so the voltage has to bear it out
         limit_a = max(SCREEN_MAX_C_RATE * pack.capacity_ah, 2.0 * profile.qb.max_current_a)
-        unanswered = abs(change_v) < 0.1 * screen_least_ohm(profile) * abs(change_a)
+        unanswered = abs(change_v) < 0.1 * screen.least_ohm * abs(change_a)
         spike = unanswered and abs(change_a) > pack.capacity_ah and not screen.current_spiked
         current_ok = abs(current_a) <= limit_a and not spike
     screen.current_spiked = spike
@@ -218,6 +233,8 @@ def screen_step(
     )
     if not voltage_ok:
         change_v = NAN
+    if abs(change_v) > 1e-5 * pack.max_v and not abs(change_v) >= screen.least_change_v:
+        screen.least_change_v = abs(change_v)
 
     if change_a == 0.0:
         evidence = screen_stuck_current_evidence(screen, profile, change_v)

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from agvbms import Profile
+from agvbms._kernels.model.learned import Learned, learned_loaded_v
 from agvbms._kernels.model.tables import Circuit as Tables
-from agvbms._kernels.model.tables import circuit_resistance_ohm, model_loaded_voltage, model_read
+from agvbms._kernels.model.tables import circuit_resistance_ohm, model_read
 from agvbms_hil._bench.setup.bench_file import BOARD, BenchFile
 from agvbms_hil._bench.setup.pack import Pack
 from agvbms_hil._bench.setup.plan import Plan, charges, draws
@@ -181,8 +182,8 @@ def look_alike(profile: Profile) -> PackDesign:
         volts.append(ocv_v + tables.shift_v)
     load_a = model.working_a / 2
     rested_v, loaded_v = (
-        model_loaded_voltage(
-            tables, model, profile.capacity_ah, 0.6, temperature_c, amps, amps, 1.0
+        learned_loaded_v(
+            tables, Learned(), model, profile.capacity_ah, 0.6, temperature_c, amps, amps
         )
         for amps in (0.0, load_a)
     )

@@ -228,7 +228,9 @@ def _expect_v(belief: Any, setting: Any, surface: float) -> float:
     slopes[VOLTAGE_FAULT] = 1.0
     slopes[SERIES] = noise.series_share * series_v
     slopes[BRANCHES] = noise.branch_share * (quick_v - series_v + slow_v)
-    slopes[CURVE] = noise.curve_share * curve_error_v(circuit, history, setting.pack, model, 0.0)
+    slopes[CURVE] = noise.curve_share * curve_error_v(
+        circuit, history, setting.pack, model, 0.64, 0.0
+    )
     voltage_v = ocv_v + rest_shift_v(circuit, history) - quick_v - slow_v
     for state in range(VOLTAGE_FAULT, STATES):
         voltage_v += slopes[state] * belief.mean[state]

@@ -16,9 +16,18 @@ from agvbms._kernels.model.tables import ROOM_C
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 from agvbms_host._profiles.fit import signals
-from agvbms_host._profiles.fit.grid import OCV_SOC, Indices, interpolation_matrix, locate
 from agvbms_host._profiles.fit.signals import lag, saturate, steps_s
-from agvbms_host._profiles.fit.survey import Survey
+from agvbms_host._profiles.fit.survey import Survey, soc_from_voltage
+from agvbms_host._profiles.grid import (
+    OCV_SOC,
+    RESISTANCE_PER_C,
+    SLOW_KNEE,
+    TIME_CONSTANTS_S,
+    Indices,
+    interpolation_matrix,
+    locate,
+)
+from agvbms_host._profiles.typical import CORRECTION_SOC
 
 Matrix = Any  # dense or sparse; SciPy's stubs do not allow for mixing them
 
@@ -26,7 +35,10 @@ NODE_SPACING_S = 6 * 3600.0
 _FULL_ERROR = 0.002
 _DRIFT_PER_H = 0.002
 _DRIFT_PER_SWEEP = 0.005
-_GAP_ERROR = 0.05
+_CUT_OFF_SHARE = 1.05  # of min_v
+_CUT_OFF_ERROR = 0.01
+_GAP_ERROR = 0.02
+_CURVE_CORRELATION_SOC = 0.3
 _VOLTAGE_ERROR_V = 0.015
 _READINGS_PER_SWEEP = 15.0  # model error is correlated, so a sweep holds few independent ones
 _MOST_ROWS = 20_000
@@ -55,11 +67,14 @@ class Track:
         return counted + np.interp(time_s, time_s[self.nodes], self.correction)
 
 
-def soc_from_voltage(log: Log, resistance_ohm: float, curve_v: Floats) -> Floats:
-    """A rough SOC for each row, from its voltage alone."""
-    rested_v = log.voltage_v + 1.5 * resistance_ohm * log.current_a
-    soc: Floats = np.interp(rested_v, np.maximum.accumulate(curve_v), OCV_SOC)
-    return soc
+def cut_off(track: Track, survey: Survey) -> tuple[Indices, Floats]:
+    """The emptiest row that reaches the lower limit, if any does, and about what SOC it has."""
+    rows = np.flatnonzero(track.log.voltage_v < _CUT_OFF_SHARE * survey.min_v)
+    if len(rows):
+        rows = rows[[np.argmax(track.drawn_ah[rows])]]
+    # Resistance climbs towards empty, so the harder the load, the more is left.
+    rate = track.log.current_a[rows].clip(0) * 0.02 / max(np.ptp(track.drawn_ah), 1e-9)
+    return rows, soc_from_voltage(track.log, track.resistance_ohm, survey.curve_v)[rows] + rate
 
 
 def _first_guess(track: Track, capacity_ah: float, curve_v: Floats) -> None:
@@ -85,12 +100,14 @@ def align(
     tracks: Sequence[Track],
     survey: Survey,
     capacity_ah: float,
-    curve_v: Floats,
-    curve_error_v: float,
-    *,
-    free_capacity: bool,
-) -> float:
-    """Move every track's corners, and perhaps the capacity, by Gauss-Newton steps."""
+    capacity_sigma: float,
+) -> tuple[float, float]:
+    """Move every track's corners, and the capacity within its prior, by Gauss-Newton steps.
+
+    Gives the capacity, and its deviation as a fraction.
+    """
+    curve_v, expected_ah = survey.curve_v, capacity_ah
+    capacity_weight = max(capacity_sigma, 1e-6) ** -2
     for track in tracks:
         if len(track.nodes):
             _first_guess(track, capacity_ah, curve_v)
@@ -100,13 +117,11 @@ def align(
     drawn = np.concatenate([track.drawn_ah[r] for track, r in zip(tracks, rows, strict=True)])
     spread = sparse.block_diag([_spread(t, r) for t, r in zip(tracks, rows, strict=True)], "csr")
     error_v = _VOLTAGE_ERROR_V * survey.cells_series
-    bends = np.diff(np.eye(len(_CURVE_KNOTS)), 2, axis=0) * 2
+    sigma_v = np.interp(_CURVE_KNOTS, CORRECTION_SOC, survey.curve_sigma_v)
+    alike = np.exp(-np.abs(_CURVE_KNOTS[:, None] - _CURVE_KNOTS) / _CURVE_CORRELATION_SOC)
     loads = inputs.shape[1] * len(_RESISTANCE_KNOTS)
     model_prior: Matrix = sparse.block_diag(
-        [
-            (np.eye(len(_CURVE_KNOTS)) / 4 + bends.T @ bends) / curve_error_v**2,
-            np.eye(loads) / (10 * error_v) ** 2,
-        ]
+        [np.linalg.inv(alike * np.outer(sigma_v, sigma_v)), np.eye(loads) / (10 * error_v) ** 2]
     )
     model = np.zeros(model_prior.shape[0])
     robust: Floats = np.ones(len(weight))
@@ -131,20 +146,22 @@ def align(
         jacobian: Matrix = sparse.hstack(columns, "csr")
         weighted = jacobian.multiply((weight * robust / error_v**2)[:, None]).T
         ties, misses = _ties(tracks, survey, capacity_ah)
-        damping = np.append(np.full(spread.shape[1], 10.0), 10.0 if free_capacity else 1e12)
+        damping = np.append(np.full(spread.shape[1], 10.0), capacity_weight)
         matrix = weighted @ jacobian + sparse.block_diag(
             [model_prior, ties.T @ ties + sparse.diags(damping)]
         )
         vector = weighted @ residual_v + np.concatenate([-model_prior @ model, ties.T @ misses])
+        vector[-1] += capacity_weight * np.log(capacity_ah / expected_ah)
         change = spsolve(sparse.csc_matrix(matrix), vector)
         change *= min(1.0, 0.1 / max(np.abs(change[len(model) :]).max(), 1e-9))
         model += change[: len(model)]
         moves = np.split(change[len(model) : -1], np.cumsum([len(t.nodes) for t in tracks]))
         for track, move in zip(tracks, moves, strict=False):
             track.correction += move
-        if free_capacity:
+        if capacity_sigma:
             capacity_ah /= 1 + float(change[-1])
-    return capacity_ah
+    last = np.append(np.zeros(len(vector) - 1), 1.0)
+    return capacity_ah, float(np.sqrt(spsolve(sparse.csc_matrix(matrix), last)[-1]))
 
 
 def _extended(curve_v: Floats, soc: Floats) -> Floats:
@@ -160,11 +177,11 @@ def _pick(
     step_s = np.minimum(steps_s(log.time_s), DEFAULT_MAX_GAP_S)
     load = log.current_a / (survey.chemistry.working_rate * capacity_ah)
     past = 0.0 if 0 in track.full else signals.past_current_a(log.time_s, load, 1.0)
-    lagged = [lag(load, steps_s(log.time_s), tau_s, past) for tau_s in signals.TIME_CONSTANTS_S]
+    lagged = [lag(load, steps_s(log.time_s), tau_s, past) for tau_s in TIME_CONSTANTS_S]
     sweeps = np.cumsum((np.abs(lagged[2]) * survey.chemistry.working_rate + 0.01) * step_s / 3600)
     rows = np.unique(np.searchsorted(sweeps, np.linspace(0, sweeps[-1], count, endpoint=False)))
-    cold = np.exp(signals.RESISTANCE_PER_C * (ROOM_C - log.temperature_c[rows]))
-    slow = saturate(lagged[3], signals.SLOW_KNEE)
+    cold = np.exp(RESISTANCE_PER_C * (ROOM_C - log.temperature_c[rows]))
+    slow = saturate(lagged[3], SLOW_KNEE)
     inputs = np.column_stack([column[rows] for column in (load, lagged[1], lagged[2], slow)])
     inputs = np.column_stack([inputs, inputs * (cold - cold.mean())[:, None] / cold.mean()])
     inputs[:, :4] *= cold.mean()
@@ -201,12 +218,21 @@ def _ties(
             np.cumsum(_DRIFT_PER_SWEEP * abs(step) - loss * step.clip(max=0))[track.nodes]
         )
         gap = (np.diff(track.nodes) == 1) & (hours * 3600 > DEFAULT_MAX_GAP_S)
-        drift = np.where(gap, _GAP_ERROR, np.hypot(_DRIFT_PER_H * hours, moved) + 1e-4)
+        # Nearly always nothing happened in a gap, and now and then the pack was charged.
+        gap_error = np.hypot(_GAP_ERROR, np.diff(track.correction))
+        drift = np.where(gap, gap_error, np.hypot(_DRIFT_PER_H * hours, moved) + 1e-4)
         walk = sparse.diags(1 / drift) @ (nodes[1:] - nodes[:-1]) if len(drift) else nodes[:0]
         full = nodes[np.searchsorted(track.nodes, track.full)] / _FULL_ERROR
-        blocks.append(sparse.vstack([walk, full]))
+        last, last_soc = cut_off(track, survey)
+        last_error = _CUT_OFF_ERROR + 0.5 * last_soc
+        blocks.append(
+            sparse.vstack([walk, full, _spread(track, last).multiply(1 / last_error[:, None])])
+        )
         by_capacity += [0 * drift, -track.drawn_ah[track.full] / capacity_ah / _FULL_ERROR]
-        misses += [-walk @ track.correction, (1 - track.soc(capacity_ah)[track.full]) / _FULL_ERROR]
+        by_capacity.append(-track.drawn_ah[last] / capacity_ah / last_error)
+        soc = track.soc(capacity_ah)
+        misses += [-walk @ track.correction, (1 - soc[track.full]) / _FULL_ERROR]
+        misses.append((last_soc - soc[last]) / last_error)
     if not blocks:
         return sparse.csr_matrix((0, 1)), np.zeros(0)
     columns: list[Matrix] = [sparse.block_diag(blocks), np.concatenate(by_capacity)[:, None]]

@@ -3,15 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from agvbms_host._arrays import Floats
+from agvbms._kernels.model.prior import CORRECTION_KNOTS
 from agvbms_host._errors import InputError
-from agvbms_host._profiles.fit import signals
-from agvbms_host._profiles.fit.grid import TABLE_SOC, interpolation_matrix
 from agvbms_host._profiles.fit.settings import FitSettings
-
-_CELL_ERROR_V_PER_C = 0.002  # beyond the base profile's temperatures
 
 
 def inherit(settings: FitSettings) -> FitSettings:
@@ -32,20 +26,14 @@ def inherit(settings: FitSettings) -> FitSettings:
             f"{pack['capacity_ah']:g} Ah. Scale it to your pack with `agvbms profiles` first."
         )
     known = {**pack, **base["sensors"]}
+    known = {key: value for key, value in known.items() if hasattr(settings, key)}
     return replace(
         settings, **{key: known[key] for key in known if getattr(settings, key, 0) is None}
     )
 
 
-def regrid(base: dict[str, Any], name: str, knots_c: Floats, cells: int) -> Floats:
-    """A base profile's table at other temperatures, extended as the gauge would extend it."""
-    base_c = np.array(base["table_temperature_c"])
-    table: Floats = np.array(base[name]).reshape(len(base_c), -1)
-    table = interpolation_matrix(base_c, knots_c) @ table
-    table = table @ interpolation_matrix(np.array(base["table_soc"]), TABLE_SOC).T
-    beyond_c = (np.clip(knots_c, base_c[0], base_c[-1]) - knots_c)[:, None]
-    if name.endswith("_ohm"):
-        table *= np.exp(signals.RESISTANCE_PER_C * beyond_c)
-    elif name == "error_v":
-        table += _CELL_ERROR_V_PER_C * cells * np.abs(beyond_c)
-    return table
+def prior_of(document: dict[str, Any]) -> dict[str, Any]:
+    """A profile's "prior" section. One that has none was measured on its pack."""
+    none = {"capacity_sigma": 0.0, "resistance_sigma": 0.0, "hysteresis_sigma_v": 0.0}
+    curves = {key: [0.0] * CORRECTION_KNOTS for key in ("ocv_sigma_v", "ocv_change_v")}
+    return {**none, **curves, **document.get("prior", {})}

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from agvbms_host._cli import console
+from agvbms_host._errors import InputError
 from agvbms_host._logs.flags import with_log_flags
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles.chemistry import CHEMISTRIES
@@ -16,8 +17,10 @@ def command(
     logs: Annotated[
         list[Path], Argument(metavar="LOG...", help="Slow tests, pulse tests or drive logs.")
     ],
-    chemistry: Annotated[str, Option(help=f"One of {', '.join(CHEMISTRIES)}.")],
     output: Annotated[Path, Option("--output", "-o", metavar="PROFILE", help="The file to write.")],
+    chemistry: Annotated[
+        str | None, Option(help=f"One of {', '.join(CHEMISTRIES)}. Not needed with --from.")
+    ] = None,
     capacity_ah: Annotated[
         float | None, Option(help="Sets the SOC scale. Default: measured from the logs.")
     ] = None,
@@ -37,6 +40,9 @@ def command(
         float | None, Option(help="Its worst voltage error. Default: 5 mV a cell.")
     ] = None,
     step_s: Annotated[float | None, Option(help="The gauge's fixed step. Default: 1.")] = None,
+    published: Annotated[
+        bool, Option("--published", help="With --from, also say how qb and ekf will do.")
+    ] = False,
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
     log_options: LogOptions = NO_OPTIONS,
 ) -> None:
@@ -47,8 +53,11 @@ def command(
     from agvbms_host._profiles.store import read_document, write_document
 
     refuse_overwriting([output], logs)
+    base_document = None if base is None else read_document(base)
+    if chemistry is None and base_document is None:
+        raise InputError(f"give --chemistry ({', '.join(CHEMISTRIES)}), or a profile with --from.")
     settings = FitSettings(
-        chemistry.lower(),
+        (chemistry or (base_document or {})["chemistry"]).lower(),
         capacity_ah,
         v_min,
         v_max,
@@ -58,7 +67,8 @@ def command(
         current_offset_a=current_offset_a,
         current_gain=current_gain,
         voltage_error_v=voltage_error_v,
-        base=None if base is None else read_document(base),
+        base=base_document,
+        published_notes=published,
     )
     loaded = [read_log(path, log_options) for path in logs]
 

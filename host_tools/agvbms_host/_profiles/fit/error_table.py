@@ -3,9 +3,9 @@
 import numpy as np
 
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.fit.grid import TABLE_SOC
 from agvbms_host._profiles.fit.signals import Samples
 from agvbms_host._profiles.fit.tables import Solution
+from agvbms_host._profiles.grid import TABLE_SOC
 
 _HELD_OUT_SHARE = 0.5
 _LEAST_CELL_ERROR_V = 0.002

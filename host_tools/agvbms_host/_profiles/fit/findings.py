@@ -43,7 +43,8 @@ def describe_fit(
     if placement.capacity_source == "estimated":
         own_notes.append(
             "No log is a slow discharge from full to empty, so the capacity is estimated from "
-            "the voltage and may be 10 % off. Give --capacity-ah if you know it."
+            f"the voltage and may be {min(250 * placement.capacity_sigma, 100):.0f} % off. "
+            "The gauge goes on learning it."
         )
     if not placement.anchored:
         own_notes.append(
@@ -62,6 +63,7 @@ def describe_fit(
         "logs": [PurePath(log.name).name for log in survey.logs],
         "hours": round(sum(float(np.ptp(run.time_s)) for run in placement.runs) / 3600, 2),
         "capacity_source": placement.capacity_source,
+        "capacity_sigma_ah": float(f"{placement.capacity_sigma * placement.capacity_ah:.3g}"),
         "resistance_ohm": float(f"{circuit_resistance_ohm(circuit, model, model.working_a):.4g}"),
         "resistance_temperature_c": round(at_c, 1),
         "voltage_rmse_v": rms_v(solution.residual_v),

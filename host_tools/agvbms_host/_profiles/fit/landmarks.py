@@ -6,13 +6,14 @@ import numpy as np
 
 from agvbms._kernels.model.tables import ROOM_C
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
-from agvbms_host._profiles.fit.grid import Indices
 from agvbms_host._profiles.fit.signals import lag, steps_s
 from agvbms_host._profiles.fit.survey import Survey, drawn_ah
+from agvbms_host._profiles.grid import Indices
 
 _SLOW_RATE = 0.26  # in working rates: a discharge this slow empties the pack
 _TEST_RATE = 1.2  # ... and one this slow, if steady, nearly does
 _ROOM_RANGE_C = 12.0
+_STEEP_END_RATE = 0.3
 
 
 @dataclass(frozen=True)
@@ -24,25 +25,17 @@ class Discharge:
     steady: bool  # a capacity test all the same: constant current, near room temperature
 
 
-def charged_v(survey: Survey) -> float:
-    """The voltage above which a charger is in its last phase.
-
-    It follows the chemistry even where the pack's limit is set lower: a charge that stops
-    there leaves the pack short of full.
-    """
-    chemistry, cells = survey.chemistry, survey.cells_series
-    return (chemistry.max_v - chemistry.charged_margin_v) * cells
-
-
 def full_rows(log: Log, resistance_ohm: float, survey: Survey, capacity_ah: float) -> Indices:
     """The rows at which the pack is full: the end of each finished charge, or a rested start."""
     chemistry = survey.chemistry
     step_s = steps_s(log.time_s)
     # The lag keeps a moment of braking or of sensor noise from passing for a charger.
     mean_a = lag(log.current_a, step_s, 60.0, log.current_a[0])
-    high = log.voltage_v >= charged_v(survey)
+    high = log.voltage_v >= survey.charged_v
+    # Where the curve ends steeply, a charger that never tapers fills the pack all the same.
+    rate = _STEEP_END_RATE if chemistry.flat else chemistry.charged_rate
     tapered = (np.maximum(mean_a, log.current_a) < 0) & (
-        np.minimum(mean_a, log.current_a) >= -chemistry.charged_rate * capacity_ah
+        np.minimum(mean_a, log.current_a) >= -rate * capacity_ah
     )
     steady = lag(high.astype(np.float64), step_s, 30.0, 0.0) > 0.85
     rows = np.flatnonzero(high & tapered & steady)
@@ -55,7 +48,7 @@ def full_rows(log: Log, resistance_ohm: float, survey: Survey, capacity_ah: floa
     rested_v = log.voltage_v[0] + resistance_ohm * max(0.0, log.current_a[0])
     charging = log.current_a[0] < -0.01 * capacity_ah
     topped_up = len(rows) > 0 and np.max(drawn_ah(log)[: rows[0] + 1]) < 0.03 * capacity_ah
-    if rested_v >= chemistry.rested_full_v * survey.cells_series and not (charging or topped_up):
+    if rested_v >= survey.rested_full_v and not (charging or topped_up):
         rows = np.append(0, rows)
     return rows
 

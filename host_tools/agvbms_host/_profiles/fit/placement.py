@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.log import Log
-from agvbms_host._profiles.fit.alignment import NODE_SPACING_S, Track, align, soc_from_voltage
+from agvbms_host._profiles.fit.alignment import NODE_SPACING_S, Track, align, cut_off
 from agvbms_host._profiles.fit.landmarks import full_discharges, full_rows
+from agvbms_host._profiles.fit.published.placed_run import Run
 from agvbms_host._profiles.fit.signals import lag, steps_s
-from agvbms_host._profiles.fit.survey import Survey, after_gap, drawn_ah, names
-from agvbms_host._profiles.placed_run import Run
+from agvbms_host._profiles.fit.survey import Survey, after_gap, drawn_ah, names, soc_from_voltage
 
 _TRIFLING_SHARE = 0.15
-_CURVE_ERROR_V = 0.03  # a cell's, between a typical curve and this pack's
-_BASE_CURVE_ERROR_V = 0.005
+_UNKNOWN_CAPACITY_SIGMA = 0.5
+_LOADED_CAPACITY_SIGMA = 0.02
+_DEEPEST_SHORTFALL = 1.25  # a quick discharge leaves some charge behind, but not more than this
 
 
 @dataclass(frozen=True)
@@ -25,17 +25,15 @@ class Placement:
 
     runs: tuple[Run, ...]
     capacity_ah: float
-    capacity_source: str  # as docs/fitting.md lists them
+    capacity_sigma: float  # a fraction
+    capacity_source: str
     anchored: bool  # logs with a counter or a full charge cover nearly all of the SOC range
-    soc_error: float  # of the scale itself, where it rests on a typical curve
     charge_efficiency: float
 
 
-def place_logs(
-    survey: Survey, capacity_ah: float | None, curve_v: Floats, *, trust_curve: bool
-) -> Placement:
-    """Give each row its SOC. `curve_v` is the pack's expected OCV at OCV_SOC."""
-    rough_ah = capacity_ah or _rough_capacity_ah(survey, curve_v)
+def place_logs(survey: Survey, capacity_ah: float | None, capacity_sigma: float = 0.0) -> Placement:
+    """Give each row its SOC. A capacity with a deviation, which is a fraction, is only a prior."""
+    rough_ah = capacity_ah or _rough_capacity_ah(survey)
     tracks = [
         _track(log, ohm, survey, rough_ah)
         for log, ohm in zip(survey.logs, survey.step_resistance_ohm, strict=True)
@@ -43,12 +41,13 @@ def place_logs(
     discharges = [found for t in tracks for found in full_discharges(t.log, t.full, survey)]
     deepest_ah = max((discharge.charge_ah for discharge in discharges), default=0.0)
     tests_ah = [discharge.charge_ah for discharge in discharges if discharge.steady]
-    if capacity_ah:
+    if capacity_ah and not capacity_sigma:
         source = "given"
     elif any(discharge.slow for discharge in discharges):
-        capacity_ah, source = deepest_ah, "measured"
+        capacity_ah, capacity_sigma, source = deepest_ah, 0.0, "measured"
     elif tests_ah:
         capacity_ah, source = float(np.median(tests_ah)), "measured under load"
+        capacity_sigma = _LOADED_CAPACITY_SIGMA
     else:
         capacity_ah, source = rough_ah, "estimated"
     efficiency = _charge_efficiency(tracks, survey, capacity_ah)
@@ -57,29 +56,36 @@ def place_logs(
             step_ah = np.diff(track.drawn_ah, prepend=0.0)
             track.drawn_ah = np.cumsum(np.where(step_ah < 0, efficiency * step_ah, step_ah))
 
-    error_v = (_BASE_CURVE_ERROR_V if trust_curve else _CURVE_ERROR_V) * survey.cells_series
-    soc_error = 0.0
     if source == "estimated":
-        if not discharges and survey.chemistry.flat:
-            raise InputError(
-                f"{names(survey.logs)}: this chemistry's voltage is too flat to tell the capacity "
-                "from partial cycles. Give --capacity-ah, or add a discharge from full to empty."
-            )
-        soc_error = 0.01 if discharges else 0.03
-        capacity_ah = align(tracks, survey, capacity_ah, curve_v, error_v, free_capacity=True)
-        if discharges:
-            # A quick discharge leaves some charge behind, but not much.
-            capacity_ah = float(np.clip(capacity_ah, deepest_ah, 1.25 * deepest_ah))
+        capacity_ah, capacity_sigma = _estimate_capacity(
+            tracks, survey, capacity_ah, capacity_sigma, deepest_ah
+        )
     if any(len(track.nodes) for track in tracks):
-        align(tracks, survey, capacity_ah, curve_v, error_v, free_capacity=False)
+        align(tracks, survey, capacity_ah, 0.0)
 
     runs = tuple(run for track in tracks for run in _runs(track, capacity_ah))
-    loose = _loose_share(tracks, capacity_ah)
-    anchored = loose < _TRIFLING_SHARE
-    if not anchored:
-        curve_error = float(np.clip(_CURVE_ERROR_V / survey.chemistry.slope_v, 0.03, 0.12))
-        soc_error = max(soc_error, curve_error * min(1.0, 1.3 * loose))
-    return Placement(runs, capacity_ah, source, anchored, round(soc_error, 3), efficiency)
+    anchored = _loose_share(tracks, capacity_ah) < _TRIFLING_SHARE
+    return Placement(runs, capacity_ah, capacity_sigma, source, anchored, efficiency)
+
+
+def _estimate_capacity(
+    tracks: Sequence[Track], survey: Survey, expected_ah: float, sigma: float, deepest_ah: float
+) -> tuple[float, float]:
+    """The capacity that the voltage suggests, and its deviation. A `sigma` of 0 is no prior."""
+    emptied = any(len(cut_off(track, survey)[0]) for track in tracks)
+    filled = any(len(track.full) for track in tracks)
+    if not emptied and (survey.chemistry.flat or (sigma and not filled)):
+        if sigma:  # the typical curve is too poor a ruler to better the prior
+            return expected_ah, sigma
+        raise InputError(
+            f"{names(survey.logs)}: this chemistry's voltage is too flat to tell the capacity "
+            "from partial cycles. Give --capacity-ah, or add a discharge from full to empty."
+        )
+    capacity_ah, sigma = align(tracks, survey, expected_ah, sigma or _UNKNOWN_CAPACITY_SIGMA)
+    if deepest_ah:
+        capacity_ah = float(np.clip(capacity_ah, deepest_ah, _DEEPEST_SHORTFALL * deepest_ah))
+        sigma = min(sigma, (_DEEPEST_SHORTFALL - 1) / 3)
+    return capacity_ah, max(sigma, _LOADED_CAPACITY_SIGMA)
 
 
 def _loose_share(tracks: Sequence[Track], capacity_ah: float) -> float:
@@ -94,13 +100,14 @@ def _loose_share(tracks: Sequence[Track], capacity_ah: float) -> float:
     return 1 - len(held) / len(seen)
 
 
-def _rough_capacity_ah(survey: Survey, curve_v: Floats) -> float:
-    """The charge moved within each day or so, over the SOC that voltage suggests was crossed."""
+def _rough_capacity_ah(survey: Survey) -> float:
+    """The charge moved within an unbroken day or so, over the SOC that voltage says it crossed."""
     charge_ah, crossed = 0.0, 0.0
     for log, ohm in zip(survey.logs, survey.step_resistance_ohm, strict=True):
-        soc = soc_from_voltage(log, ohm, curve_v)
+        soc = soc_from_voltage(log, ohm, survey.curve_v)
         soc = lag(soc, steps_s(log.time_s), 60.0, soc[0])
-        days = np.flatnonzero(np.diff((log.time_s - log.time_s[0]) // (2 * 86400))) + 1
+        new_day = np.diff((log.time_s - log.time_s[0]) // (2 * 86400), prepend=0) > 0
+        days = np.flatnonzero(new_day | after_gap(log.time_s))  # a gap may hide a charge
         for day_ah, day_soc in zip(np.split(drawn_ah(log), days), np.split(soc, days), strict=True):
             if np.ptp(day_soc) > crossed:
                 charge_ah, crossed = float(np.ptp(day_ah)), float(np.ptp(day_soc))

@@ -1,4 +1,4 @@
-"""Turns a solution into the "model" section of a profile."""
+"""Turns a solution into the "model" and "prior" sections of a profile."""
 
 from typing import Any
 
@@ -7,21 +7,27 @@ from scipy.optimize import isotonic_regression
 
 from agvbms._kernels.model.tables import ROOM_C
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.fit import signals
-from agvbms_host._profiles.fit.base import regrid
+from agvbms_host._profiles.datasheet import charged_v
 from agvbms_host._profiles.fit.error_table import charge_error_v, tabulate_error, unseen_error_v
-from agvbms_host._profiles.fit.grid import OCV_SOC, TABLE_SOC
-from agvbms_host._profiles.fit.landmarks import charged_v
 from agvbms_host._profiles.fit.placement import Placement
-from agvbms_host._profiles.fit.signals import Samples, saw_real_load
+from agvbms_host._profiles.fit.signals import Samples, saw_load_change, saw_real_load
 from agvbms_host._profiles.fit.survey import Survey
 from agvbms_host._profiles.fit.tables import TABLE_NAMES, Solution
+from agvbms_host._profiles.grid import (
+    OCV_SOC,
+    TABLE_SOC,
+    dynamics_keys,
+    regrid,
+    rounded,
+)
+from agvbms_host._profiles.typical import CORRECTION_SOC
 
 _LOAD_ERROR = 0.08
 _UNLOADED_LOAD_ERROR = 0.4  # where no log had a real discharge
 _UNLOADED_CELL_ERROR_V = 0.03
 _UNSEEN_CHARGE_CELL_ERROR_V = 0.04
 _LEAST_CELL_SLOPE_V = 0.01
+_SEEN_WITHIN_SOC = 0.04
 
 
 def model_section(
@@ -39,34 +45,29 @@ def model_section(
     loaded = saw_real_load(samples, shape.working_a)
     load_error = _LOAD_ERROR if loaded else _UNLOADED_LOAD_ERROR
     standing_v = 0.0 if loaded else _UNLOADED_CELL_ERROR_V * cells
-    soc_error = placement.soc_error
+    soc_error = 0.0  # the "prior" section says how well the scale is known
     unseen_v: Floats | float = unseen_error_v(cells)
     unseen_charge_v = _UNSEEN_CHARGE_CELL_ERROR_V * cells
     if base is not None:
         unseen_charge_v = base["charge_error_v"]
         unseen_v = regrid(base, "error_v", shape.temperature_knots_c, cells)
-        load_error = min(load_error, base["load_error"])
+        tested = loaded and placement.anchored and saw_load_change(samples)
+        load_error = min(load_error, base["load_error"]) if tested else base["load_error"]
         standing_v = min(standing_v, base["standing_error_v"])
         soc_error = base["soc_error"]
     # Logs are often of chamber tests, which say nothing of where the vehicle works.
     usual_c = float(np.clip(ROOM_C, *np.percentile(samples.temperature_c, [10, 90])))
     tables = dict(zip(TABLE_NAMES, solution.fitted.tables, strict=True))
     tables["error_v"] = tabulate_error(samples, solution, unseen_v)
-    if base is not None and not placement.anchored:
-        # Logs placed by the base's own voltage agree with it by construction, which proves nothing.
+    if base is not None and not (placement.anchored and saw_load_change(samples)):
+        # Logs placed by the base's voltage, or of one steady load, agree with it by construction.
         tables["error_v"] = np.maximum(tables["error_v"], unseen_v)
     return {
-        "time_constants_s": list(signals.TIME_CONSTANTS_S),
-        "working_a": rounded(shape.working_a),
-        "transfer_knee_a": rounded(signals.TRANSFER_KNEE * shape.working_a),
-        "slow_knee_a": rounded(signals.SLOW_KNEE * shape.working_a),
-        "hysteresis_rate": signals.HYSTERESIS_RATE,
+        **dynamics_keys(shape.working_a),
         "depletion_s": shape.depletion_s,
-        "cold_rate": signals.RESISTANCE_PER_C,
         "charge_efficiency": round(placement.charge_efficiency, 3),
-        # Between rounded readings, so that float32 and float64 put each on the same side.
-        "charged_v": round(charged_v(survey) - 0.00005, 5),
-        "rested_full_v": round(survey.chemistry.rested_full_v * cells, 3),
+        "charged_v": min(survey.charged_v, charged_v(survey.chemistry, cells, survey.max_v, None)),
+        "rested_full_v": survey.rested_full_v,
         "charged_a": rounded(survey.chemistry.charged_rate * shape.capacity_ah),
         "load_error": load_error,
         "charge_error_v": rounded(charge_error_v(samples, solution, unseen_charge_v)),
@@ -82,6 +83,32 @@ def model_section(
     }
 
 
-def rounded(value: float, digits: int = 4) -> float:
-    """To so many significant digits."""
-    return float(f"{value:.{digits}g}")
+def prior_section(
+    samples: Samples,
+    solution: Solution,
+    model: dict[str, Any],
+    placement: Placement,
+    before: dict[str, Any],
+) -> dict[str, Any]:
+    """Narrow the prior `before` by what the logs have identified, and by no more."""
+    sigma_v = np.array(before["ocv_sigma_v"])
+    resistance_sigma = before["resistance_sigma"]
+    if saw_real_load(samples, model["working_a"]):
+        resistance_sigma *= 0.0 if placement.anchored and saw_load_change(samples) else 0.5
+    if placement.anchored:
+        # The curve is known against the charge drawn since full, so a wrong capacity stretches it.
+        moved = placement.capacity_sigma * (1 - CORRECTION_SOC)
+        lower_v, upper_v = (
+            np.interp(CORRECTION_SOC + side * moved, OCV_SOC, model["ocv_v"]) for side in (-1, 1)
+        )
+        seen = np.abs(samples.soc[:, None] - CORRECTION_SOC).min(axis=0) < _SEEN_WITHIN_SOC
+        known_v = (upper_v - lower_v) / 2
+        if not saw_load_change(samples):  # what the resistances get wrong is in the curve
+            known_v = np.hypot(known_v, resistance_sigma * np.median(np.abs(solution.drop_v)))
+        sigma_v = np.where(seen, np.minimum(sigma_v, known_v), sigma_v)
+    return {
+        "capacity_sigma": rounded(min(placement.capacity_sigma, 0.5), 2),
+        "resistance_sigma": resistance_sigma,
+        "hysteresis_sigma_v": 0.0 if placement.anchored else before["hysteresis_sigma_v"],
+        "ocv_sigma_v": [rounded(value, 3) for value in sigma_v],
+    }

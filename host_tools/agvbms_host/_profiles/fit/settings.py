@@ -1,14 +1,10 @@
 """What the user tells the fit."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
-from agvbms._kernels.base.pack import LONGEST_STEP_S, SHORTEST_STEP_S
-from agvbms_host._errors import InputError
-from agvbms_host._profiles.chemistry import CHEMISTRIES
-
-_MOST_CELLS = 1000
+from agvbms_host._profiles.chemistry import known_chemistry
+from agvbms_host._profiles.datasheet import check_figures
 
 
 @dataclass(frozen=True)
@@ -26,25 +22,8 @@ class FitSettings:
     current_gain: float | None = None
     voltage_error_v: float | None = None
     base: dict[str, Any] | None = None  # a profile's document, to refine
+    published_notes: bool = False  # whether a refined profile's notes speak of qb and ekf
 
     def __post_init__(self) -> None:
-        if self.chemistry not in CHEMISTRIES:
-            raise InputError(
-                f"--chemistry {self.chemistry!r} is unknown. Choose from {', '.join(CHEMISTRIES)}."
-            )
-        for flag, value in (
-            ("--capacity-ah", self.capacity_ah),
-            ("--v-min", self.min_v),
-            ("--v-max", self.max_v),
-            ("--current-offset-a", self.current_offset_a),
-            ("--current-gain", self.current_gain),
-            ("--voltage-error-v", self.voltage_error_v),
-        ):
-            if value is not None and not (math.isfinite(value) and value > 0):
-                raise InputError(f"{flag} must be a number above 0, not {value:g}.")
-        if self.current_gain is not None and self.current_gain > 0.25:
-            raise InputError("--current-gain is a fraction, at most 0.25: for 1 % give 0.01.")
-        if self.cells_series is not None and not 1 <= self.cells_series <= _MOST_CELLS:
-            raise InputError(f"--cells-series must be from 1 to {_MOST_CELLS}.")
-        if self.step_s is not None and not SHORTEST_STEP_S <= self.step_s <= LONGEST_STEP_S:
-            raise InputError(f"--step-s must be from {SHORTEST_STEP_S:g} to {LONGEST_STEP_S:g}.")
+        known_chemistry(self.chemistry)
+        check_figures(vars(self))

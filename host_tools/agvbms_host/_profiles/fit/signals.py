@@ -7,13 +7,8 @@ import numpy as np
 
 from agvbms._numba import jit_cached
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.placed_run import Run
-
-TIME_CONSTANTS_S = (2.0, 15.0, 120.0, 2000.0)
-HYSTERESIS_RATE = 40.0  # per unit of SOC: 5 points take it from one branch to the other
-TRANSFER_KNEE = 1.0  # in working currents
-SLOW_KNEE = 0.1
-RESISTANCE_PER_C = 0.035  # resistance falls by about this share for each degree
+from agvbms_host._profiles.fit.published.placed_run import Run
+from agvbms_host._profiles.grid import HYSTERESIS_RATE, TIME_CONSTANTS_S
 
 _ROWS_PER_SWEEP = 2500
 _MOST_ROWS = 60_000
@@ -77,6 +72,12 @@ class Samples:
 def saw_real_load(samples: Samples, working_a: float) -> bool:
     """Whether a working discharge, be it only pulses, is covered in several tenths of SOC."""
     return len(np.unique(np.round(samples.soc[samples.current_a > 0.2 * working_a], 1))) > 2
+
+
+def saw_load_change(samples: Samples) -> bool:
+    """Whether the load varied enough to tell the resistances from the open-circuit voltage."""
+    change_a = samples.current_a - np.average(samples.current_a, weights=samples.weight)
+    return bool(samples.weight @ change_a**2 > 0.3**2 * (samples.weight @ samples.current_a**2))
 
 
 def draw_samples(

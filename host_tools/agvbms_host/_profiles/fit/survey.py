@@ -10,11 +10,16 @@ from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 from agvbms_host._profiles.chemistry import CHEMISTRIES, Chemistry
+from agvbms_host._profiles.datasheet import Datasheet, charged_v, datasheet_sections
+from agvbms_host._profiles.fit.base import prior_of
 from agvbms_host._profiles.fit.settings import FitSettings
-from agvbms_host._profiles.fit.signals import steps_s
+from agvbms_host._profiles.fit.signals import lag, steps_s
+from agvbms_host._profiles.grid import OCV_SOC, step_resistance_of
+from agvbms_host._profiles.typical import CORRECTION_SOC
 
 _FEWEST_ROWS = 30
 _SHORTEST_S = 600.0
+_LEAST_CELL_SIGMA_V = 0.005
 _PLAUSIBLE_C = (-50.0, 100.0)
 
 
@@ -27,6 +32,10 @@ class Survey:
     cells_series: int
     min_v: float
     max_v: float
+    curve_v: Floats  # the OCV to expect at OCV_SOC ...
+    curve_sigma_v: Floats  # ... and how far it may be off, at CORRECTION_SOC
+    charged_v: float  # above which a charge fills the pack
+    rested_full_v: float
     step_resistance_ohm: tuple[float, ...]  # for each log
     notes: tuple[str, ...]
 
@@ -63,6 +72,8 @@ def survey_logs(logs: Sequence[Log], settings: FitSettings) -> Survey:
         )
     resistances = [_step_resistance_ohm(log) for log in logs]
     known = [ohm for ohm in resistances if ohm is not None]
+    if not known and settings.base is not None and np.ptp(logs[0].voltage_v) > 0:
+        known = [step_resistance_of(settings.base["model"], ROOM_C)]
     if not known:
         raise InputError(
             f"{names(logs)}: voltage never answers a change of current, so resistance cannot be "
@@ -70,7 +81,59 @@ def survey_logs(logs: Sequence[Log], settings: FitSettings) -> Survey:
         )
     typical_ohm = float(np.median(known))
     filled = tuple(typical_ohm if ohm is None else ohm for ohm in resistances)
-    return Survey(tuple(logs), chemistry, cells, min_v, max_v, filled, tuple(notes))
+    # Without a base, a limit that is set low leaves the pack short of its chemistry's full.
+    top_v = max(max_v, chemistry.max_v * cells)
+    expected = settings.base or datasheet_sections(
+        Datasheet(settings.chemistry, cells, 1.0, min_v, top_v)
+    )
+    model = expected["model"]
+    curve_v = np.interp(OCV_SOC, model["ocv_soc"], model["ocv_v"])
+    curve_v += np.interp(OCV_SOC, CORRECTION_SOC, prior_of(expected)["ocv_change_v"])
+    sigma_v = _LEAST_CELL_SIGMA_V * cells + np.array(prior_of(expected)["ocv_sigma_v"])
+    full_v = model["charged_v"]
+    if not chemistry.charges_to_its_curve:  # such a pack fills at a far lower voltage too
+        full_v = min(full_v, max(charged_v(chemistry, cells, max_v, None), model["rested_full_v"]))
+    return Survey(
+        tuple(
+            _as_limiting_cell(log, ohm, cells, curve_v)
+            for log, ohm in zip(logs, filled, strict=True)
+        ),
+        chemistry,
+        cells,
+        min_v,
+        max_v,
+        curve_v,
+        sigma_v,
+        full_v,
+        model["rested_full_v"],
+        filled,
+        tuple(notes),
+    )
+
+
+def soc_from_voltage(log: Log, resistance_ohm: float, curve_v: Floats) -> Floats:
+    """A rough SOC for each row, from its voltage alone."""
+    rested_v = log.voltage_v + 1.5 * resistance_ohm * log.current_a
+    soc: Floats = np.interp(rested_v, np.maximum.accumulate(curve_v), OCV_SOC)
+    return soc
+
+
+def _as_limiting_cell(log: Log, resistance_ohm: float, cells: int, curve_v: Floats) -> Log:
+    """The voltage that the gauge follows: the lowest cell's when empty, the highest's when full."""
+
+    def offset_v(cell_v: Floats | None) -> Floats | float:
+        if cell_v is None:
+            return 0.0
+        apart_v = cells * cell_v - log.voltage_v
+        known = np.abs(apart_v) < 0.5 * log.voltage_v
+        return np.interp(log.time_s, log.time_s[known], apart_v[known]) if known.any() else 0.0
+
+    if log.lowest_cell_v is None and log.highest_cell_v is None:
+        return log
+    soc = soc_from_voltage(log, resistance_ohm, curve_v)
+    weight = lag(soc, steps_s(log.time_s), 60.0, soc[0]) ** 2
+    moved_v = (1 - weight) * offset_v(log.lowest_cell_v) + weight * offset_v(log.highest_cell_v)
+    return replace(log, voltage_v=log.voltage_v + moved_v)
 
 
 def names(logs: Sequence[Log]) -> str:
@@ -107,15 +170,8 @@ def _known_rows(log: Log) -> Log:
 
 
 def _take(log: Log, keep: np.typing.NDArray[np.bool_]) -> Log:
-    counter = None if log.ah_discharged is None else log.ah_discharged[keep]
-    return Log(
-        log.name,
-        log.time_s[keep],
-        log.current_a[keep],
-        log.voltage_v[keep],
-        log.temperature_c[keep],
-        counter,
-    )
+    columns = {name: rows[keep] for name, rows in vars(log).items() if isinstance(rows, np.ndarray)}
+    return replace(log, **columns)
 
 
 def _count_cells(

@@ -8,9 +8,17 @@ from scipy import linalg
 
 from agvbms._kernels.model.tables import MOST_DEPLETION, ROOM_C
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.fit import signals
-from agvbms_host._profiles.fit.grid import OCV_SOC, TABLE_SOC, Indices, corners, locate
-from agvbms_host._profiles.fit.signals import Samples, saturate
+from agvbms_host._profiles.fit.signals import Samples, saturate, saw_load_change
+from agvbms_host._profiles.grid import (
+    OCV_SOC,
+    RESISTANCE_PER_C,
+    SLOW_KNEE,
+    TABLE_SOC,
+    TRANSFER_KNEE,
+    Indices,
+    corners,
+    locate,
+)
 
 TABLE_NAMES = (
     "ohmic_ohm",
@@ -32,6 +40,7 @@ _ACROSS_TEMPERATURE = 1e-3
 _PULL = 1e-5
 _SHIFT_PULL = 1e-3
 _BASE_PULL = 1e-3
+_STEADY_BASE_PULL = 1.0  # one steady current cannot move the tables, only the curve
 
 _CELL_ERROR_V = 0.01
 _DROP_ERROR = 0.05
@@ -76,7 +85,7 @@ class Solution:
 def fit_tables(samples: Samples, shape: Shape, prior: Tables, *, refine: bool) -> Solution:
     """Fit, then cross-validate. With `refine`, stay near `prior` where the samples are silent."""
     design = _Design(samples, shape)
-    penalty = _penalty(shape, refine=refine)
+    penalty = _penalty(shape, refine=refine, steady=not saw_load_change(samples))
     start = np.concatenate([prior.ocv_v, prior.tables.ravel()])
     signed = np.zeros(len(start), dtype=bool)
     signed[len(OCV_SOC) : -prior.tables[0].size] = True
@@ -114,15 +123,15 @@ class _Design:
 
     def __init__(self, samples: Samples, shape: Shape) -> None:
         # The same sums as the kernels in agvbms._kernels.model.tables; a test holds them together.
-        cold = np.exp(signals.RESISTANCE_PER_C * (ROOM_C - samples.temperature_c))
+        cold = np.exp(RESISTANCE_PER_C * (ROOM_C - samples.temperature_c))
         lagged_a = samples.lagged_a.T
         lead = shape.depletion_s * cold * lagged_a[2] / (3600.0 * shape.capacity_ah)
         self.soc = samples.soc - np.clip(lead, -MOST_DEPLETION, MOST_DEPLETION)
-        slow_knee_a = signals.SLOW_KNEE * shape.working_a
+        slow_knee_a = SLOW_KNEE * shape.working_a
         inputs = np.column_stack(
             [
                 -samples.current_a,
-                -saturate(samples.current_a, signals.TRANSFER_KNEE * shape.working_a),
+                -saturate(samples.current_a, TRANSFER_KNEE * shape.working_a),
                 *-lagged_a[:3],
                 -saturate(lagged_a[2], slow_knee_a),
                 -saturate(lagged_a[3], slow_knee_a),
@@ -180,7 +189,7 @@ def _folds(samples: Samples) -> Indices:
     return (samples.run + piece).astype(np.intp) % _FOLDS
 
 
-def _penalty(shape: Shape, *, refine: bool) -> Floats:
+def _penalty(shape: Shape, *, refine: bool, steady: bool) -> Floats:
     """The quadratic cost of leaving the prior, chiefly of leaving it roughly."""
     # Curves and resistances really do turn sharply near empty and full.
     inner = OCV_SOC[1:-1]
@@ -202,9 +211,11 @@ def _penalty(shape: Shape, *, refine: bool) -> Floats:
     )
     # Each entry is judged as the voltage that it would give at room temperature, so that
     # smoothing leads to the usual exponential rise in the cold and not to a flat line.
-    warm = np.exp(signals.RESISTANCE_PER_C * (shape.temperature_knots_c - ROOM_C))
+    warm = np.exp(RESISTANCE_PER_C * (shape.temperature_knots_c - ROOM_C))
     warm = np.repeat(warm, len(TABLE_SOC))
-    slow_a = 2 * signals.SLOW_KNEE * shape.working_a
+    slow_a = 2 * SLOW_KNEE * shape.working_a
+    if refine and steady:
+        base_pull = _STEADY_BASE_PULL
     for name in TABLE_NAMES:
         pull, size = _PULL, warm * (slow_a if name.startswith("slow") else shape.working_a)
         if name == "hysteresis_v":

@@ -104,7 +104,6 @@ def test_it_names_the_test_that_is_missing(fit, log, advice):
         (simulate(working(300, 32.0), 0.9), (), "ten minutes"),
         (simulate(working(20, 32.0), 0.9), (), "needs 30"),
         (simulate(working(900, 20.0), 0.7), (), "--capacity-ah"),
-        (simulate(working(900, 20.0), 0.7), ("--capacity-ah", 80), "too little"),
     ],
 )
 def test_data_that_identifies_no_model_is_refused_with_the_reason(

@@ -6,9 +6,9 @@ import pytest
 import agvbms_host
 from agvbms._kernels.model import dynamics as kernels
 from agvbms._kernels.model.tables import Circuit, model_ocv, saturate
-from agvbms_host._profiles.fit.grid import OCV_SOC, TABLE_SOC
 from agvbms_host._profiles.fit.signals import Samples
 from agvbms_host._profiles.fit.tables import TABLE_NAMES, Shape, _Design
+from agvbms_host._profiles.grid import OCV_SOC, TABLE_SOC
 
 
 def test_they_give_the_same_voltage():

@@ -74,7 +74,7 @@ def test_variances_stay_positive_for_ten_million_float32_steps(shift, needs_runt
                 assert 0.0 < state["ekf"]["variance"] < 1.0
             elif estimator == "default":
                 repaired = np.any(outputs["faults"] & FILTER_REPAIRED)
-                triangle = state["default_filter"]["belief"]["covariance"]
+                triangle = state["default_filter"]["kalman"]["covariance"]
                 assert least_eigenvalue(triangle) > -1e-3 or repaired
 
 

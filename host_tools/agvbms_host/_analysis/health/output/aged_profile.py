@@ -8,7 +8,7 @@ from agvbms_host._analysis.health.model import probes
 from agvbms_host._analysis.health.model import state_vector as at
 from agvbms_host._analysis.health.model.baseline import Baseline
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.fit.section import rounded
+from agvbms_host._profiles.grid import rounded
 from agvbms_host._profiles.scaling import scale_published_sections
 from agvbms_host._profiles.store import Document
 

@@ -13,8 +13,8 @@ from scipy.ndimage import uniform_filter1d
 
 from agvbms_host._analysis.health.solver.evolution import draws, evolve
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.fit.grid import interpolation_matrix, locate
 from agvbms_host._profiles.fit.signals import lag
+from agvbms_host._profiles.grid import interpolation_matrix, locate
 
 OCV_KNOTS = 61
 RULE_KNOTS = 3

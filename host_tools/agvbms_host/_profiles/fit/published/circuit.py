@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression, least_squares, nnls
 from agvbms._kernels.model.temperature import FACTOR_FIRST_C, FACTOR_KNOTS, FACTOR_SPACING_C
 from agvbms._kernels.published.qb import QB_KNOTS
 from agvbms_host._arrays import Floats
-from agvbms_host._profiles.placed_run import Run
+from agvbms_host._profiles.fit.published.placed_run import Run
 
 FAST_S = 15.0
 SLOW_S = 200.0
@@ -98,11 +98,11 @@ def rising_table(ocv_soc: Floats, ocv_v: Floats) -> Floats:
 
 def _branch_currents(elapsed_s: Floats, current_a: Floats) -> Floats:
     return np.column_stack(
-        [current_a, _lag(elapsed_s, current_a, FAST_S), _lag(elapsed_s, current_a, SLOW_S)]
+        [current_a, lag(elapsed_s, current_a, FAST_S), lag(elapsed_s, current_a, SLOW_S)]
     )
 
 
-def _lag(elapsed_s: Floats, current_a: Floats, time_constant_s: float) -> Floats:
+def lag(elapsed_s: Floats, current_a: Floats, time_constant_s: float) -> Floats:
     """A first-order lag over uneven steps that starts each run at rest, by a doubling scan."""
     decay = np.exp(-elapsed_s / time_constant_s)
     lagged_a = np.where(np.isinf(elapsed_s), 0.0, (1.0 - decay) * current_a)

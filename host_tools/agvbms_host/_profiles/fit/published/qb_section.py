@@ -15,7 +15,7 @@ from agvbms_host._profiles.fit.published.lmi import (
     design_observers,
     fastest_good_design,
 )
-from agvbms_host._profiles.placed_run import Run
+from agvbms_host._profiles.fit.published.placed_run import Run
 
 _ALPHAS_PER_S = (3e-5, 1e-4, 3e-4, 6e-4, 1e-3, 2e-3, 4e-3)
 _CAPACITY_ERROR = 0.02

@@ -1,0 +1,262 @@
+"""The estimator's phases, and every move between them.
+
+from       when                                        to
+-          it starts, or is restored                   SEARCHING
+any        a gap has ended                             SEARCHING
+SEARCHING  the load has been watched, or SOC is plain  TRACKING
+TRACKING   the voltage jumps as no sensor's does       SEARCHING
+TRACKING   it rises, though no current is read         HOLDING
+HOLDING    it falls again, or a current is read        SEARCHING
+"""
+
+import math
+
+from agvbms._kernels.base.counter import counter_set
+from agvbms._kernels.base.language import NAN, kernel
+from agvbms._kernels.default.kalman import (
+    INVERSE_CAPACITY,
+    OCV_ERROR,
+    OVERPOTENTIAL_ERROR,
+    POLARISATION,
+    SOC,
+    kalman_add_noise,
+    kalman_reset,
+    kalman_variance,
+)
+from agvbms._kernels.default.monitor import expected_step_v, monitor_clear
+from agvbms._kernels.default.predict import predict_offset, predict_unread_charge
+from agvbms._kernels.default.priors import prior_capacity_variance, priors_new_pack
+from agvbms._kernels.default.search import search_full_soc, search_past_sigma_v, search_weigh
+from agvbms._kernels.default.state import (
+    DAY_S,
+    HOLDING,
+    MAX_SOC_VARIANCE,
+    NEAR_FULL_SOC,
+    QUIET_LOAD,
+    SEARCHING,
+    TRACKING,
+    Default,
+)
+from agvbms._kernels.default.tuning import (
+    ALARM_S,
+    BRIEF_GAP_S,
+    CHARGED_ODDS,
+    FILTER_BLOCK_S,
+    FULL_ODDS,
+    FULL_SIGMA,
+    GAP_NOISE,
+    HINT_ODDS,
+    OTHER_PACK_CELL_V,
+    OTHER_PACK_SOC,
+    RIVAL_CHANCE,
+    SEARCH_WIDENING,
+    SELF_DISCHARGE_PER_DAY,
+    SWAP_NOISE,
+    UNKNOWN_GAP_S,
+    UNREAD_LOAD,
+    UNSEEN_CHARGE,
+    UNTOUCHED_ODDS,
+    WATCH_S,
+)
+from agvbms._kernels.model.dynamics import history_rest, quick_drop_v
+from agvbms._kernels.model.tables import Model
+from agvbms._kernels.profile.parameters import Parameters
+
+
+@kernel
+def restart_search(state: Default, count_odds: float, full_odds: float) -> None:
+    """Doubt the count. What has been learned is kept."""
+    search = state.search
+    if state.phase != SEARCHING:
+        search.watched_s = 0.0
+        search.mean_a = 0.0
+        search.unseen_v = 0.0
+        search.count_odds = count_odds
+    search.count_odds = min(search.count_odds, count_odds)
+    search.full_odds = full_odds
+    search.count_chance = 1.0 if search.count_odds > 0.0 else NAN
+    search.full_chance = 0.0
+    search.soc = NAN
+    state.phase = SEARCHING
+    state.disputed_s = 0.0
+    monitor_clear(state.monitor)
+
+
+@kernel
+def restart_place(state: Default, soc: float, variance: float) -> None:
+    """Set SOC afresh."""
+    counter_set(state.counter, soc)
+    state.tested_soc = NAN
+    kalman_reset(state.kalman, SOC, 0.0, min(variance, MAX_SOC_VARIANCE))
+    state.rival_below = 0.0
+    state.rival_above = 0.0
+
+
+@kernel
+def restart_after_gap(state: Default, profile: Parameters, seconds: float) -> None:
+    """Pass over a time without readings; NaN if its length is unknown."""
+    model = profile.model
+    gap_s = UNKNOWN_GAP_S if math.isnan(seconds) else seconds
+    history_rest(state.history, state.loads, model, gap_s)
+    predict_offset(state, profile.sensors, gap_s)
+    state.quiet_s = 0.0
+    state.charging_s = 0.0
+    if gap_s <= BRIEF_GAP_S:
+        unread_a = UNREAD_LOAD * model.working_a
+        predict_unread_charge(state, unread_a * gap_s / (3600.0 * profile.pack.capacity_ah))
+    else:
+        leaked = min(SELF_DISCHARGE_PER_DAY * gap_s / DAY_S, 0.3)
+        predict_unread_charge(state, leaked)
+        state.steady_v = NAN
+    if gap_s > FILTER_BLOCK_S:  # no pack is swapped any sooner
+        restart_search(state, UNTOUCHED_ODDS, CHARGED_ODDS)
+
+
+@kernel
+def search_best_soc(state: Default) -> float:
+    """The SOC of the likeliest hypothesis; NaN while there is none."""
+    search = state.search
+    anywhere_chance = 1.0 - search.count_chance - search.full_chance
+    if search.count_chance >= max(search.full_chance, anywhere_chance):
+        return state.counter.total
+    return search_full_soc(state) if search.full_chance > anywhere_chance else search.soc
+
+
+@kernel
+def search_reach(state: Default, soc: float, side: float) -> float:
+    """How far from `soc` the likely hypotheses reach: upwards for a `side` of 1, down for -1."""
+    search = state.search
+    reach = 0.0
+    if search.count_chance > RIVAL_CHANCE:
+        rival = state.rival_above if side > 0.0 else state.rival_below
+        reach = side * (state.counter.total - soc) + rival
+    if search.full_chance > RIVAL_CHANCE:
+        reach = max(reach, side * (search_full_soc(state) - soc))
+    if 1.0 - search.count_chance - search.full_chance > RIVAL_CHANCE:
+        reach = max(reach, side * (search.soc - soc) + 2.0 * math.sqrt(search.variance))
+    return max(reach, 0.0)
+
+
+@kernel
+def restart_settle(state: Default, profile: Parameters) -> None:
+    """End a search: hand the likeliest hypothesis to the filter, and keep its rivals in view."""
+    kalman = state.kalman
+    search = state.search
+    history = state.history
+    soc = search_best_soc(state)
+    below = search_reach(state, soc, -1.0)
+    above = search_reach(state, soc, 1.0)
+    past_v = search_past_sigma_v(state, profile.model)
+    if search.count_odds > HINT_ODDS and abs(soc - state.counter.total) > OTHER_PACK_SOC:
+        # A fuller pack may well be the same one. An emptier one is not.
+        if soc < state.counter.total and above < state.counter.total - soc:
+            priors_new_pack(state, profile)
+        else:
+            room = prior_capacity_variance(profile.prior) - kalman_variance(
+                kalman, INVERSE_CAPACITY
+            )
+            kalman_add_noise(kalman, INVERSE_CAPACITY, SWAP_NOISE * max(room, 0.0))
+    if soc != state.counter.total:
+        if soc == search.soc:
+            restart_place(state, soc, SEARCH_WIDENING * search.variance)
+            if search.count_chance < RIVAL_CHANCE:
+                below = 0.0
+                above = 0.0
+        else:
+            restart_place(
+                state, soc, (FULL_SIGMA * (0.5 if search.count_odds == 0.0 else 2.0)) ** 2
+            )
+            history.hysteresis_low = 1.0
+            history.hysteresis_high = 1.0
+            history.lag4_a = 0.0
+            state.scale_sigma = 0.0
+            past_v *= 0.2
+    else:
+        anywhere = (1.0 - search.count_chance - search.full_chance) * (
+            (search.soc - soc) ** 2 + search.variance
+        )
+        kalman_add_noise(
+            kalman, SOC, GAP_NOISE * (anywhere + search.full_chance * (1.0 - soc) ** 2)
+        )
+    state.rival_below = below
+    state.rival_above = above
+    kalman_reset(kalman, POLARISATION, 0.0, past_v * past_v)
+    kalman_reset(kalman, OCV_ERROR, 0.0, 1.0)
+    kalman_reset(kalman, OVERPOTENTIAL_ERROR, 0.0, 1.0)
+    state.phase = TRACKING
+
+
+@kernel
+def restart_guess_past(state: Default, profile: Parameters) -> None:
+    """With no count, a pack that is at work now is taken to have been at the same work before."""
+    model = profile.model
+    history = state.history
+    search = state.search
+    past_a = search.mean_a
+    missed_a = past_a * math.exp(-search.watched_s / model.time_constants_s[2])
+    state.loads.lag3_a += missed_a
+    state.sums.loads.lag3_a += missed_a
+    drawn_as = max(1.0 - search.soc, 0.0) * 3600.0 * profile.pack.capacity_ah
+    history.lag4_a = min(past_a, drawn_as / model.time_constants_s[3])
+    if past_a > QUIET_LOAD * model.working_a:
+        history.hysteresis_low = -1.0
+        history.hysteresis_high = min(history.hysteresis_high, -0.5)
+
+
+@kernel
+def restart_follow_search(state: Default, profile: Parameters, seconds: float) -> None:
+    """Use a block in the search."""
+    search = state.search
+    sums = state.sums
+    first = math.isnan(search.soc)
+    search.watched_s += seconds
+    search.mean_a += (sums.current_a - search.mean_a) * seconds / search.watched_s
+    watched = search.watched_s >= WATCH_S
+    rested = state.quiet_s >= search.watched_s - 0.01 and search.watched_s >= FILTER_BLOCK_S
+    if watched and not (rested or first) and search.count_chance < 0.5:
+        restart_guess_past(state, profile)
+    search_weigh(state, profile)
+    full = search.full_chance > 0.5 and sums.current_a > -QUIET_LOAD * profile.model.working_a
+    state.steady_v = sums.voltage_v + quick_drop_v(state.circuit, sums.loads)
+    if first and state.quiet_s == 0.0:
+        search.full_odds *= 0.3  # few vehicles are switched on under load
+    if watched or rested or (full and first and search.count_odds <= HINT_ODDS):
+        restart_settle(state, profile)
+
+
+@kernel
+def restart_hold(state: Default, rise_v: float) -> None:
+    """The voltage has risen by this much, though no current is read."""
+    if state.counter.total < NEAR_FULL_SOC:
+        state.phase = HOLDING
+        state.held_v = state.sums.voltage_v - 0.5 * rise_v
+        state.rival_above = 1.0
+        state.history.hysteresis_high = 1.0
+    monitor_clear(state.monitor)
+
+
+@kernel
+def restart_review(state: Default, profile: Parameters, excess_v: float) -> None:
+    """Leave TRACKING if the voltage, `excess_v` beyond all doubt from the model, calls for it."""
+    if state.disputed_s < 2.0 * FILTER_BLOCK_S:
+        return
+    if excess_v > 0.0 and 0.0 < state.disputed_s - FILTER_BLOCK_S <= state.quiet_s:
+        restart_hold(state, excess_v)
+    elif abs(excess_v) > OTHER_PACK_CELL_V * profile.pack.cells_series:
+        if state.disputed_s < 2.5 * FILTER_BLOCK_S:
+            return
+        if state.counter.total > 0.25:  # no gap explains it, nor the fall at the end
+            state.monitor.alarm_s = ALARM_S
+        if state.counter.total > 0.25 or excess_v > 0.0:
+            priors_new_pack(state, profile)
+        restart_search(state, 1.0, FULL_ODDS)
+
+
+@kernel
+def restart_follow_hold(state: Default, model: Model) -> None:
+    """Such a charger may be filling the pack past the sensor, or be kept out by a switch."""
+    state.held_v = max(state.held_v, state.sums.voltage_v * 0.997)
+    if state.quiet_s == 0.0 or state.sums.voltage_v < state.held_v:
+        filled = state.held_v > 0.99 * model.charged_v
+        restart_search(state, 0.5, FULL_ODDS if filled else 0.0)
+        state.search.unseen_v = UNSEEN_CHARGE * expected_step_v(model)

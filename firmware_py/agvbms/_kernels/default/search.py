@@ -1,0 +1,143 @@
+"""Sets a voltage against three hypotheses: the count holds, the pack is full, or neither."""
+
+import math
+
+from agvbms._kernels.base.language import kernel
+from agvbms._kernels.default.kalman import (
+    FIRST_KNOT,
+    POLARISATION,
+    SOC,
+    VOLTAGE_OFFSET,
+    kalman_project,
+    kalman_variance,
+)
+from agvbms._kernels.default.measurement import (
+    measurement_linearise,
+    measurement_passing_variance,
+    measurement_ripple_v,
+    measurement_shift_v,
+    relaxed_full_v,
+    surface_depletion,
+)
+from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
+from agvbms._kernels.default.tuning import PAST_LOAD_SIGMA
+from agvbms._kernels.model.dynamics import ohmic_drop_v
+from agvbms._kernels.model.learned import (
+    correction_place,
+    correction_soc,
+    learned_correction_v,
+    learned_ocv,
+)
+from agvbms._kernels.model.tables import OCV_KNOTS, Model, saturate
+from agvbms._kernels.profile.parameters import Parameters
+
+TAIL = 7.0  # the degrees of freedom of Student's t, which `likelihood` is written out for
+
+
+@kernel
+def likelihood(miss_v: float, variance: float) -> float:
+    """The density of a miss, up to a constant, with heavy tails."""
+    density = 1.0 / (1.0 + miss_v * miss_v / (TAIL * variance))
+    density *= density
+    return density * density / math.sqrt(variance) + 1e-25
+
+
+@kernel
+def search_full_soc(state: Default) -> float:
+    """The SOC now, if the pack was full when the search began."""
+    return 1.0 - max(state.search.mean_a, 0.0) * state.search.watched_s * state.soc_per_as
+
+
+@kernel
+def search_past_sigma_v(state: Default, model: Model) -> float:
+    """How wrong the guess may be of what the load before the search has left in the pack."""
+    circuit = state.circuit
+    search = state.search
+    # A charge is steady, but there is no telling how long it has run.
+    sigma_a = PAST_LOAD_SIGMA * (model.working_a + abs(search.mean_a)) + max(-search.mean_a, 0.0)
+    past_a = abs(state.history.lag4_a)
+    knee_a = model.slow_knee_a
+    swing_a = 0.5 * (saturate(past_a + sigma_a, knee_a) - saturate(past_a - sigma_a, knee_a))
+    return circuit.slow4_ohm * swing_a + 0.5 * circuit.branch3_ohm * sigma_a + search.unseen_v
+
+
+@kernel
+def search_variance(state: Default, model: Model, shared: float, knot: int) -> float:
+    """Of the voltage at one of the correction's knots, whose tables have just been read."""
+    kalman = state.kalman
+    index = FIRST_KNOT + knot
+    lasting = max(shared + 2.0 * kalman.p_ht[index] + kalman_variance(kalman, index), 0.0)
+    past_v = search_past_sigma_v(state, model)
+    ripple_v = measurement_ripple_v(state, model)
+    return lasting + measurement_passing_variance(state) + past_v * past_v + ripple_v * ripple_v
+
+
+@kernel
+def search_weigh(state: Default, profile: Parameters) -> None:
+    """Fill the search's results from this block's voltage."""
+    kalman = state.kalman
+    search = state.search
+    sums = state.sums
+    model = profile.model
+    learned = state.learned
+    depletion = surface_depletion(state, profile, sums.loads.lag3_a)
+    counted = min(max(sums.soc - depletion, 0.0), 1.0)
+    voltage_v = sums.voltage_v - kalman.mean[VOLTAGE_OFFSET]
+
+    # What the lasting states lend the voltage is taken as alike at every SOC, but for the knots.
+    count_v = voltage_v - measurement_shift_v(state, profile, counted)
+    for index in range(POLARISATION, FIRST_KNOT):
+        kalman.jacobian[index] = 0.0
+    shared = kalman_project(kalman)
+
+    count_variance = 1.0
+    total = 0.0
+    first = 0.0
+    second = 0.0
+    knot = 0
+    upper_v = voltage_v - measurement_shift_v(state, profile, 0.0)
+    upper_variance = search_variance(state, model, shared, 0)
+    lower_v = upper_v
+    lower_variance = upper_variance
+    for point in range(OCV_KNOTS):
+        soc = model.ocv_soc[point]
+        place = correction_place(soc)
+        if place >= knot:  # the tables are read at the few knots, and interpolated between
+            knot += 1
+            lower_v = upper_v
+            lower_variance = upper_variance
+            upper_v = voltage_v - measurement_shift_v(state, profile, correction_soc(knot))
+            upper_variance = search_variance(state, model, shared, knot)
+        fraction = place + 1.0 - knot
+        miss_v = lower_v + fraction * (upper_v - lower_v) - model.ocv_v[point]
+        miss_v -= learned_correction_v(learned, soc)
+        variance = lower_variance + fraction * (upper_variance - lower_variance)
+        if soc <= counted or point == 0:
+            count_variance = variance
+        before = max(point - 1, 0)
+        after = min(point + 1, OCV_KNOTS - 1)
+        variance += (0.2 * (model.ocv_v[after] - model.ocv_v[before])) ** 2
+        if point == 0:
+            miss_v = max(miss_v, 0.0)  # no voltage is too low for an empty pack
+        weight = 0.5 * (model.ocv_soc[after] - model.ocv_soc[before]) * likelihood(miss_v, variance)
+        total += weight
+        first += weight * soc
+        second += weight * soc * soc
+    search.soc = min(first / total + depletion, 1.0)
+    search.variance = max(second / total - (first / total) ** 2, 0.0) + 0.0125**2
+
+    # No voltage is too high for a full pack, and the chemistry sets the lowest.
+    least_v = relaxed_full_v(state, profile) if search.count_odds > 0.0 else model.rested_full_v
+    miss_v = upper_v - learned_ocv(learned, model, search_full_soc(state) - depletion)
+    miss_v = min(max(miss_v, voltage_v + ohmic_drop_v(state.circuit, sums.loads) - least_v), 0.0)
+    full = search.full_odds * likelihood(miss_v, min(lower_variance, upper_variance))
+
+    measurement_shift_v(state, profile, counted)
+    curvature_v = measurement_linearise(state, profile, counted, depletion)
+    count_variance += kalman.jacobian[SOC] ** 2 * kalman_variance(kalman, SOC) + curvature_v**2
+    miss_v = count_v - learned_ocv(learned, model, counted)
+    if counted > NEAR_FULL_SOC:
+        miss_v = min(max(miss_v, count_v - least_v), 0.0)
+    count = search.count_odds * (1.0 + search.full_odds) * likelihood(miss_v, count_variance)
+    search.count_chance = count / (count + full + total)
+    search.full_chance = full / (count + full + total)
