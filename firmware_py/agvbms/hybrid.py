@@ -3,10 +3,10 @@
 from agvbms._gauge import Gauge, _reading
 from agvbms._hybrid.control import control_decide, control_start
 from agvbms._hybrid.fault_isolation import (
-    guard_corrected_v,
-    guard_interrupt,
-    guard_start,
-    guard_watch,
+    isolator_corrected_v,
+    isolator_interrupt,
+    isolator_start,
+    isolator_watch,
 )
 from agvbms._hybrid.parameters import Parameters, ParametersError, load_parameters
 from agvbms._hybrid.rules import MODE_NAMES
@@ -29,7 +29,9 @@ class Controller:
         self._settings = parameters._settings
         self._state = Hybrid()
         control_start(self._state.control, self._settings, pack.step_s, bool(learn))
-        guard_start(self._state.guard, pack.capacity_ah, float(pack.cells_series), pack.step_s)
+        isolator_start(
+            self._state.isolator, pack.capacity_ah, float(pack.cells_series), pack.step_s
+        )
 
     def decide(self, demand_kw: "float | None", speed_m_s: "float | None" = None) -> None:
         """Set the outputs for the coming step. Demand is negative while braking."""
@@ -48,7 +50,7 @@ class Controller:
         Without it no bias is found here, and the gauge's slower monitor is all there is.
         """
         corrected_a = _reading(current_a, "current_a") - self.current_bias_a
-        corrected_v = guard_corrected_v(self._state.guard, _reading(voltage_v, "voltage_v"))
+        corrected_v = isolator_corrected_v(self._state.isolator, _reading(voltage_v, "voltage_v"))
         drawn_a = _reading(expected_a, "expected_a")
         self._gauge.step(corrected_a, corrected_v, temperature_c)
         self._watch(corrected_a, corrected_v, drawn_a)
@@ -64,10 +66,10 @@ class Controller:
 
     def _watch(self, current_a: float, voltage_v: float, expected_a: float) -> None:
         estimate = self._gauge._state.estimate
-        guard_watch(self._state.guard, estimate, current_a, voltage_v, expected_a)
+        isolator_watch(self._state.isolator, estimate, current_a, voltage_v, expected_a)
 
     def _interrupt(self) -> None:
-        guard_interrupt(self._state.guard)
+        isolator_interrupt(self._state.isolator)
 
     @property
     def mode(self) -> str:
@@ -112,9 +114,9 @@ class Controller:
     @property
     def current_bias_a(self) -> float:
         """The step found in the current sensor: what it reads above the truth."""
-        return self._state.guard.current_bias_a
+        return self._state.isolator.current_bias_a
 
     @property
     def voltage_bias_v(self) -> float:
         """The step found in the voltage sensor, likewise, for the whole pack."""
-        return self._state.guard.voltage_bias_v
+        return self._state.isolator.voltage_bias_v

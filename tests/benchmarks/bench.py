@@ -1,4 +1,4 @@
-"""The bench in real time: the runner, its guardian and the host's gauge, against emulators.
+"""The bench in real time: the runner, its watchdog and the host's gauge, against emulators.
 
 Each load takes ten minutes. AGVBMS_BENCH_SECONDS shortens that, and AGVBMS_BENCH_LOADS names other
 drivers, between commas. Times and charge are those that the emulators saw, not the runner's own.

@@ -74,7 +74,7 @@ class LiveRun:
         return json.loads((self.folder / "run.json").read_text())
 
     @property
-    def guardian_pid(self):
+    def watchdog_pid(self):
         return self.record["guardian"]["pid"]
 
     @property
@@ -94,8 +94,8 @@ class LiveRun:
         self.process.kill()
         self.process.wait()
         with suppress(OSError, TypeError):
-            if is_running(self.guardian_pid):
-                os.kill(self.guardian_pid, signal.SIGKILL)
+            if is_running(self.watchdog_pid):
+                os.kill(self.watchdog_pid, signal.SIGKILL)
         self.rig.close()
 
 

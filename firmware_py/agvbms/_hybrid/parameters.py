@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 FORMAT = "agvbms-hybrid"
 FORMAT_VERSION = 1
 
-_MOST_BYTES = 64 * 1024
+_MAX_BYTES = 64 * 1024
 _MAKE_ONE = "Give a file that `agvbms hybrid --save` wrote."
 
 
@@ -32,7 +32,7 @@ def load_parameters(path: "str | PathLike[str]") -> Parameters:
     """Read a file that `agvbms hybrid --save` wrote, or raise ParametersError."""
     try:
         with open(str(path), "rb") as file:
-            if file.seek(0, 2) > _MOST_BYTES:
+            if file.seek(0, 2) > _MAX_BYTES:
                 raise _DamageError("is too large for a controller's parameters")
             file.seek(0)
             return _parameters(read_json(file, "training"))

@@ -4,8 +4,8 @@ from agvbms._hybrid.powertrain import clamp
 from agvbms._hybrid.rules import RULES
 from agvbms._kernels.base.language import State, Vector, kernel, vector
 
-LEAST_WIDTH = 0.05
-MOST_WIDTH = 2.0
+MIN_WIDTH = 0.05
+MAX_WIDTH = 2.0
 LEARNING_RATE = 0.05
 
 
@@ -45,13 +45,13 @@ def split_learn(split: Split, weights: Vector, loss_slope: float) -> None:
             width = split.widths[rule]
             split.centres[rule] = clamp(centre - step * weights[rule] * width, 0.0, 1.0)
             width -= step * weights[rule] * (centre - share)
-            split.widths[rule] = clamp(width, LEAST_WIDTH, MOST_WIDTH)
+            split.widths[rule] = clamp(width, MIN_WIDTH, MAX_WIDTH)
 
 
 def split_problem(split: Split) -> str:
     """What makes this section unusable, or ""."""
     if min(split.centres) < 0.0 or max(split.centres) > 1.0:
         return "centres must be from 0 to 1"
-    if min(split.widths) < 0.99 * LEAST_WIDTH or max(split.widths) > MOST_WIDTH:
+    if min(split.widths) < 0.99 * MIN_WIDTH or max(split.widths) > MAX_WIDTH:
         return "widths must be from 0.05 to 2"
     return ""

@@ -1,12 +1,12 @@
 """The whole state of a controller."""
 
 from agvbms._hybrid.control import Control
-from agvbms._hybrid.fault_isolation import Guard
+from agvbms._hybrid.fault_isolation import FaultIsolator
 from agvbms._kernels.base.language import State, nested
 
 
 class Hybrid(State):
-    """One vehicle's controller, and the guard of its sensors."""
+    """One vehicle's controller, and the isolator of its sensors."""
 
     control: Control = nested(Control)
-    guard: Guard = nested(Guard)
+    isolator: FaultIsolator = nested(FaultIsolator)

@@ -100,18 +100,18 @@ def replay(
 ) -> None:
     """Draw a vehicle's duty from a pack, and judge the gauge against the charge counted."""
     from agvbms_hil._bench import replay_command
-    from agvbms_hil._bench.options import Choices
+    from agvbms_hil._bench.options import CommonOptions
     from agvbms_hil._bench.output.results import tell
     from agvbms_host._files.atomic import refuse_overwriting
     from agvbms_host._logs.demand.reader import read_demand
 
     limits = max_current_a, max_drawn_ah, max_temperature_c, max_time_s
-    choices = Choices(output, bench, simulate, tuple(inject or ()), *limits)
+    common = CommonOptions(output, bench, simulate, tuple(inject or ()), *limits)
     options = replay_command.Replay(
         profile, soc0, scale, estimator, gauge == "board", max_error, settle_s
     )
     refuse_overwriting([output / "log.csv", output / "samples.csv"], [log])
-    tell(replay_command.replay(read_demand(log, consumers, log_options), options, choices), as_json)
+    tell(replay_command.replay(read_demand(log, consumers, log_options), options, common), as_json)
 
 
 @command.command()
@@ -148,17 +148,17 @@ def identify(
 ) -> None:
     """Charge and discharge an unknown pack, and fit its profile."""
     from agvbms_hil._bench import identify_command
-    from agvbms_hil._bench.options import Choices
+    from agvbms_hil._bench.options import CommonOptions
     from agvbms_hil._bench.output.results import tell
     from agvbms_host._profiles.fit.settings import FitSettings
 
     limits = max_current_a, max_drawn_ah, max_temperature_c, max_time_s
-    choices = Choices(output, bench, simulate, tuple(inject or ()), *limits)
+    common = CommonOptions(output, bench, simulate, tuple(inject or ()), *limits)
     label = FitSettings(chemistry.lower(), capacity_ah, v_min, v_max, cells_series)
     options = identify_command.Identify(
         label, tests, full, protection_board, test_current_a, charge_current_a
     )
-    tell(identify_command.identify(options, choices), as_json)
+    tell(identify_command.identify(options, common), as_json)
 
 
 @command.command()

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
-from agvbms_hil._bench.options import Choices, require_positive
+from agvbms_hil._bench.options import CommonOptions, require_positive
 from agvbms_hil._bench.output import verdict
 from agvbms_hil._bench.output.results import write_results
 from agvbms_hil._bench.run import identification
@@ -37,21 +37,21 @@ class Identify:
     charge_current_a: float | None
 
 
-def identify(options: Identify, choices: Choices) -> Record:
+def identify(options: Identify, common: CommonOptions) -> Record:
     """Check, run and fit."""
-    names, bench = identification.parse_tests(options.tests), choices.read_bench()
-    pack = _pack(options, choices)
+    names, bench = identification.parse_tests(options.tests), common.read_bench()
+    pack = _pack(options, common)
     test_a = options.test_current_a or identification.usual_test_a(pack)
     if test_a < _SLOWEST_TEST_RATE * pack.capacity_ah:
         raise InputError(f"tests at {test_a:g} A would take weeks. Allow C/100 or more.")
     plan = identification.identification_plan(pack, names, test_a, options.full)
     with ExitStack() as stack:
         simulation = design = None
-        if choices.simulate:
+        if common.simulate:
             design, soc = simulations.unknown_pack(pack), 1.0 if options.full else _SIMULATED_SOC
             bench = bench or simulations.usual_bench(plan, pack)
             simulation = stack.enter_context(
-                simulations.simulate(design, soc, bench, choices.faults)
+                simulations.simulate(design, soc, bench, common.faults)
             )
             bench = simulation.bench
         assert bench
@@ -70,11 +70,11 @@ def identify(options: Identify, choices: Choices) -> Record:
 
         title = f"{', '.join(names)} on a {pack.capacity_ah:g} Ah {pack.chemistry} pack"
         remedy = "Lower --test-current-a"
-        job = Job(title, plan, pack, bench, choices.folder, remedy, simulation=simulation)
+        job = Job(title, plan, pack, bench, common.folder, remedy, simulation=simulation)
         return conduct(job, conclude)
 
 
-def _pack(options: Identify, choices: Choices) -> Pack:
+def _pack(options: Identify, common: CommonOptions) -> Pack:
     label = options.label
     assert label.cells_series
     assert label.capacity_ah
@@ -88,11 +88,11 @@ def _pack(options: Identify, choices: Choices) -> Pack:
         label.cells_series,
         label.capacity_ah,
         *voltage_limits(label.chemistry, label.cells_series, label.min_v, label.max_v),
-        max_current_a=choices.max_current_a or usual_current_a(label.chemistry, label.capacity_ah),
-        max_drawn_ah=choices.max_drawn_ah or identification.MOST_CAPACITIES * label.capacity_ah,
-        max_temperature_c=choices.max_temperature_c or HOTTEST_C,
-        needs_thermistor=choices.max_temperature_c is not None,
-        max_time_s=choices.max_time_s or math.inf,
+        max_current_a=common.max_current_a or usual_current_a(label.chemistry, label.capacity_ah),
+        max_drawn_ah=common.max_drawn_ah or identification.MAX_CAPACITIES * label.capacity_ah,
+        max_temperature_c=common.max_temperature_c or HOTTEST_C,
+        needs_thermistor=common.max_temperature_c is not None,
+        max_time_s=common.max_time_s or math.inf,
         max_charge_a=options.charge_current_a or math.inf,
         protection_board=options.protection_board,
     )

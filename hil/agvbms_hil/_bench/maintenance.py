@@ -13,7 +13,7 @@ from agvbms_hil._bench.setup.equipment import open_equipment
 from agvbms_hil._instruments.clock import Clock, RealClock
 from agvbms_hil._instruments.connection import Connection
 from agvbms_hil._instruments.port import InstrumentError, Port, PortBusyError
-from agvbms_hil._instruments.switching_off import alarm, describe_doubts, switch_off
+from agvbms_hil._instruments.switching_off import alarm, describe_unconfirmed, switch_off
 from agvbms_host._cli import console
 from agvbms_host._errors import ToolError
 from agvbms_host._files.atomic import write_text
@@ -80,8 +80,8 @@ def switch_bench_off(path: Path | None, simulated: bool) -> None:
         held = [one.port.name for one in instruments if _is_held(one.port)]
         for instrument in instruments:
             instrument.port.exclusive = False
-        if doubts := switch_off(instruments, clock):
-            raise ToolError(f"switching off failed.\n{alarm(describe_doubts(doubts))}")
+        if unconfirmed := switch_off(instruments, clock):
+            raise ToolError(f"switching off failed.\n{alarm(describe_unconfirmed(unconfirmed))}")
     if held:
         raise ToolError(
             f"the instruments are off for now, but another program holds {' and '.join(held)} "

@@ -9,7 +9,7 @@ from agvbms_host._errors import InputError
 
 
 @dataclass(frozen=True)
-class Choices:
+class CommonOptions:
     """None leaves a limit at its default."""
 
     folder: Path

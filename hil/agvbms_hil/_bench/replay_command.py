@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
 from agvbms import Profile
-from agvbms_hil._bench.options import Choices, require_positive
+from agvbms_hil._bench.options import CommonOptions, require_positive
 from agvbms_hil._bench.output import verdict
 from agvbms_hil._bench.output.results import write_results
 from agvbms_hil._bench.run import simulation as simulations
@@ -27,9 +27,9 @@ _LEAD_IN = Rest(5.0, 0.5)
 _SIMULATED_RATE = 20.0  # the current limit where there is no real pack to harm
 _SPARE_SOC = 0.1  # drawn beyond empty, by the count, before the charge limit acts
 _NEARLY_ALL = 0.85  # of the charge held: a plan that asks for more may end at the cut-off
-_MOST_OF_IT = 0.6  # ... but not before this much was drawn
+_MIN_DRAWN_FRACTION = 0.6  # ... but not before this much was drawn
 _BEYOND_ANY_PACK = 2.0  # capacities
-_MOST_SIMULATED_ROWS = 5000
+_MAX_SIMULATED_ROWS = 5000
 _LONGEST_SIMULATED_ROW_S = 10.0
 _MAX_ERROR = 0.05
 _LOOK_ALIKE_MAX_ERROR = 0.2  # the profile was not fitted to that pack
@@ -58,24 +58,24 @@ class Replay:
             raise InputError(f"--settle-s must be 0 or more, not {self.settle_s:g}.")
 
 
-def replay(demand: Demand, options: Replay, choices: Choices) -> Record:
+def replay(demand: Demand, options: Replay, common: CommonOptions) -> Record:
     """Check, run and judge."""
-    profile, bench = resolve_profile(options.profile), choices.read_bench()
-    pack = _pack(profile, options.soc0, choices)
+    profile, bench = resolve_profile(options.profile), common.read_bench()
+    pack = _pack(profile, options.soc0, common)
     most_ah = max(_BEYOND_ANY_PACK * pack.capacity_ah, 1.1 * pack.max_drawn_ah)
     draw, notes = replay_draw(demand, options.scale, most_ah)
     notes = [f"{demand.name}: {note}" for note in (*demand.notes, *notes)]
-    if choices.simulate:  # hours of one current need not be sampled every second
-        row_s = min(draw.demand.duration_s // _MOST_SIMULATED_ROWS, _LONGEST_SIMULATED_ROW_S)
+    if common.simulate:  # hours of one current need not be sampled every second
+        row_s = min(draw.demand.duration_s // _MAX_SIMULATED_ROWS, _LONGEST_SIMULATED_ROW_S)
         draw = replace(draw, row_s=max(draw.row_s, row_s))
     plan = (Stage("replay", (_LEAD_IN, draw), _LEAD_IN.duration_s + draw.demand.duration_s),)
     check_pack(plan, pack, _REMEDY)
-    may_empty = _check_charge(draw, pack, options.soc0, choices, notes)
-    empty_ah = _MOST_OF_IT * options.soc0 * pack.capacity_ah if may_empty else math.inf
+    may_empty = _check_charge(draw, pack, options.soc0, common, notes)
+    empty_ah = _MIN_DRAWN_FRACTION * options.soc0 * pack.capacity_ah if may_empty else math.inf
     gauge = LiveGauge() if options.on_board else HostGauge(profile, options.estimator)
     with ExitStack() as stack:
         simulation, look_alike = None, False
-        if choices.simulate:
+        if common.simulate:
             design = simulations.origin_of(read_document(options.profile))
             if design is None:
                 design, look_alike = simulations.look_alike(profile), True
@@ -85,7 +85,7 @@ def replay(demand: Demand, options: Replay, choices: Choices) -> Record:
                 )
             bench = bench or simulations.usual_bench(plan, pack)
             simulation = stack.enter_context(
-                simulations.simulate(design, options.soc0, bench, choices.faults)
+                simulations.simulate(design, options.soc0, bench, common.faults)
             )
             if options.on_board:
                 path = profile_path(options.profile)
@@ -126,7 +126,7 @@ def replay(demand: Demand, options: Replay, choices: Choices) -> Record:
             plan,
             pack,
             bench,
-            choices.folder,
+            common.folder,
             _REMEDY,
             trial,
             options.on_board,
@@ -136,9 +136,9 @@ def replay(demand: Demand, options: Replay, choices: Choices) -> Record:
         return conduct(job, conclude)
 
 
-def _pack(profile: Profile, soc0: float, choices: Choices) -> Pack:
+def _pack(profile: Profile, soc0: float, common: CommonOptions) -> Pack:
     usual_a = usual_current_a(profile.chemistry, profile.capacity_ah)
-    if choices.simulate and not choices.bench_path:
+    if common.simulate and not common.bench_path:
         usual_a = _SIMULATED_RATE * profile.capacity_ah
     if profile.chemistry not in CHEMISTRIES:
         raise InputError(
@@ -151,20 +151,22 @@ def _pack(profile: Profile, soc0: float, choices: Choices) -> Pack:
         profile.capacity_ah,
         profile.min_v,
         profile.max_v,
-        max_current_a=choices.max_current_a or usual_a,
-        max_drawn_ah=choices.max_drawn_ah or (soc0 + _SPARE_SOC) * profile.capacity_ah,
-        max_temperature_c=choices.max_temperature_c or HOTTEST_C,
-        needs_thermistor=choices.max_temperature_c is not None,
-        max_time_s=choices.max_time_s or math.inf,
+        max_current_a=common.max_current_a or usual_a,
+        max_drawn_ah=common.max_drawn_ah or (soc0 + _SPARE_SOC) * profile.capacity_ah,
+        max_temperature_c=common.max_temperature_c or HOTTEST_C,
+        needs_thermistor=common.max_temperature_c is not None,
+        max_time_s=common.max_time_s or math.inf,
     )
 
 
-def _check_charge(draw: Draw, pack: Pack, soc0: float, choices: Choices, notes: list[str]) -> bool:
+def _check_charge(
+    draw: Draw, pack: Pack, soc0: float, common: CommonOptions, notes: list[str]
+) -> bool:
     """Whether the plan is expected to end at the cut-off."""
     needed_ah, held_ah = draw.charge_ah((pack.min_v + pack.max_v) / 2), soc0 * pack.capacity_ah
-    if choices.max_drawn_ah and needed_ah > choices.max_drawn_ah:
+    if common.max_drawn_ah and needed_ah > common.max_drawn_ah:
         raise InputError(
-            f"the plan draws {needed_ah:.4g} Ah, and --max-drawn-ah is {choices.max_drawn_ah:g}. "
+            f"the plan draws {needed_ah:.4g} Ah, and --max-drawn-ah is {common.max_drawn_ah:g}. "
             f"{_REMEDY}, or raise the limit."
         )
     if needed_ah > _NEARLY_ALL * held_ah:

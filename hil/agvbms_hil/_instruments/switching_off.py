@@ -18,7 +18,7 @@ def switch_off(
 
     All are commanded before any is asked, so that a silent one does not keep another on.
     """
-    doubts: dict[Instrument, Exception] = {}
+    unconfirmed: dict[Instrument, Exception] = {}
     waiting = list(instruments)
     for attempt in range(_ATTEMPTS):
         if attempt and waiting:
@@ -26,20 +26,20 @@ def switch_off(
         for instrument in waiting:
             with suppress(Exception):  # only the confirmation counts
                 instrument.send_switch(False)
-        doubts = {}
+        unconfirmed = {}
         for instrument in waiting:
             still_alive()
             try:
                 _confirm_off(instrument)
             except Exception as error:  # noqa: BLE001 - even a driver's bug must not skip the rest
-                doubts[instrument] = error
-        waiting = list(doubts)
-    return doubts
+                unconfirmed[instrument] = error
+        waiting = list(unconfirmed)
+    return unconfirmed
 
 
-def describe_doubts(doubts: dict[Instrument, Exception]) -> list[str]:
+def describe_unconfirmed(unconfirmed: dict[Instrument, Exception]) -> list[str]:
     """One line for each instrument that may still be on."""
-    return [f"the {one.role} did not confirm it ({error})" for one, error in doubts.items()]
+    return [f"the {one.role} did not confirm it ({error})" for one, error in unconfirmed.items()]
 
 
 def alarm(reasons: Sequence[str]) -> str:

@@ -23,7 +23,7 @@ class Scenario:
 
     soc0: float = 0.6
     fault: Fault = field(default_factory=Fault)
-    compensation: str = "on"  # "gauge" is without the guard; "off" without the gauge's monitor too
+    compensation: str = "on"  # "gauge" lacks the fault isolator; "off" the gauge's monitor too
     seed: int = 0
 
 

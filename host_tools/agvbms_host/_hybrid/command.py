@@ -75,8 +75,8 @@ def command(
     compensation: Annotated[
         Compensation,
         typer.Option(
-            help="on: the controller's guard and the gauge's monitor; gauge: the monitor alone; "
-            "off: neither."
+            help="on: the controller's fault isolator and the gauge's monitor; gauge: the monitor "
+            "alone; off: neither."
         ),
     ] = Compensation.ON,
     seed: Annotated[

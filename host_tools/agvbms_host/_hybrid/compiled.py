@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from agvbms._hybrid.control import control_decide
-from agvbms._hybrid.fault_isolation import guard_interrupt, guard_watch
+from agvbms._hybrid.fault_isolation import isolator_interrupt, isolator_watch
 from agvbms._numba import compile_cached, to_record
 from agvbms.hybrid import Controller, Parameters
 from agvbms.jit import JitGauge
@@ -17,11 +17,11 @@ def _decide(states: Any, settings: Any, gauges: Any, demand_kw: float, speed_m_s
 
 
 def _watch(states: Any, gauges: Any, current_a: float, voltage_v: float, expected_a: float) -> None:
-    guard_watch(states[0].guard, gauges[0].estimate, current_a, voltage_v, expected_a)
+    isolator_watch(states[0].isolator, gauges[0].estimate, current_a, voltage_v, expected_a)
 
 
 def _interrupt(states: Any) -> None:
-    guard_interrupt(states[0].guard)
+    isolator_interrupt(states[0].isolator)
 
 
 _compiled_decide = compile_cached(_decide)

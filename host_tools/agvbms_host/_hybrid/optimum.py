@@ -2,7 +2,7 @@
 
 The recursion runs forwards over the least fuel that leaves at least a given charge. That function
 is convex once the engine may run for a part of a second, so it needs no grid of SOC: it is a
-list of offers, each some charge for some fuel, in order of price. A step adds its own offers; the
+list of segments, each some charge for some fuel, in order of price. A step adds its own; the
 floor takes up the cheapest, and the ceiling strikes out the dearest. No controller can do better,
 but for the spacing of the power levels.
 """
@@ -20,10 +20,10 @@ from agvbms_host._hybrid.vehicle import Vehicle
 
 POWER_LEVELS = 61
 
-# Offers whose prices, in kJ of fuel for a kJ of charge, differ by under 0.2 % share a shelf.
-_SHELVES = 4096
-_LEAST_PRICE = 0.1
-_SHELVES_PER_E = 500.0
+# Segments whose prices, in kJ of fuel for a kJ of charge, differ by under 0.2 % share a bin.
+_PRICE_BINS = 4096
+_MIN_PRICE = 0.1
+_PRICE_BINS_PER_E = 500.0
 
 
 def optimum_fuel_mj(
@@ -42,7 +42,7 @@ def optimum_fuel_mj(
         soc0 / per_a,
         final_soc / per_a,
     )
-    space = np.zeros(_SHELVES), np.zeros(_SHELVES), np.zeros((2, POWER_LEVELS + 1))
+    space = np.zeros(_PRICE_BINS), np.zeros(_PRICE_BINS), np.zeros((2, POWER_LEVELS + 1))
     trains = to_record(vehicle.settings.powertrain)
     return float(_compiled_least_fuel_kj(trains, np.array(demand_kw), *charge_as, *space)) / 1000.0
 
@@ -68,10 +68,10 @@ def _list_choices(train: Any, demand_kw: float, choices: Floats) -> int:
 
 
 @kernel
-def _shelve(
+def _bin_segments(
     choices: Floats, count: int, pack_v: float, charge_as: Floats, fuel_kj: Floats
 ) -> float:
-    """Offer the steps along the choices' lower convex hull, and give their total charge."""
+    """Bin the segments along the choices' lower convex hull, and give their total charge."""
     start, best_price = 0, math.inf
     for choice in range(1, count):
         gain_as = choices[1, choice] - choices[1, 0]
@@ -82,28 +82,28 @@ def _shelve(
         gain_as = choices[1, choice] - choices[1, previous]
         if gain_as > 1e-9:
             cost_kj = choices[0, choice] - choices[0, previous]
-            price = max(1000.0 * cost_kj / (gain_as * pack_v), _LEAST_PRICE)
-            shelf = min(int(_SHELVES_PER_E * math.log(price / _LEAST_PRICE)), _SHELVES - 1)
-            charge_as[shelf] += gain_as
-            fuel_kj[shelf] += cost_kj
+            price = max(1000.0 * cost_kj / (gain_as * pack_v), _MIN_PRICE)
+            price_bin = min(int(_PRICE_BINS_PER_E * math.log(price / _MIN_PRICE)), _PRICE_BINS - 1)
+            charge_as[price_bin] += gain_as
+            fuel_kj[price_bin] += cost_kj
             previous = choice
     return float(choices[1, previous] - choices[1, 0])
 
 
 @kernel
 def _take(wanted_as: float, cheapest: bool, charge_as: Floats, fuel_kj: Floats) -> float:
-    """Remove this much charge from one end of the offers, and give its fuel."""
+    """Remove this much charge from one end of the segments, and give its fuel."""
     taken_kj = 0.0
-    for index in range(_SHELVES):
+    for index in range(_PRICE_BINS):
         if wanted_as <= 0.0:
             break
-        shelf = index if cheapest else _SHELVES - 1 - index
-        if charge_as[shelf] > 0.0:
-            share = min(wanted_as / charge_as[shelf], 1.0)
-            wanted_as -= charge_as[shelf]
-            taken_kj += share * fuel_kj[shelf]
-            charge_as[shelf] *= 1.0 - share
-            fuel_kj[shelf] *= 1.0 - share
+        price_bin = index if cheapest else _PRICE_BINS - 1 - index
+        if charge_as[price_bin] > 0.0:
+            share = min(wanted_as / charge_as[price_bin], 1.0)
+            wanted_as -= charge_as[price_bin]
+            taken_kj += share * fuel_kj[price_bin]
+            charge_as[price_bin] *= 1.0 - share
+            fuel_kj[price_bin] *= 1.0 - share
     return taken_kj
 
 
@@ -125,7 +125,7 @@ def _least_fuel_kj(
         count = _list_choices(train, demand_kw[step], choices)
         burnt_kj += choices[0, 0]
         held_as = min(held_as + choices[1, 0], ceiling_as)
-        offered_as += _shelve(choices, count, train.pack_v, charge_as, fuel_kj)
+        offered_as += _bin_segments(choices, count, train.pack_v, charge_as, fuel_kj)
         short_as = min(floor_as - held_as, offered_as)
         if short_as > 0.0:
             burnt_kj += _take(short_as, True, charge_as, fuel_kj)

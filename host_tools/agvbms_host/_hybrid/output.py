@@ -12,7 +12,7 @@ from agvbms_host._format import clock, one_line, percent
 from agvbms_host._hybrid.comparison import Comparison, Score
 
 FORMAT_VERSION = 1
-_LEAST_COVERAGE = 0.95
+_MIN_COVERAGE = 0.95
 HEADINGS = (
     *("Controller", "Fuel MJ", "Final SOC", "Optimum MJ", "Above it", "Equalised MJ"),
     *("Starts", "Changes"),
@@ -160,9 +160,9 @@ def warnings(comparison: Comparison) -> list[str]:
         and scenario.fault.at_s < SETTLING_S
     ):
         notes.append(
-            f"the fault begins in the guard's first {SETTLING_S:g} s, while it is still blind."
+            f"the fault begins in the isolator's first {SETTLING_S:g} s, while it is still blind."
         )
-    if score.gauge and score.gauge.interval_coverage < _LEAST_COVERAGE:
+    if score.gauge and score.gauge.interval_coverage < _MIN_COVERAGE:
         notes.append(
             f"the true SOC was outside the gauge's interval for "
             f"{100 * (1.0 - score.gauge.interval_coverage):.0f} % of the drive."

@@ -10,7 +10,7 @@ from agvbms_host._arrays import Floats
 
 @dataclass(frozen=True)
 class Gauged:
-    """What the gauge and the guard said at the end of each second."""
+    """What the gauge and the isolator said at the end of each second."""
 
     soc: Floats
     soc_low: Floats

@@ -30,14 +30,14 @@ def assert_recording_intact(run):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda one: one.name)
 def test_a_signal_to_every_process_switches_off_and_none_interrupts_that(live, number):
-    os.kill(live.guardian_pid, number)
+    os.kill(live.watchdog_pid, number)
     live.process.send_signal(number)
     live.process.send_signal(number)
     assert live.process.wait(120) == 128 + number
     assert not live.drawing
     assert live.record["ending"]["message"] == f"stopped by {number.name}"
     assert live.record["off_doubts"] == []
-    assert not is_running(live.guardian_pid)
+    assert not is_running(live.watchdog_pid)
     assert (live.folder / "report.html").exists()
     assert_recording_intact(live)
 
@@ -54,9 +54,9 @@ def test_a_closed_terminal_and_the_other_keys_switch_off_too(replay, name):
     run.assert_recording_intact(until_s=17)
 
 
-def test_the_guardian_switches_off_after_sigkill(live):
+def test_the_watchdog_switches_off_after_sigkill(live):
     os.killpg(live.process.pid, signal.SIGKILL)
-    wait_for(lambda: not is_running(live.guardian_pid))
+    wait_for(lambda: not is_running(live.watchdog_pid))
     assert not live.drawing
     assert live.record["ending"]["reason"] == "killed"
     assert (live.record["guardian"]["switched_off"], live.record["passed"]) == (True, False)
@@ -64,7 +64,7 @@ def test_the_guardian_switches_off_after_sigkill(live):
     assert_recording_intact(live)
 
 
-def test_the_guardian_raises_the_alarm_and_waits_for_a_pulled_cable(live):
+def test_the_watchdog_raises_the_alarm_and_waits_for_a_pulled_cable(live):
     live.process.send_signal(signal.SIGSTOP)
     live.rig.fail(live.load, "disconnection")
     live.process.kill()
@@ -72,12 +72,12 @@ def test_the_guardian_raises_the_alarm_and_waits_for_a_pulled_cable(live):
     assert live.drawing
     assert live.record["off_doubts"]
     live.rig.recover(live.load)
-    wait_for(lambda: not is_running(live.guardian_pid))
+    wait_for(lambda: not is_running(live.watchdog_pid))
     assert not live.drawing
     assert live.record["guardian"]["switched_off"]
 
 
-def test_the_guardian_switches_off_for_a_runner_that_hangs(live):
+def test_the_watchdog_switches_off_for_a_runner_that_hangs(live):
     live.process.send_signal(signal.SIGSTOP)
     wait_for(lambda: "the runner hangs" in live.said)
     assert not live.drawing
@@ -88,8 +88,8 @@ def test_the_guardian_switches_off_for_a_runner_that_hangs(live):
     assert_recording_intact(live)
 
 
-def test_a_run_does_not_go_on_without_its_guardian(live):
-    os.kill(live.guardian_pid, signal.SIGKILL)
+def test_a_run_does_not_go_on_without_its_watchdog(live):
+    os.kill(live.watchdog_pid, signal.SIGKILL)
     assert live.process.wait(120) == 3
     assert not live.drawing
     assert live.record["ending"]["reason"] == "guardian_lost"
@@ -101,7 +101,7 @@ def test_files_that_take_no_more_end_the_run(live):
     assert live.process.wait(120) == 3
     assert not live.drawing
     assert_recording_intact(live)
-    wait_for(lambda: not is_running(live.guardian_pid))
+    wait_for(lambda: not is_running(live.watchdog_pid))
 
 
 def test_a_disk_that_fills_in_mid_line_leaves_whole_rows_and_a_report(replay, monkeypatch):

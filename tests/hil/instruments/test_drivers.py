@@ -222,10 +222,10 @@ def test_each_brand_of_ka3005p_charges_and_confirms_that_it_is_off(wire, monkeyp
     assert switch_off([bench.driver], bench.clock) == {}
     assert bench.device.obey(b"*IDN?") == identity + b"\x01"
 
-    # The guardian starts from nothing, and commands before it asks.
+    # The watchdog starts from nothing, and commands before it asks.
     bench.driver.port.close()
     bench.device.adjust(on=True)
-    guardian = make_driver(bench.device.connection, bench.clock)
-    assert switch_off([guardian], bench.clock) == {}
-    guardian.port.close()
+    watchdog = make_driver(bench.device.connection, bench.clock)
+    assert switch_off([watchdog], bench.clock) == {}
+    watchdog.port.close()
     assert not bench.device.on

@@ -99,7 +99,7 @@ def test_a_slow_drift_is_left_to_the_gauge(trained, udds, sizes):
 
 
 def scripted(trained, bias_a, unreported_a, voltage_v=None):
-    """The guard's two biases in each second of a drive, given the trouble in each."""
+    """The isolator's two biases in each second of a drive, given the trouble in each."""
     vehicle, settings = trained("bus")
     steps = len(bias_a)
     pack, report = SimulatedPack(vehicle, 0.6, 0, steps, Fault(), 0), DriveReport(80.0, steps, 0)
@@ -194,7 +194,7 @@ def reported_a(profile, current_a):
 
 @pytest.mark.parametrize("kept_back", [True, pytest.param(False, marks=pytest.mark.soak)])
 def test_measured_cells(trained, measured_data, kept_back):
-    """The guard's constants were chosen on the logs that are not kept back."""
+    """The isolator's constants were chosen on the logs that are not kept back."""
     settings, shifts, alarms = trained("bus")[1], [], []
     for profile, log in measured_logs(measured_data, kept_back):
         if np.ptp(log.time_s) > 25_000 or np.median(np.diff(log.time_s)) > 1.5:
@@ -216,16 +216,16 @@ def test_measured_cells(trained, measured_data, kept_back):
                 shifts.append(100.0 * np.abs(soc - healthy[0, :end])[onset:].max())
     print(f"{len(alarms)} logs; false alarms, as logged and unreported: {np.sum(alarms, axis=0)}")
     by_sensor = np.reshape(shifts, (-1, 2, 2, 2)).transpose(1, 3, 0, 2).reshape(2, 2, -1)
-    for sensor, (guarded, alone) in zip(("current", "voltage"), by_sensor, strict=True):
+    for sensor, (isolatored, alone) in zip(("current", "voltage"), by_sensor, strict=True):
         print(
-            f"{sensor}: within 1 point {np.sum(guarded < 1)} against {np.sum(alone < 1)} of "
-            f"{len(alone)}; worst {guarded.max():.1f} against {alone.max():.1f}; "
-            f"most harm {(guarded - alone).max():.1f}"
+            f"{sensor}: within 1 point {np.sum(isolatored < 1)} against {np.sum(alone < 1)} of "
+            f"{len(alone)}; worst {isolatored.max():.1f} against {alone.max():.1f}; "
+            f"most harm {(isolatored - alone).max():.1f}"
         )
     assert not np.any(alarms, axis=0)[0]
-    for guarded, alone in by_sensor:
-        assert np.sum(guarded < 1.0) > np.sum(alone < 1.0)
-        assert (guarded - alone).max() < 1.0
+    for isolatored, alone in by_sensor:
+        assert np.sum(isolatored < 1.0) > np.sum(alone < 1.0)
+        assert (isolatored - alone).max() < 1.0
     assert np.mean(by_sensor[0, 0] < 1.0) >= 0.7
 
 

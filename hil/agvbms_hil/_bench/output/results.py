@@ -49,7 +49,7 @@ def tell(record: Record, as_json: bool) -> None:
     with suppress(OSError):
         for problem in (*(one.detail for one in checks if one.status == "error"), *record.failures):
             console.error(problem)
-        if record.off_doubts:
-            console.message(alarm(record.off_doubts))
+        if record.unconfirmed_off:
+            console.message(alarm(record.unconfirmed_off))
     if status:
         raise typer.Exit(status)

@@ -13,9 +13,9 @@ from agvbms_host._format import clock, points, precise_percent
 
 PASSED, FAILED, ERROR, SKIPPED = "passed", "failed", "error", "skipped"
 
-_MOST_LOST = 0.01
+_MAX_LOST = 0.01
 _LONGEST_UNKNOWN_S = 90.0
-_LEAST_COVERAGE = 0.9
+_MIN_COVERAGE = 0.9
 _COUNT_ERROR = 0.002  # of the bench's own reference, in SOC
 
 
@@ -30,21 +30,21 @@ class Check:
 
 def bench_checks(record: Record, empty_ah: float = math.inf) -> list[Check]:
     """Of the run itself. A cut-off after `empty_ah` was drawn is no failure."""
-    ending, samples = record.ending, record.document["samples"]
-    assert ending
-    status = {0: PASSED, 1: FAILED}.get(ending.status, ERROR)
-    detail = ending.message
+    stop, samples = record.stop, record.document["samples"]
+    assert stop
+    status = {0: PASSED, 1: FAILED}.get(stop.status, ERROR)
+    detail = stop.message
     if status != PASSED:
         detail = f"at {clock(record.document['ending']['time_s'])}, {detail}"
-    if ending.reason == "cut_off" and record.document["drawn_ah"] >= empty_ah:
+    if stop.reason == "cut_off" and record.document["drawn_ah"] >= empty_ah:
         status, detail = SKIPPED, f"{detail}, as this plan was expected to"
-    complete = samples["lost"] <= _MOST_LOST * samples["taken"] and not samples["board_restarts"]
+    complete = samples["lost"] <= _MAX_LOST * samples["taken"] and not samples["board_restarts"]
     return [
         Check("plan", status, detail),
         Check(
             "switched off",
-            ERROR if record.off_doubts else PASSED,
-            "; ".join(record.off_doubts) or "confirmed",
+            ERROR if record.unconfirmed_off else PASSED,
+            "; ".join(record.unconfirmed_off) or "confirmed",
         ),
         Check(
             "samples",
@@ -96,12 +96,12 @@ def gauge_checks(
     record: Record, settle_s: float, max_error: float, judge_interval: bool
 ) -> list[Check]:
     """Against the bench's count, and in a simulation against the truth."""
-    score, ending = record.document["gauge"], record.document["ending"]
-    if ending["reason"] != "finished" and ending["time_s"] < settle_s:
+    score, stop = record.document["gauge"], record.document["ending"]
+    if stop["reason"] != "finished" and stop["time_s"] < settle_s:
         return [Check("gauge error", SKIPPED, "the run ended before the gauge had settled")]
     if "max_error" not in score:
         return [Check("gauge error", FAILED, "the gauge gave no estimate")]
-    if ending["time_s"] - score["judged_to_s"] > _LONGEST_UNKNOWN_S:
+    if stop["time_s"] - score["judged_to_s"] > _LONGEST_UNKNOWN_S:
         return [Check("gauge error", FAILED, f"no estimate after {clock(score['judged_to_s'])}")]
     if (unknown_s := score["longest_unknown_s"]) > _LONGEST_UNKNOWN_S:
         return [Check("gauge error", FAILED, f"no estimate for {clock(unknown_s)}")]
@@ -117,16 +117,16 @@ def gauge_checks(
         )
         if key in score
     ]
-    held = PASSED if score["coverage"] >= _LEAST_COVERAGE else FAILED
+    held = PASSED if score["coverage"] >= _MIN_COVERAGE else FAILED
     held = held if judge_interval else SKIPPED
     share = precise_percent(score["coverage"])
     return [*checks, Check("gauge interval", held, f"holds the count {share} of the time")]
 
 
 def exit_status(record: Record, checks: list[Check]) -> int:
-    """Doubt that the bench is off outranks all else."""
+    """A bench that is not confirmed off outranks all else."""
     statuses = {check.status for check in checks}
-    assert record.ending
-    if record.ending.reason == "signal" and not record.off_doubts:
-        return record.ending.status
+    assert record.stop
+    if record.stop.reason == "signal" and not record.unconfirmed_off:
+        return record.stop.status
     return 3 if ERROR in statuses or record.failures else int(FAILED in statuses)

@@ -16,9 +16,9 @@ from agvbms_host._files.rules import advice
 from agvbms_host._profiles.chemistry import CHEMISTRIES
 
 CHARGE = "charge"
-MOST_CAPACITIES = 1.3  # of the label's: a test that has drawn more has missed the cut-off
+MAX_CAPACITIES = 1.3  # of the label's: a test that has drawn more has missed the cut-off
 
-_LEAST_CAPACITIES = 0.3
+_MIN_CAPACITIES = 0.3
 _PAPER_RATE = 1.16
 _SLOW_RATE = 1 / 20
 _SETTLE = Rest(1800.0, 30.0)
@@ -37,7 +37,7 @@ def _capacity(pack: Pack, test_a: float) -> Cycle:
 
 
 def _steady(pack: Pack, current_a: float, row_s: float) -> Cycle:
-    duration_s = 3600 * 1.05 * MOST_CAPACITIES * pack.capacity_ah / current_a
+    duration_s = 3600 * 1.05 * MAX_CAPACITIES * pack.capacity_ah / current_a
     return (steady_draw(current_a, duration_s, row_s),)
 
 
@@ -106,7 +106,7 @@ def _test_stage(name: str, pack: Pack, test_a: float) -> Stage:
         cycle_s += step.duration_s if isinstance(step, Rest) else step.demand.duration_s
         cycle_ah += 0.0 if isinstance(step, Rest) else step.charge_ah(pack.min_v)
     cycles = pack.capacity_ah / cycle_ah
-    steps = (_SETTLE, *cycle * math.ceil(1.04 * MOST_CAPACITIES * cycles))
+    steps = (_SETTLE, *cycle * math.ceil(1.04 * MAX_CAPACITIES * cycles))
     return Stage(name, steps, _SETTLE.duration_s + cycles * cycle_s, until_cutoff=True)
 
 
@@ -140,7 +140,7 @@ def fit_tests(logs: Sequence[Path], pack: Pack, name: str) -> dict[str, Any]:
     loaded = [read_log(path) for path in logs]
     drawn_ah = max(log.ah_discharged.max() for log in loaded if log.ah_discharged is not None)
     capacity_ah = float(f"{drawn_ah:.4g}")
-    if capacity_ah < _LEAST_CAPACITIES * pack.capacity_ah:
+    if capacity_ah < _MIN_CAPACITIES * pack.capacity_ah:
         raise InputError(
             f"the pack gave only {capacity_ah:g} Ah of {pack.capacity_ah:g}: it was not full, is "
             "worn out, or sags too far at the test's current"

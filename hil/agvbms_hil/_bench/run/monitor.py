@@ -9,7 +9,7 @@ from agvbms_hil._bench.run.recorder import Recorder
 from agvbms_hil._bench.safety.limits import Freshness, Limits
 from agvbms_hil._bench.setup.equipment import Equipment
 from agvbms_hil._bench.setup.sample import Sample
-from agvbms_hil._bench.setup.stop_reason import Ending, signalled
+from agvbms_hil._bench.setup.stop_reason import Stop, signalled
 from agvbms_hil._instruments.port import InstrumentError
 
 _SHUNT_SILENCE_S = 2.0
@@ -90,7 +90,7 @@ class Monitor:
 
     def current_afterwards(self) -> float:
         """Record the last samples, and give the shunt's current once all is off. Nothing raises."""
-        with suppress(Ending):
+        with suppress(Stop):
             self.record_cutoff()
         latest_a, until_s = math.nan, self._clock.now_s() + _AFTERWARDS_S
         with suppress(InstrumentError):
@@ -101,10 +101,10 @@ class Monitor:
                     if len(self._unchecked) > before and until_s - self._clock.now_s() < 1.0:
                         latest_a = self._unchecked[-1].current_a
         for sample in self._unchecked:
-            with suppress(Ending):
+            with suppress(Stop):
                 self._recorder.add(sample)
         self._unchecked.clear()
-        with suppress(Ending):
+        with suppress(Stop):
             self._recorder.end_row()
         return latest_a
 
@@ -133,20 +133,20 @@ class Monitor:
         shunt, gauge = self._equipment.shunt, self._equipment.gauge
         longest_s = _SHUNT_SILENCE_S + 2 * self.poll_s if self.latest else _BOOT_S
         if shunt and now_s - self._sampled_s > longest_s:
-            raise Ending(
+            raise Stop(
                 "shunt_silent",
                 f"{shunt.port.name}: no sample for {now_s - self._sampled_s:.0f} s. "
                 "The board needs a working sensor, and `stream = true`",
             )
         if gauge and now_s - self._gauge_heard_s > _GAUGE_SILENCE_S:
-            raise Ending(
+            raise Stop(
                 "gauge_silent", f"{gauge.port.name}: no telemetry for {_GAUGE_SILENCE_S:g} s"
             )
 
     def _keep_alive(self, now_s: float) -> None:
         since_s = now_s - self._beat_s
         if since_s > self._equipment.patience_s + self.poll_s:
-            raise Ending("stalled", f"this computer stood still for {since_s:.0f} s")
+            raise Stop("stalled", f"this computer stood still for {since_s:.0f} s")
         if since_s >= _BEAT_EVERY_S:
             self._beat_s = now_s
             self._beat()

@@ -11,7 +11,7 @@ import numpy as np
 from agvbms_hil._bench.run.gauges import LiveGauge
 from agvbms_hil._bench.run.journal import Journal
 from agvbms_hil._bench.setup.sample import Sample
-from agvbms_hil._bench.setup.stop_reason import Ending
+from agvbms_hil._bench.setup.stop_reason import Stop
 from agvbms_host._arrays import Floats
 
 SAMPLES_FILE, LOG_FILE = "samples.csv", "log.csv"
@@ -134,4 +134,4 @@ class Recorder:
         except OSError as error:
             if not self.failure:
                 self.failure = f"{journal.path} cannot be written ({error.strerror})"
-                raise Ending("disk", self.failure) from error
+                raise Stop("disk", self.failure) from error

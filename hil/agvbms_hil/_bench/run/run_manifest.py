@@ -18,7 +18,7 @@ from agvbms_hil._bench.run.runner import Runner
 from agvbms_hil._bench.setup.equipment import Equipment
 from agvbms_hil._bench.setup.pack import Pack
 from agvbms_hil._bench.setup.plan import Plan, draws
-from agvbms_hil._bench.setup.stop_reason import Ending
+from agvbms_hil._bench.setup.stop_reason import Stop
 from agvbms_host._cli import console
 from agvbms_host._cli.console import _plain
 from agvbms_host._errors import InputError
@@ -66,9 +66,9 @@ class Record:
         self.folder, self.path = folder, folder / RECORD_FILE
         self.notes = list(notes)
         self._notes_told = 0
-        self.off_doubts: list[str] = []
+        self.unconfirmed_off: list[str] = []
         self.failures: list[str] = []  # results that could not be written
-        self.ending: Ending | None = None
+        self.stop: Stop | None = None
         self._plan = plan
         self.document: dict[str, Any] = {
             "format": FORMAT,
@@ -98,7 +98,7 @@ class Record:
     @property
     def hurried(self) -> bool:
         """Whether someone is waiting for the end: to act on an alarm, or having asked for it."""
-        return bool(self.off_doubts or (self.ending and self.ending.reason == "signal"))
+        return bool(self.unconfirmed_off or (self.stop and self.stop.reason == "signal"))
 
     def tell_notes(self, *more: str) -> None:
         """Add these, and warn of all that the user has not yet seen."""
@@ -140,27 +140,27 @@ class Record:
             raise
         self._write()
 
-    def note_guardian(self, pid: int) -> None:
+    def note_watchdog(self, pid: int) -> None:
         """`switched_off` stays null unless it has to act."""
         self.document["guardian"] = {"pid": pid, "switched_off": None}
         self._write()
 
     def end(
         self,
-        ending: Ending,
+        stop: Stop,
         time_s: float,
-        off_doubts: list[str],
+        unconfirmed_off: list[str],
         runner: Runner,
         recorder: Recorder,
         equipment: Equipment,
     ) -> None:
         """Note how it went."""
-        self.ending, self.off_doubts = ending, off_doubts
+        self.stop, self.unconfirmed_off = stop, unconfirmed_off
         stream = equipment.shunt.stream if equipment.shunt else None
         late_s = np.abs(np.array(runner.lateness_s))
         self.document.update(
-            ending={"reason": ending.reason, "message": ending.message, "time_s": round(time_s, 3)},
-            off_doubts=off_doubts,
+            ending={"reason": stop.reason, "message": stop.message, "time_s": round(time_s, 3)},
+            off_doubts=unconfirmed_off,
             drawn_ah=recorder.drawn_ah,
             planned_ah=runner.planned_ah,
             stages=[

@@ -13,7 +13,7 @@ from agvbms_hil._bench.setup.equipment import Equipment
 from agvbms_hil._bench.setup.pack import Pack
 from agvbms_hil._bench.setup.plan import Charge, Draw, Plan, Rest, Stage, charges, draws, ticks
 from agvbms_hil._bench.setup.sample import Sample
-from agvbms_hil._bench.setup.stop_reason import Ending
+from agvbms_hil._bench.setup.stop_reason import Stop
 from agvbms_hil._instruments.kinds import Duty, Instrument, Reading
 from agvbms_hil._instruments.port import InstrumentError
 
@@ -96,14 +96,14 @@ class Runner:
                     case Charge():
                         self._charge()
                 self._stop()
-        except Ending as ending:
-            if not (stage.until_cutoff and ending.reason == "cut_off" and self.active):
+        except Stop as stop:
+            if not (stage.until_cutoff and stop.reason == "cut_off" and self.active):
                 raise
             self._stop()
             self.monitor.record_cutoff()
         else:
             if stage.until_cutoff:
-                raise Ending("charge_limit", f"{stage.name} never reached the cut-off")
+                raise Stop("charge_limit", f"{stage.name} never reached the cut-off")
 
     def _rest(self, step: Rest) -> None:
         monitor = self.monitor
@@ -180,7 +180,7 @@ class Runner:
                 return
         monitor.wait_until(start_s + longest_s)
         if end_a:
-            raise Ending("time_limit", f"the pack is not full after {longest_s / 3600:.3g} h")
+            raise Stop("time_limit", f"the pack is not full after {longest_s / 3600:.3g} h")
 
     def _look_before_switching_on(self, instrument: Instrument) -> None:
         """Everything says that it is off, and a fresh sample is within this step's limits."""
@@ -189,7 +189,7 @@ class Runner:
                 self._require_off(other)
         reading = self._twice(instrument, instrument.read)
         if reading.on:
-            raise Ending("switched_on", f"the {instrument.role} is on, though it was switched off")
+            raise Stop("switched_on", f"the {instrument.role} is on, though it was switched off")
         if self._equipment.shunt:
             self.monitor.wait_until(self.monitor.time_s)
             self._limits.check(self._latest, self._recorder.drawn_ah)
@@ -246,9 +246,9 @@ class Runner:
             "cutoff_v" in self._recorder.stages[-1].armed
             and self._loaded_v < _NEAR_CUTOFF_SHARE * self._pack.min_v
         ):
-            raise Ending("cut_off", "the load's own cut-off acted")
+            raise Stop("cut_off", "the load's own cut-off acted")
         else:
-            raise Ending(
+            raise Stop(
                 "stopped_itself",
                 f"the {instrument.role} went off by itself at {self._loaded_v:.4g} V; "
                 "see its display for a cut-off or a protection",
@@ -256,7 +256,7 @@ class Runner:
 
     def _require_off(self, instrument: Instrument) -> None:
         if self._twice(instrument, instrument.is_on):
-            raise Ending("switched_on", f"the {instrument.role} is on, though it was switched off")
+            raise Stop("switched_on", f"the {instrument.role} is on, though it was switched off")
 
     def _twice(
         self, instrument: Instrument, action: Callable[[], Result], limits_first: bool = True

@@ -13,15 +13,15 @@ from agvbms_hil._bench.run.runner import Runner
 from agvbms_hil._bench.run.simulation import Simulation
 from agvbms_hil._bench.safety import preflight
 from agvbms_hil._bench.safety.signals import collect_signals
-from agvbms_hil._bench.safety.watchdog import Guardian
+from agvbms_hil._bench.safety.watchdog import Watchdog
 from agvbms_hil._bench.setup.bench_file import BenchFile
 from agvbms_hil._bench.setup.equipment import Equipment, open_equipment
 from agvbms_hil._bench.setup.pack import Pack
 from agvbms_hil._bench.setup.plan import Plan, draws
-from agvbms_hil._bench.setup.stop_reason import Ending, signalled
+from agvbms_hil._bench.setup.stop_reason import Stop, signalled
 from agvbms_hil._instruments.clock import RealClock
 from agvbms_hil._instruments.port import InstrumentError
-from agvbms_hil._instruments.switching_off import alarm, describe_doubts, switch_off
+from agvbms_hil._instruments.switching_off import alarm, describe_unconfirmed, switch_off
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError, ToolError
 
@@ -53,7 +53,7 @@ def conduct(job: Job, conclude: Callable[[Record, Recorder], None]) -> Record:
     preflight.check_equipment(job.plan, job.pack, job.bench, job.gauge_on_board)
     clock = job.simulation.clock if job.simulation else RealClock()
     record = Record(job.folder, job.title, job.plan, job.pack, bool(job.simulation), job.notes)
-    guardian = None
+    watchdog = None
     all_off = True
     shield = ExitStack()
     try:
@@ -62,17 +62,17 @@ def conduct(job: Job, conclude: Callable[[Record, Recorder], None]) -> Record:
             recorder = _open_recording(job, record, equipment)
             signals = shield.enter_context(collect_signals())
             try:
-                # Emulators in this process would die with it, so they need no guardian.
+                # Emulators in this process would die with it, so they need no watchdog.
                 if not job.simulation:
-                    guardian = Guardian(equipment.switched, equipment.patience_s, record.path)
-                    record.note_guardian(guardian.pid)
+                    watchdog = Watchdog(equipment.switched, equipment.patience_s, record.path)
+                    record.note_watchdog(watchdog.pid)
                 all_off = False
-                _run(job, equipment, recorder, record, signals, guardian)
-                all_off = not record.off_doubts
+                _run(job, equipment, recorder, record, signals, watchdog)
+                all_off = not record.unconfirmed_off
             finally:
-                if guardian and all_off:
-                    guardian.leave(all_off=True)
-                    guardian = None
+                if watchdog and all_off:
+                    watchdog.leave(all_off=True)
+                    watchdog = None
                 recorder.close()
             record.write()
         if not record.hurried:
@@ -80,8 +80,8 @@ def conduct(job: Job, conclude: Callable[[Record, Recorder], None]) -> Record:
         conclude(record, recorder)
         record.write()
     finally:
-        if guardian:  # only now, so that it finds the ports free and the record written
-            guardian.leave(all_off=False)
+        if watchdog:  # only now, so that it finds the ports free and the record written
+            watchdog.leave(all_off=False)
         shield.close()
     return record
 
@@ -102,8 +102,8 @@ def _make_ready(job: Job, equipment: Equipment, record: Record) -> None:
                 f"{job.bench.name}; `agvbms bench find {instrument.port.name}` says what is there."
             )
     # One that was left on goes off, whatever is wrong with the other.
-    if doubts := switch_off(known, equipment.clock):
-        raise ToolError(f"the run did not start.\n{alarm(describe_doubts(doubts))}")
+    if unconfirmed := switch_off(known, equipment.clock):
+        raise ToolError(f"the run did not start.\n{alarm(describe_unconfirmed(unconfirmed))}")
     if problems:
         raise ToolError(problems[0])
     for instrument in equipment.switched:
@@ -136,16 +136,16 @@ def _run(
     recorder: Recorder,
     record: Record,
     signals: list[int],
-    guardian: Guardian | None,
+    watchdog: Watchdog | None,
 ) -> None:
     """Between the first switching on and the last off, nothing here writes to the terminal."""
 
     def beat() -> None:
-        if guardian:
-            guardian.beat()
+        if watchdog:
+            watchdog.beat()
 
     def beat_if_heard() -> None:
-        with suppress(Ending):
+        with suppress(Stop):
             beat()
 
     set_pace = job.simulation.set_pace if job.simulation else lambda _: _REAL_POLL_S
@@ -153,27 +153,27 @@ def _run(
     with show_progress(job.plan, recorder):
         try:
             runner.run(record.tell_notes)
-            ending = Ending("finished", "the plan was completed")
-        except Ending as raised:
-            ending = raised
+            stop = Stop("finished", "the plan was completed")
+        except Stop as raised:
+            stop = raised
         except InstrumentError as error:
-            ending = Ending("instrument", str(error))
+            stop = Stop("instrument", str(error))
         except Exception as error:  # noqa: BLE001 - a bug is one more way out
-            ending = Ending("error", f"an error in agvbms: {error!r}")
+            stop = Stop("error", f"an error in agvbms: {error!r}")
         finally:
             ended_s = runner.monitor.time_s
             in_order = sorted(equipment.switched, key=lambda one: one is not runner.active)
-            doubts = describe_doubts(switch_off(in_order, equipment.clock, beat_if_heard))
+            unconfirmed = describe_unconfirmed(switch_off(in_order, equipment.clock, beat_if_heard))
         set_pace(_REAL_POLL_S)
         flowing_a = runner.monitor.current_afterwards()
         recorder.end_stage()
-    if signals and not ending.status:  # too late to stop this run, but not a script's next
-        ending = signalled(signals[0])
+    if signals and not stop.status:  # too late to stop this run, but not a script's next
+        stop = signalled(signals[0])
     if abs(flowing_a) > 2 * runner.noise_a:
-        doubts.append(f"the shunt still measures {flowing_a:.3g} A")
-    elif doubts and not math.isnan(flowing_a):
-        doubts.append("the shunt measures no current at present")
-    record.end(ending, ended_s, doubts, runner, recorder, equipment)
-    if doubts:
+        unconfirmed.append(f"the shunt still measures {flowing_a:.3g} A")
+    elif unconfirmed and not math.isnan(flowing_a):
+        unconfirmed.append("the shunt measures no current at present")
+    record.end(stop, ended_s, unconfirmed, runner, recorder, equipment)
+    if unconfirmed:
         with suppress(OSError):  # the terminal may be gone
-            console.message(alarm(doubts))
+            console.message(alarm(unconfirmed))

@@ -6,7 +6,7 @@ from collections import deque
 from agvbms_hil._bench.setup.pack import CHARGING_C, COLDEST_C, Pack
 from agvbms_hil._bench.setup.plan import Charge, Draw, Step
 from agvbms_hil._bench.setup.sample import Sample
-from agvbms_hil._bench.setup.stop_reason import Ending
+from agvbms_hil._bench.setup.stop_reason import Stop
 
 _VOLTAGE_MARGIN = 1.01  # a supply that holds `max_v` is measured with some error
 _CURRENT_MARGIN = 1.05
@@ -42,40 +42,38 @@ class Limits:
         pack, (time_s, current_a, voltage_v, _) = self._pack, sample
         charging = isinstance(self._step, Charge)
         if voltage_v > _VOLTAGE_MARGIN * pack.max_v:
-            raise Ending("over_voltage", f"{voltage_v:.4g} V is above the {pack.max_v:g} V limit")
+            raise Stop("over_voltage", f"{voltage_v:.4g} V is above the {pack.max_v:g} V limit")
         if voltage_v < _DEAD_SHARE * pack.min_v and not current_a > self._noise_a:
-            raise Ending(
+            raise Stop(
                 "voltage_lost",
                 f"the pack reads {voltage_v:.3g} V: a fuse, a lead or its protection board is "
                 "open, or it is not this pack",
             )
         if current_a > self._most_a:
-            raise Ending(
+            raise Stop(
                 "over_current", f"{current_a:.4g} A is above the {pack.max_current_a:.4g} A limit"
             )
         if current_a < self._least_a:
-            raise Ending(
+            raise Stop(
                 "over_current",
                 f"{-current_a:.4g} A flows into the pack"
                 + (", above its charging current" if charging else "; is the shunt reversed?"),
             )
         self._check_temperature(sample, charging)
         if time_s > pack.max_time_s:
-            raise Ending("time_limit", f"the {pack.max_time_s:g} s limit has passed")
+            raise Stop("time_limit", f"the {pack.max_time_s:g} s limit has passed")
         if charging:
             if voltage_v < _RUINED_SHARE * pack.min_v:
-                raise Ending("cut_off", f"at {voltage_v:.4g} V the pack is too deep to be charged")
+                raise Stop("cut_off", f"at {voltage_v:.4g} V the pack is too deep to be charged")
             if self._step_ah - drawn_ah > pack.recipe.most_capacities * pack.capacity_ah:
-                raise Ending(
+                raise Stop(
                     "charge_limit", f"{self._step_ah - drawn_ah:.4g} Ah went in, and it is not full"
                 )
         elif isinstance(self._step, Draw):
             if voltage_v <= pack.min_v:
-                raise Ending(
-                    "cut_off", f"{voltage_v:.4g} V is down to the {pack.min_v:g} V cut-off"
-                )
+                raise Stop("cut_off", f"{voltage_v:.4g} V is down to the {pack.min_v:g} V cut-off")
             if drawn_ah - self._full_ah > pack.max_drawn_ah:
-                raise Ending("charge_limit", f"the {pack.max_drawn_ah:.4g} Ah limit was drawn")
+                raise Stop("charge_limit", f"the {pack.max_drawn_ah:.4g} Ah limit was drawn")
 
     @property
     def has_temperature(self) -> bool:
@@ -85,7 +83,7 @@ class Limits:
     def require_temperature(self, user: str) -> None:
         """For what cannot do without it."""
         if not self.has_temperature:
-            raise Ending("no_temperature", f"{user} needs a temperature sensor on the pack")
+            raise Stop("no_temperature", f"{user} needs a temperature sensor on the pack")
 
     def _check_temperature(self, sample: Sample, charging: bool) -> None:
         temperature_c, seen_s = sample.temperature_c, self._temperature_at_s
@@ -93,13 +91,13 @@ class Limits:
             if charging:
                 self.require_temperature("charging")
             if seen_s is not None and sample.time_s - seen_s > _BLIND_S:
-                raise Ending("no_temperature", "the pack's temperature sensor has stopped")
+                raise Stop("no_temperature", "the pack's temperature sensor has stopped")
             return
         self._temperature_at_s = sample.time_s
         lowest_c, highest_c = CHARGING_C if charging else (COLDEST_C, math.inf)
         highest_c = min(highest_c, self._pack.max_temperature_c)
         if not lowest_c <= temperature_c <= highest_c:
-            raise Ending(
+            raise Stop(
                 "temperature",
                 f"the pack is at {temperature_c:.1f} °C, outside {lowest_c:g} to {highest_c:g} °C",
             )
@@ -133,7 +131,7 @@ class Freshness:
         self._usual_s = min(age_s, self._usual_s + _CLOCK_DRIFT * (now_s - self._seen_s))
         self._seen_s = now_s
         if self._late(age_s - self._usual_s > _STALE_S, now_s):
-            raise Ending(
+            raise Stop(
                 "shunt_late", f"the shunt board's samples come {age_s - self._usual_s:.1f} s late"
             )
 
@@ -162,7 +160,7 @@ class Tracking:
         slack_a = self._noise_a + _TRACKING_SHARE * max(abs(low_a), abs(high_a))
         if self._astray(current_a < low_a - slack_a or current_a > high_a + slack_a, now_s):
             wanted = f"{most_a:.3g}" if least_a == most_a else f"{least_a:.3g} to {most_a:.3g}"
-            raise Ending("wrong_current", f"{current_a:.3g} A flows where {wanted} A should")
+            raise Stop("wrong_current", f"{current_a:.3g} A flows where {wanted} A should")
 
     def check_voltage(self, shunt: Sample, own_v: float, role: str, now_s: float) -> None:
         """The limits rest on the shunt board, so it must agree with the instrument."""
@@ -173,7 +171,7 @@ class Tracking:
         slack_v = 0.1 + 0.05 * abs(own_v) + _LEADS_OHM * abs(shunt.current_a)
         miss_v = min(abs(shunt.voltage_v - own_v), abs(shunt.voltage_v - earlier_v))
         if self._at_odds(miss_v > slack_v, now_s):
-            raise Ending(
+            raise Stop(
                 "voltages_disagree",
                 f"the shunt board reads {shunt.voltage_v:.4g} V and the {role} {own_v:.4g} V",
             )

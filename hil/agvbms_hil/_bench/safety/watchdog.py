@@ -1,4 +1,4 @@
-"""The runner's end of the guardian, a second process that switches off if the runner cannot."""
+"""The runner's end of the watchdog, a second process that switches off if the runner cannot."""
 
 import json
 import os
@@ -11,14 +11,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 from agvbms_hil._bench.safety import watchdog_process
-from agvbms_hil._bench.setup.stop_reason import Ending
+from agvbms_hil._bench.setup.stop_reason import Stop
 from agvbms_hil._instruments.kinds import Instrument
 from agvbms_host._errors import ToolError
 
 _START_S = 60.0
 
 
-class Guardian:
+class Watchdog:
     """It learns that the runner is gone from a pipe, which the kernel closes however that went."""
 
     def __init__(self, instruments: Sequence[Instrument], patience_s: float, record: Path) -> None:
@@ -39,7 +39,7 @@ class Guardian:
                 start_new_session=True,
             )
         except OSError as error:
-            raise ToolError(f"the guardian cannot be started ({error.strerror})") from error
+            raise ToolError(f"the watchdog cannot be started ({error.strerror})") from error
         assert self._process.stdin
         assert self._process.stdout
         self.pid = self._process.pid
@@ -51,14 +51,14 @@ class Guardian:
             self._process.kill()
             self._process.wait()
             self._pipe.close()
-            raise ToolError("the guardian did not start, so nothing was switched on")
+            raise ToolError("the watchdog did not start, so nothing was switched on")
 
     def beat(self) -> None:
         """Say that the limits are still being checked. Raises Ending if nobody hears it."""
         try:
             os.write(self._pipe.fileno(), watchdog_process.BEAT)
         except OSError as error:
-            raise Ending("guardian_lost", "the guardian process has died") from error
+            raise Stop("guardian_lost", "the watchdog process has died") from error
 
     def leave(self, all_off: bool) -> None:
         """Dismiss it; or, unless all is off, leave it to go on trying."""

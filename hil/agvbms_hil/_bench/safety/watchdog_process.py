@@ -1,4 +1,4 @@
-"""The guardian itself. It holds no port open until it has to act, and can only switch off."""
+"""The watchdog itself. It holds no port open until it has to act, and can only switch off."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from agvbms_hil._instruments.clock import RealClock, sleep_until
 from agvbms_hil._instruments.connection import Connection
 from agvbms_hil._instruments.kinds import Instrument
 from agvbms_hil._instruments.port import PortBusyError
-from agvbms_hil._instruments.switching_off import alarm, describe_doubts, switch_off
+from agvbms_hil._instruments.switching_off import alarm, describe_unconfirmed, switch_off
 from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import write_text
 
@@ -52,61 +52,65 @@ def _was_dismissed(instruments: list[Instrument], patience_s: float) -> bool:
                 return bool(heard)
             waiting = instruments
         elif waiting:
-            doubts = _switch_off(waiting)
-            _report("the runner hangs", doubts)
-            waiting = list(doubts)
+            unconfirmed = _switch_off(waiting)
+            _report("the runner hangs", unconfirmed)
+            waiting = list(unconfirmed)
 
 
 def _take_over(instruments: list[Instrument], record: Path) -> None:
-    doubts = _switch_off(instruments)
-    _note_in_record(record, describe_doubts(doubts))
-    _report("the runner is gone", doubts)
-    if not doubts:
+    unconfirmed = _switch_off(instruments)
+    _note_in_record(record, describe_unconfirmed(unconfirmed))
+    _report("the runner is gone", unconfirmed)
+    if not unconfirmed:
         return
     os.dup2(os.open(os.devnull, os.O_WRONLY), _STDERR)  # whoever reads it is waiting for its end
     # A cable may be plugged in again. From now on, a new run that holds a port is left in peace.
     give_up_s = _CLOCK.now_s() + KEEPS_TRYING_S
-    waiting = list(doubts)
+    waiting = list(unconfirmed)
     for instrument in waiting:
         instrument.port.exclusive = True
     while waiting and _CLOCK.now_s() < give_up_s and record.exists():
         sleep_until(_CLOCK, _CLOCK.now_s() + _RETRY_S)
-        doubts = _switch_off(waiting)
-        waiting = [one for one, error in doubts.items() if not isinstance(error, PortBusyError)]
-    if not doubts:
+        unconfirmed = _switch_off(waiting)
+        waiting = [
+            one for one, error in unconfirmed.items() if not isinstance(error, PortBusyError)
+        ]
+    if not unconfirmed:
         _note_in_record(record, [])
 
 
 def _switch_off(instruments: list[Instrument]) -> dict[Instrument, Exception]:
-    doubts = switch_off(instruments, _CLOCK)
+    unconfirmed = switch_off(instruments, _CLOCK)
     for instrument in instruments:
         instrument.port.close()
-    return doubts
+    return unconfirmed
 
 
-def _report(why: str, doubts: dict[Instrument, Exception]) -> None:
+def _report(why: str, unconfirmed: dict[Instrument, Exception]) -> None:
     """On a thread, as the terminal may be the very thing that hangs."""
     text = (
-        alarm(describe_doubts(doubts)) if doubts else "The instruments confirm that they are off."
+        alarm(describe_unconfirmed(unconfirmed))
+        if unconfirmed
+        else "The instruments confirm that they are off."
     )
 
     def write() -> None:
         with suppress(OSError):
-            os.write(_STDERR, f"guardian: {why}.\n{text}\n".encode(errors="replace"))
+            os.write(_STDERR, f"watchdog: {why}.\n{text}\n".encode(errors="replace"))
 
     writer = threading.Thread(target=write, daemon=True)
     writer.start()
     writer.join(_RETRY_S)
 
 
-def _note_in_record(record: Path, doubts: list[str]) -> None:
+def _note_in_record(record: Path, unconfirmed: list[str]) -> None:
     with suppress(OSError, ValueError, KeyError, InputError):
         document = json.loads(record.read_text(encoding="utf-8"))
         if document["guardian"]["pid"] == os.getpid():
-            document["guardian"]["switched_off"] = not doubts
+            document["guardian"]["switched_off"] = not unconfirmed
             if document["ending"] is None:
                 document["ending"] = {"reason": "killed", "message": "the runner was killed"}
-                document["off_doubts"], document["passed"] = doubts, False
+                document["off_doubts"], document["passed"] = unconfirmed, False
             write_text(record, json.dumps(document, indent=2) + "\n")
 
 

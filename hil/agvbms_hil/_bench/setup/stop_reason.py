@@ -12,7 +12,7 @@ _STATUSES = {
 _DEVICE_FAILED = 3
 
 
-class Ending(Exception):  # noqa: N818 - most are no error
+class Stop(Exception):  # noqa: N818 - most are no error
     """Raised to end a run. Whoever catches it switches off."""
 
     def __init__(self, reason: str, message: str, status: int | None = None) -> None:
@@ -21,6 +21,6 @@ class Ending(Exception):  # noqa: N818 - most are no error
         self.status = _STATUSES.get(reason, _DEVICE_FAILED) if status is None else status
 
 
-def signalled(number: int) -> Ending:
-    """The ending that a signal asks for."""
-    return Ending("signal", f"stopped by {signal.Signals(number).name}", 128 + number)
+def signalled(number: int) -> Stop:
+    """The stop that a signal asks for."""
+    return Stop("signal", f"stopped by {signal.Signals(number).name}", 128 + number)

@@ -1,4 +1,4 @@
-"""Steps: a bank of four EKFs, cloned from the healthy one wherever it is surprised."""
+"""Steps: a bank of four EKFs, cloned from the healthy one wherever its innovation is large."""
 
 import math
 from dataclasses import dataclass, replace
@@ -52,7 +52,7 @@ class Trial:
     step: int
     scores: dict[str, float]  # over the healthy filter's, less the penalties
     sizes: dict[str, tuple[float, float]]  # in amperes and volts, at the end of the window
-    onset: float  # the mean surprise before the trigger, in standard deviations
+    onset: float  # the mean innovation before the trigger, in standard deviations
     scatter: float  # how many times noisier than supposed the log was then
     before: Record  # the healthy filter, just before the trigger
 
@@ -67,25 +67,25 @@ class Trial:
         return abs(self.onset) < ABRUPT_BELOW
 
 
-def clone(belief: Record, hypothesis: str, rules: BankRules) -> Record:
+def clone(ekf: Record, hypothesis: str, rules: BankRules) -> Record:
     """A filter that allows for a step, now, in the sensors that `hypothesis` blames."""
     sigmas = {CURRENT_FAULT: rules.current_sigma_a, VOLTAGE_FAULT: rules.voltage_sigma_v}
-    return widened(belief, {state: sigmas[state] ** 2 for state in HYPOTHESES[hypothesis]})
+    return widened(ekf, {state: sigmas[state] ** 2 for state in HYPOTHESES[hypothesis]})
 
 
 def next_fault(
-    tracker: Tracker, belief: Record, start: int, stop: int, rules: BankRules
+    tracker: Tracker, ekf: Record, start: int, stop: int, rules: BankRules
 ) -> Trial | None:
-    """The first fault after `start`, where the healthy filter is `belief`."""
-    trial = _first_win(tracker, belief, start, stop, rules)
+    """The first fault after `start`, where the healthy filter is `ekf`."""
+    trial = _first_win(tracker, ekf, start, stop, rules)
     if not trial or not trial.abrupt or not rules.naming_steps:
         return trial
     # Through a high resistance the two faults look alike, until one has miscounted some charge.
     stop = min(stop, trial.step + rules.naming_steps)
     end = trial.step
     for hypothesis in ("current", "voltage"):
-        belief = clone(trial.before, hypothesis, rules)
-        following = _first_win(tracker, belief, trial.step, stop, rules)
+        ekf = clone(trial.before, hypothesis, rules)
+        following = _first_win(tracker, ekf, trial.step, stop, rules)
         end = max(end, following.step if following else stop)
     if end <= _window_end(tracker, trial.step, rules):
         return trial
@@ -94,16 +94,16 @@ def next_fault(
 
 
 def _first_win(
-    tracker: Tracker, belief: Record, start: int, stop: int, rules: BankRules
+    tracker: Tracker, ekf: Record, start: int, stop: int, rules: BankRules
 ) -> Trial | None:
     """The first trigger at which a fault beats the healthy filter."""
-    belief, at = belief.copy(), start
+    ekf, at = ekf.copy(), start
     recent = np.empty(0)
     best: Trial | None = None
     for first in range(start, stop, _LOOK_AHEAD_STEPS):
         last = min(first + _LOOK_AHEAD_STEPS, stop)
-        trace = tracker.run(belief.copy(), first, last)
-        read = np.flatnonzero(~np.isnan(trace.surprise_v))
+        trace = tracker.run(ekf.copy(), first, last)
+        read = np.flatnonzero(~np.isnan(trace.innovation_v))
         earlier = recent[-_SCATTER_READINGS:]
         recent = np.concatenate([earlier, trace.sigmas[read]])
         lowest = rules.trigger_sigmas * (rules.least_scatter or 1.0)
@@ -116,15 +116,15 @@ def _first_win(
                 continue
             if abs(recent[position]) <= rules.trigger_sigmas * _scatter(past, rules):
                 continue
-            tracker.run(belief, at, step)
+            tracker.run(ekf, at, step)
             at = step
-            trial = _try(tracker, belief.copy(), step, stop, past, rules)
+            trial = _try(tracker, ekf.copy(), step, stop, past, rules)
             # A stray trigger shortly before a fault wins too, but by less than the true one.
             if trial and (not best or _beats(tracker, trial, best, stop, rules)):
                 best = trial
         if best and last > best.step + rules.window_steps:
             break
-        tracker.run(belief, at, last)
+        tracker.run(ekf, at, last)
         at = last
     return best
 
@@ -154,11 +154,11 @@ def _weigh(tracker: Tracker, trial: Trial, end: int, rules: BankRules) -> Trial:
     healthy = tracker.run(trial.before.copy(), trial.step, end)
     gains, sizes, scatters = {}, {}, []
     for hypothesis in HYPOTHESES:
-        belief = clone(trial.before, hypothesis, rules)
-        trace = tracker.run(belief, trial.step, end)
+        ekf = clone(trial.before, hypothesis, rules)
+        trace = tracker.run(ekf, trial.step, end)
         gains[hypothesis] = float((healthy.cost - trace.cost)[healthy.judged | trace.judged].sum())
-        sizes[hypothesis] = fault_change(trial.before, belief)
-        scatters.append(_scatter(trace.sigmas[~np.isnan(trace.surprise_v)], rules))
+        sizes[hypothesis] = fault_change(trial.before, ekf)
+        scatters.append(_scatter(trace.sigmas[~np.isnan(trace.innovation_v)], rules))
     scatter = max(min(scatters), trial.scatter)
     scores = {hypothesis: gain / scatter**2 - rules.penalty for hypothesis, gain in gains.items()}
     scores["both"] -= rules.penalty

@@ -12,7 +12,7 @@ from agvbms_host._analysis.diagnose import bank, ramps
 from agvbms_host._analysis.diagnose.steps import LogSteps, log_steps, runs_of
 from agvbms_host._analysis.diagnose.tolerances import (
     SETTLED_STEPS,
-    open_loop_doubts,
+    open_loop_variances,
     profile_noise,
     profile_rules,
 )
@@ -30,7 +30,7 @@ from agvbms_host._analysis.diagnose.tracker import (
     Record,
     Tracker,
     mean_of,
-    new_belief,
+    new_filter,
     widened,
 )
 from agvbms_host._errors import InputError
@@ -89,8 +89,8 @@ def diagnose(log: Log, profile: Profile, soc0: float | None = None) -> Diagnosis
             or np.isnan(steps.voltage_v[start : start + _SHORTEST_STEPS]).all()
         ):
             continue
-        belief = examiner.locate(start, soc0 if start == 0 else None)
-        if not examiner.follow(belief, start, stop):
+        ekf = examiner.locate(start, soc0 if start == 0 else None)
+        if not examiner.follow(ekf, start, stop):
             break
     for sensor, start, stop in steps.dropouts:
         times_s = steps.time_s[[start, stop - 1]].tolist()
@@ -116,7 +116,7 @@ class _Leg:
     """One filter's run, up to the next trigger that wins or the end of the stretch."""
 
     end: int
-    belief: Record  # at the end
+    ekf: Record  # at the end
     trial: bank.Trial | None
     drift: _Drift | None
     judged_steps: int
@@ -136,49 +136,49 @@ class _Examiner:
         self._time_s = steps.time_s
         self._sensors = parameters.sensors
         self._rules = profile_rules(parameters)
-        self._open_doubts = open_loop_doubts(parameters)
+        self._open_variances = open_loop_variances(parameters)
         self._standing = np.zeros(2)  # the steps found so far, in amperes and volts
         self.result = Diagnosis()
 
     def locate(self, start: int, soc0: float | None) -> Record:
-        """A belief for the start of a stretch, at the SOC that best explains its first minutes."""
+        """A filter for the start of a stretch, at the SOC that best explains its first minutes."""
         tracker = self._tracker
         stop = start + _SHORTEST_STEPS
         past_a = float(np.mean(tracker.current_a[start:stop]))
         past_variance = past_a**2 + (0.1 * tracker.model.working_a) ** 2
-        doubts = dict.fromkeys((LAG1, LAG2, LAG3), past_variance) | {
+        variances = dict.fromkeys((LAG1, LAG2, LAG3), past_variance) | {
             SOC: _TRUSTED_SOC_SIGMA**2,
             SERIES: 1.0,
             BRANCHES: 1.0,
             CURVE: 2.0,
         }
 
-        def belief_at(soc: float) -> Record:
-            belief = new_belief(soc, doubts)
-            belief["mean"][0, [CURRENT_FAULT, VOLTAGE_FAULT]] = self._standing
-            return belief
+        def filter_at(soc: float) -> Record:
+            ekf = new_filter(soc, variances)
+            ekf["mean"][0, [CURRENT_FAULT, VOLTAGE_FAULT]] = self._standing
+            return ekf
 
         def cost(soc: float) -> float:
             # The model's errors last, so all these minutes count as four readings.
-            trace = ramps.open_loop(tracker, belief_at(soc), start, stop)
-            return 4.0 * float(trace.cost[~np.isnan(trace.surprise_v)].mean())
+            trace = ramps.open_loop(tracker, filter_at(soc), start, stop)
+            return 4.0 * float(trace.cost[~np.isnan(trace.innovation_v)].mean())
 
         grid = np.linspace(0.0, 1.0, 51)
         costs = np.array([cost(soc) for soc in grid])
         if soc0 is not None:
             if cost(soc0) < costs.min() + 8.0:
-                return belief_at(soc0)
+                return filter_at(soc0)
             self.result.warnings.append(
                 f"--soc0 {soc0:g} was ignored: the first readings suggest "
                 f"{grid[costs.argmin()]:.2f}. It is wrong, or a sensor was from the first row"
             )
         best = float(grid[costs.argmin()])
-        spread = np.average((grid - best) ** 2, weights=np.exp(costs.min() - costs))
-        return widened(belief_at(best), {SOC: min(float(spread), 0.01)})
+        variance = np.average((grid - best) ** 2, weights=np.exp(costs.min() - costs))
+        return widened(filter_at(best), {SOC: min(float(variance), 0.01)})
 
-    def follow(self, belief: Record, start: int, stop: int) -> bool:
+    def follow(self, ekf: Record, start: int, stop: int) -> bool:
         """Examine a stretch. False after a drift, beyond which nothing can be trusted."""
-        leg = self._leg(belief, start, stop)
+        leg = self._leg(ekf, start, stop)
         while True:
             self.result.judged_s += STEP_S * leg.judged_steps
             if leg.drift:
@@ -189,17 +189,17 @@ class _Examiner:
             if leg.trial.abrupt:
                 leg = self._follow_step(leg.trial, stop)
             else:  # a slow lean that the open-loop model does not bear out
-                leg = self._leg(leg.belief, leg.end, stop)
+                leg = self._leg(leg.ekf, leg.end, stop)
 
-    def _leg(self, belief: Record, start: int, stop: int) -> _Leg:
+    def _leg(self, ekf: Record, start: int, stop: int) -> _Leg:
         tracker = self._tracker
-        trial = bank.next_fault(tracker, belief, start, stop, self._rules)
+        trial = bank.next_fault(tracker, ekf, start, stop, self._rules)
         end = trial.step if trial else stop
         anchors, judged_steps = [], 0
         settled = range(start + SETTLED_STEPS, end, _ANCHOR_STEPS)
         for first, last in pairwise([start, *settled, end]):
-            trusted = widened(belief, self._open_doubts)
-            trace = tracker.run(belief, first, last)
+            trusted = widened(ekf, self._open_variances)
+            trace = tracker.run(ekf, first, last)
             judged_steps += int(trace.judged.sum())
             if first > start and trace.judged[0]:
                 anchors.append((first, trusted))
@@ -214,7 +214,7 @@ class _Examiner:
             )
             if sigmas[-1] > (_ALREADY_ASTRAY_SIGMAS if trial.abrupt else _BORNE_OUT_SIGMAS):
                 drift = _Drift(end, first, trusted)
-        return _Leg(end, belief, trial, drift, judged_steps)
+        return _Leg(end, ekf, trial, drift, judged_steps)
 
     def _follow_step(self, trial: bank.Trial, stop: int) -> _Leg:
         """Go on with the winner, unless it drifts where a rival does not."""
@@ -239,7 +239,7 @@ class _Examiner:
         return leg
 
     def _add_step(self, trial: bank.Trial, sensor: str, sure: bool, leg: _Leg) -> None:
-        size_a, size_v = bank.fault_change(trial.before, leg.belief)
+        size_a, size_v = bank.fault_change(trial.before, leg.ekf)
         if leg.drift:  # which has spoilt the later estimates
             size_a, size_v = trial.sizes[sensor]
         if sensor == "current":
@@ -275,7 +275,7 @@ class _Examiner:
         stop = min(stop, step + _HORIZON_STEPS // 3)
         trace = ramps.open_loop(tracker, trusted, start, stop)
         last = max(step - start, int(np.flatnonzero(trace.judged).max(initial=0)))
-        size_v = float(ramps.low_passed(trace.surprise_v)[last])
+        size_v = float(ramps.low_passed(trace.innovation_v)[last])
         temperature_c = float(np.median(tracker.temperature_c[start:stop]))
         gain = ramps.observer_gain(
             tracker.model, tracker.pack.capacity_ah, temperature_c, self._sensors.current_offset_a

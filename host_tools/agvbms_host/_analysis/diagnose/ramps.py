@@ -28,7 +28,7 @@ LOW_PASS_S = 60.0
 
 _ALPHAS = tuple(np.logspace(-4.0, -2.6, 8))
 _RAMP_C_PER_STEP = 0.01 / 80.0  # the fastest current drift that the design allows for
-_LEAST_BRANCH_SHARE = 0.05  # of the series resistance; a fit may leave a branch empty
+_MIN_BRANCH_SHARE = 0.05  # of the series resistance; a fit may leave a branch empty
 
 
 def open_loop(tracker: Tracker, trusted: Record, start: int, stop: int) -> Trace:
@@ -45,7 +45,7 @@ def low_passed(values: Floats) -> Floats:
 
 def lasting_sigmas(trace: Trace) -> Floats:
     """The size of the low-passed miss, in standard deviations of a healthy one."""
-    return np.abs(low_passed(trace.surprise_v)) / low_passed(trace.sigma_v)
+    return np.abs(low_passed(trace.innovation_v)) / low_passed(trace.sigma_v)
 
 
 def error_system(
@@ -96,7 +96,7 @@ def observer_gain(
     circuit = Circuit()
     model_read(circuit, model, 0.5, temperature_c)
     series_ohm = circuit.ohmic_ohm + 0.5 * circuit.transfer_ohm + circuit.branch1_ohm
-    least_ohm = max(_LEAST_BRANCH_SHARE * series_ohm, 1e-6)
+    least_ohm = max(_MIN_BRANCH_SHARE * series_ohm, 1e-6)
     fast_ohm, slow_ohm = max(circuit.branch2_ohm, least_ohm), max(circuit.branch3_ohm, least_ohm)
     slopes_v = np.diff([model_ocv(model, soc) for soc in np.linspace(0.1, 0.9, 9)]) / 0.1
     system = error_system(

@@ -12,10 +12,10 @@ from agvbms_host._errors import InputError
 from agvbms_host._logs.resample import Resampler
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 
-MOST_DAYS = 45
+MAX_DAYS = 45
 DROPOUT_STEPS = 60
 
-_MOST_C_RATE = 50.0
+_MAX_C_RATE = 50.0
 _POSSIBLE_C = (-40.0, 110.0)
 
 
@@ -35,13 +35,13 @@ def log_steps(log: Log, parameters: Parameters) -> LogSteps:
     """Resample a log. Impossible readings count as missing."""
     intervals_s = np.diff(log.time_s)
     days = intervals_s[intervals_s <= DEFAULT_MAX_GAP_S].sum() / 86400.0
-    if days > MOST_DAYS:
+    if days > MAX_DAYS:
         raise InputError(
-            f"{log.name}: covers {days:,.0f} days, and diagnose takes {MOST_DAYS} at most. "
+            f"{log.name}: covers {days:,.0f} days, and diagnose takes {MAX_DAYS} at most. "
             "Use a part of it, and check that time_s is in seconds."
         )
     pack = parameters.pack
-    most_a = _MOST_C_RATE * pack.capacity_ah
+    most_a = _MAX_C_RATE * pack.capacity_ah
     possible = Log(
         log.name,
         log.time_s,

@@ -25,7 +25,7 @@ def profile_noise(parameters: Parameters) -> Noise:
 
 
 def profile_rules(parameters: Parameters) -> BankRules:
-    """Real surprises have heavy tails, so the bank opens readily and is hard to convince."""
+    """Real innovations have heavy tails, so the bank opens readily and is hard to convince."""
     pack, sensors = parameters.pack, parameters.sensors
     return BankRules(
         current_sigma_a=pack.capacity_ah / 4.0,
@@ -41,7 +41,7 @@ def profile_rules(parameters: Parameters) -> BankRules:
     )
 
 
-def open_loop_doubts(parameters: Parameters) -> dict[int, float]:
+def open_loop_variances(parameters: Parameters) -> dict[int, float]:
     """Variances to add when the voltage is no longer fed back, and nothing makes up for them."""
     return {
         SOC: 0.02**2,

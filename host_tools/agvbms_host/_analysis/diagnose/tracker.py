@@ -36,7 +36,7 @@ STATES = 10
 
 _ERROR_SPAN_SOC = 0.15  # the model's errors are renewed over this much charge ...
 _ERROR_SPAN_S = 10_000.0  # ... or this much time
-_LEAST_OHM = 1e-6
+_MIN_OHM = 1e-6
 _KNEE_SOC = 0.15
 _TOPPING_SHARE = 0.99  # of charged_v; above it chargers chop and cells gas
 _KNEE_SHARE = 0.2  # of the way from min_v to max_v
@@ -56,11 +56,11 @@ class Noise(State):
     transient_share: float = 0.0  # of the way that a branch has still to go
     skew_share: float = 0.0  # of a change of current: the channels are not read at one instant
     slope_span: float = 1e-6  # the OCV's slope is taken this far to either side ...
-    slope_sigmas: float = 0.0  # ... and further while the SOC is in doubt
-    outlier_sigmas: float = math.inf  # a surprise beyond this counts for less
+    slope_sigmas: float = 0.0  # ... and further while the SOC is uncertain
+    outlier_sigmas: float = math.inf  # an innovation beyond this counts for less
 
 
-class Belief(State):
+class FilterState(State):
     """A filter's whole state."""
 
     mean: Vector = vector(STATES)
@@ -71,8 +71,8 @@ class Belief(State):
     loads: Loads = nested(Loads)
     circuit: Circuit = nested(Circuit)
     kept: Vector = vector(STATES)
-    slopes: Vector = vector(STATES)
-    cross: Vector = vector(STATES)
+    jacobian: Vector = vector(STATES)
+    p_ht: Vector = vector(STATES)
 
 
 class _Setting(State):
@@ -83,9 +83,9 @@ class _Setting(State):
 
 @dataclass(frozen=True)
 class Trace:
-    """What a run saw at each step. The surprise is NaN where there was no voltage."""
+    """What a run saw at each step. The innovation is NaN where there was no voltage."""
 
-    surprise_v: Floats
+    innovation_v: Floats
     sigma_v: Floats
     cost: Floats  # minus the log-likelihood
     current_fault_a: Floats
@@ -93,12 +93,12 @@ class Trace:
 
     @property
     def sigmas(self) -> Floats:
-        """Each surprise, in standard deviations."""
-        return self.surprise_v / self.sigma_v
+        """Each innovation, in standard deviations."""
+        return self.innovation_v / self.sigma_v
 
 
 class Tracker:
-    """Runs beliefs over the steps of one log."""
+    """Runs filters over the steps of one log."""
 
     def __init__(
         self,
@@ -122,39 +122,39 @@ class Tracker:
             change_a[self.read] = np.hypot(changes_a[:-1], changes_a[1:])
         self._steps = np.column_stack([current_a, voltage_v, temperature_c, change_a])
 
-    def run(self, belief: Record, start: int, stop: int, gain: Floats | None = None) -> Trace:
-        """Advance `belief` in place: as an EKF, or with a fixed `gain`, which may be all zeros."""
+    def run(self, ekf: Record, start: int, stop: int, gain: Floats | None = None) -> Trace:
+        """Advance `ekf` in place: as an EKF, or with a fixed `gain`, which may be all zeros."""
         steps = self._steps[start:stop]
         trace = np.empty((5, len(steps)))
-        _compiled_run(belief, self._setting, steps, np.empty(0) if gain is None else gain, trace)
+        _compiled_run(ekf, self._setting, steps, np.empty(0) if gain is None else gain, trace)
         return Trace(trace[0], trace[1], trace[2], trace[3], trace[4] > 0.0)
 
 
-def new_belief(soc: float, variances: dict[int, float]) -> Record:
-    """A pack at rest, with these states in doubt."""
-    belief = to_record(Belief())
-    belief["mean"][0, SOC] = soc
-    return widened(belief, variances)
+def new_filter(soc: float, variances: dict[int, float]) -> Record:
+    """A pack at rest, with these variances of its states."""
+    ekf = to_record(FilterState())
+    ekf["mean"][0, SOC] = soc
+    return widened(ekf, variances)
 
 
-def widened(belief: Record, variances: dict[int, float]) -> Record:
-    """A copy of `belief` with more doubt about some states."""
-    clone = belief.copy()
+def widened(ekf: Record, variances: dict[int, float]) -> Record:
+    """A copy of `ekf` with more variance in some states."""
+    clone = ekf.copy()
     for state, variance in variances.items():
         clone["covariance"][0, state * (STATES + 1)] += variance
     return clone
 
 
-def mean_of(belief: Record, state: int) -> float:
+def mean_of(ekf: Record, state: int) -> float:
     """The estimate of one state."""
-    return float(belief["mean"][0, state])
+    return float(ekf["mean"][0, state])
 
 
 @register_jitable(**COMPILE_OPTIONS)  # type: ignore[untyped-decorator]
-def _predict(belief: Any, setting: Any, measured_a: float) -> float:
-    """Move the belief on by a step. Gives the surface's SOC."""
+def _predict(ekf: Any, setting: Any, measured_a: float) -> float:
+    """Move the filter on by a step. Gives the surface's SOC."""
     pack, model, noise = setting.pack, setting.model, setting.noise
-    mean, covariance, kept, cross = belief.mean, belief.covariance, belief.kept, belief.cross
+    mean, covariance, kept, p_ht = ekf.mean, ekf.covariance, ekf.kept, ekf.p_ht
     current_a = measured_a - mean[CURRENT_FAULT]
     per_a = STEP_S / (3600.0 * pack.capacity_ah)
     if current_a < 0.0:
@@ -165,14 +165,14 @@ def _predict(belief: Any, setting: Any, measured_a: float) -> float:
     # the capacity's pull on the SOC.
     for state in range(STATES):
         kept[state] = fading if state >= SERIES else 1.0
-        cross[state] = 0.0
+        p_ht[state] = 0.0
         mean[state] *= kept[state]
-    cross[SOC] = per_a
+    p_ht[SOC] = per_a
     pull = -current_a * per_a
     mean[SOC] += pull * (1.0 + mean[CAPACITY])
     for lag in range(LAG1, LAG3 + 1):
         kept[lag] = math.exp(-STEP_S / model.time_constants_s[lag - LAG1])
-        cross[lag] = kept[lag] - 1.0
+        p_ht[lag] = kept[lag] - 1.0
         mean[lag] += (current_a - mean[lag]) * (1.0 - kept[lag])
     for side in range(2):  # rows, then columns
         along, across = (STATES, 1) if side == 0 else (1, STATES)
@@ -181,16 +181,16 @@ def _predict(belief: Any, setting: Any, measured_a: float) -> float:
             fault = covariance[base + CURRENT_FAULT * along]
             for state in range(STATES):
                 entry = base + state * along
-                covariance[entry] = kept[state] * covariance[entry] + cross[state] * fault
+                covariance[entry] = kept[state] * covariance[entry] + p_ht[state] * fault
             covariance[base + SOC * along] += pull * covariance[base + CAPACITY * along]
 
-    circuit = belief.circuit
-    history_follow(belief.history, pack, model, current_a, STEP_S)
-    surface = history_read(circuit, belief.history, pack, model, mean[SOC], mean[LAG3])
+    circuit = ekf.circuit
+    history_follow(ekf.history, pack, model, current_a, STEP_S)
+    surface = history_read(circuit, ekf.history, pack, model, mean[SOC], mean[LAG3])
     covariance[SOC] += noise.soc_variance
     branches_ohm = (circuit.branch1_ohm, circuit.branch2_ohm, circuit.branch3_ohm)
     # A fit may leave a branch empty, and its lag must not then run wild.
-    least_ohm = 0.4 * (circuit.ohmic_ohm + circuit.transfer_ohm) + _LEAST_OHM
+    least_ohm = 0.4 * (circuit.ohmic_ohm + circuit.transfer_ohm) + _MIN_OHM
     for lag in range(LAG1, LAG3 + 1):
         astray_a = noise.transient_share * (current_a - mean[lag])
         variance = noise.branch_variance / max(branches_ohm[lag - LAG1], least_ohm) ** 2
@@ -198,7 +198,7 @@ def _predict(belief: Any, setting: Any, measured_a: float) -> float:
     for state in range(SERIES, STATES):
         covariance[state * (STATES + 1)] += 1.0 - fading * fading
 
-    loads = belief.loads
+    loads = ekf.loads
     loads.current_a = current_a
     loads.transfer_a = saturate(current_a, model.transfer_knee_a)
     loads.lag1_a, loads.lag2_a, loads.lag3_a = mean[LAG1], mean[LAG2], mean[LAG3]
@@ -206,52 +206,52 @@ def _predict(belief: Any, setting: Any, measured_a: float) -> float:
 
 
 @register_jitable(**COMPILE_OPTIONS)  # type: ignore[untyped-decorator]
-def _expect_v(belief: Any, setting: Any, surface: float) -> float:
-    """The voltage that the sensor should read. Leaves its derivatives in `belief.slopes`."""
+def _expect_v(ekf: Any, setting: Any, surface: float) -> float:
+    """The voltage that the sensor should read. Leaves its Jacobian in `ekf.slopes`."""
     model, noise = setting.model, setting.noise
-    circuit, loads, history, slopes = belief.circuit, belief.loads, belief.history, belief.slopes
+    circuit, loads, history, jacobian = ekf.circuit, ekf.loads, ekf.history, ekf.jacobian
     quick_v = quick_drop_v(circuit, loads)
     slow_v = slow_drop_v(circuit, model, loads, history)
     series_v = circuit.ohmic_ohm * loads.current_a + circuit.transfer_ohm * loads.transfer_a
     unsaturated = model.transfer_knee_a / (model.transfer_knee_a + abs(loads.current_a))
     slow_unsaturated = model.slow_knee_a / (model.slow_knee_a + abs(loads.lag3_a))
     ocv_v = model_ocv(model, surface)
-    span = noise.slope_span + noise.slope_sigmas * math.sqrt(belief.covariance[SOC])
+    span = noise.slope_span + noise.slope_sigmas * math.sqrt(ekf.covariance[SOC])
     above_v = model_ocv(model, surface + span)
     below_v = model_ocv(model, surface - span)
-    belief.bend_v = 0.5 * (above_v + below_v) - ocv_v
-    slopes[SOC] = 0.5 * (above_v - below_v) / span
-    slopes[LAG1] = -circuit.branch1_ohm
-    slopes[LAG2] = -circuit.branch2_ohm
-    slopes[LAG3] = -circuit.branch3_ohm - circuit.slow3_ohm * slow_unsaturated**2
-    slopes[CURRENT_FAULT] = circuit.ohmic_ohm + circuit.transfer_ohm * unsaturated**2
-    slopes[VOLTAGE_FAULT] = 1.0
-    slopes[SERIES] = noise.series_share * series_v
-    slopes[BRANCHES] = noise.branch_share * (quick_v - series_v + slow_v)
-    slopes[CURVE] = noise.curve_share * curve_error_v(
+    ekf.bend_v = 0.5 * (above_v + below_v) - ocv_v
+    jacobian[SOC] = 0.5 * (above_v - below_v) / span
+    jacobian[LAG1] = -circuit.branch1_ohm
+    jacobian[LAG2] = -circuit.branch2_ohm
+    jacobian[LAG3] = -circuit.branch3_ohm - circuit.slow3_ohm * slow_unsaturated**2
+    jacobian[CURRENT_FAULT] = circuit.ohmic_ohm + circuit.transfer_ohm * unsaturated**2
+    jacobian[VOLTAGE_FAULT] = 1.0
+    jacobian[SERIES] = noise.series_share * series_v
+    jacobian[BRANCHES] = noise.branch_share * (quick_v - series_v + slow_v)
+    jacobian[CURVE] = noise.curve_share * curve_error_v(
         circuit, history, setting.pack, model, 0.64, 0.0
     )
     voltage_v = ocv_v + rest_shift_v(circuit, history) - quick_v - slow_v
     for state in range(VOLTAGE_FAULT, STATES):
-        voltage_v += slopes[state] * belief.mean[state]
+        voltage_v += jacobian[state] * ekf.mean[state]
     return voltage_v
 
 
 @register_jitable(**COMPILE_OPTIONS)  # type: ignore[untyped-decorator]
-def _update(belief: Any, surprise_v: float, variance: float, judged: bool) -> None:
+def _update(ekf: Any, innovation_v: float, variance: float, judged: bool) -> None:
     """Kalman's update. Where nothing is judged it leaves the faults alone, as Schmidt's does."""
-    mean, covariance, cross = belief.mean, belief.covariance, belief.cross
+    mean, covariance, p_ht = ekf.mean, ekf.covariance, ekf.p_ht
     for state in range(STATES):
         learns = judged or not CURRENT_FAULT <= state <= VOLTAGE_FAULT
         if learns:
-            mean[state] += cross[state] * surprise_v / variance
+            mean[state] += p_ht[state] * innovation_v / variance
         for other in range(STATES):
             if learns or not CURRENT_FAULT <= other <= VOLTAGE_FAULT:
-                covariance[state * STATES + other] -= cross[state] * cross[other] / variance
+                covariance[state * STATES + other] -= p_ht[state] * p_ht[other] / variance
 
 
-def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats) -> None:
-    belief, setting = beliefs[0], settings[0]
+def _run(filters: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats) -> None:
+    ekf, setting = filters[0], settings[0]
     pack, noise = setting.pack, setting.noise
     knee_v = pack.min_v + _KNEE_SHARE * (pack.max_v - pack.min_v)
     topping_v = _TOPPING_SHARE * setting.model.charged_v
@@ -259,20 +259,20 @@ def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats
     if gasses:
         topping_v = setting.model.rested_full_v  # the model has no term for gas or surface charge
     last_v = math.nan
-    mean, covariance, slopes, cross = belief.mean, belief.covariance, belief.slopes, belief.cross
+    mean, covariance, jacobian, p_ht = ekf.mean, ekf.covariance, ekf.jacobian, ekf.p_ht
     for step in range(len(steps)):
-        belief.history.temperature_c = steps[step, 2]
-        surface = _predict(belief, setting, steps[step, 0])
-        surprise_v = steps[step, 1] - _expect_v(belief, setting, surface)
-        skew_v = noise.skew_share * slopes[CURRENT_FAULT] * steps[step, 3]
-        variance = noise.voltage_variance + skew_v**2 + belief.bend_v**2
+        ekf.history.temperature_c = steps[step, 2]
+        surface = _predict(ekf, setting, steps[step, 0])
+        innovation_v = steps[step, 1] - _expect_v(ekf, setting, surface)
+        skew_v = noise.skew_share * jacobian[CURRENT_FAULT] * steps[step, 3]
+        variance = noise.voltage_variance + skew_v**2 + ekf.bend_v**2
         for state in range(STATES):
-            cross[state] = 0.0
+            p_ht[state] = 0.0
             for other in range(STATES):
-                cross[state] += covariance[state * STATES + other] * slopes[other]
-            variance += slopes[state] * cross[state]
+                p_ht[state] += covariance[state * STATES + other] * jacobian[other]
+            variance += jacobian[state] * p_ht[state]
         sigma_v = math.sqrt(variance)
-        sigmas = abs(surprise_v) / sigma_v
+        sigmas = abs(innovation_v) / sigma_v
         weight, cost = 1.0, 0.5 * sigmas * sigmas
         if sigmas > noise.outlier_sigmas:  # Huber's
             weight = noise.outlier_sigmas / sigmas
@@ -280,18 +280,18 @@ def _run(beliefs: Any, settings: Any, steps: Floats, gain: Floats, trace: Floats
         lowest_soc = surface - 2.0 * math.sqrt(covariance[SOC])
         true_v = steps[step, 1] - mean[VOLTAGE_FAULT]
         last_v = last_v if math.isnan(true_v) else true_v
-        topping_up = belief.history.lag4_a < 0.0 and last_v > topping_v
+        topping_up = ekf.history.lag4_a < 0.0 and last_v > topping_v
         judged = lowest_soc > _KNEE_SOC and not last_v < knee_v and not topping_up
         if gasses:
             mean[SOC] = min(mean[SOC], 1.0)
-        if math.isnan(surprise_v) or (gasses and topping_up):
+        if math.isnan(innovation_v) or (gasses and topping_up):
             cost = -math.log(sigma_v)
         elif len(gain):
             for state in range(STATES):
-                mean[state] += gain[state] * surprise_v
+                mean[state] += gain[state] * innovation_v
         else:
-            _update(belief, surprise_v, variance / weight, judged)
-        trace[0, step] = surprise_v
+            _update(ekf, innovation_v, variance / weight, judged)
+        trace[0, step] = innovation_v
         trace[1, step] = sigma_v
         trace[2, step] = cost + math.log(sigma_v)
         trace[3, step] = mean[CURRENT_FAULT]

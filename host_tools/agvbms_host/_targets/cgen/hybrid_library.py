@@ -3,10 +3,10 @@
 from agvbms import Profile, __version__
 from agvbms._hybrid.control import Decision, control_decide, control_start
 from agvbms._hybrid.fault_isolation import (
-    guard_corrected_v,
-    guard_interrupt,
-    guard_start,
-    guard_watch,
+    isolator_corrected_v,
+    isolator_interrupt,
+    isolator_start,
+    isolator_watch,
 )
 from agvbms._hybrid.rules import MODE_NAMES
 from agvbms._hybrid.settings import Settings
@@ -37,7 +37,12 @@ def hybrid_files(settings: Settings, profile: Profile, about: str) -> dict[str, 
         Hybrid: "agvbms_hybrid",
     }
     translation = Translation(
-        control_start, control_decide, guard_start, guard_corrected_v, guard_watch, guard_interrupt
+        control_start,
+        control_decide,
+        isolator_start,
+        isolator_corrected_v,
+        isolator_watch,
+        isolator_interrupt,
     )
     pack = parameters_of(profile).pack
     context = {

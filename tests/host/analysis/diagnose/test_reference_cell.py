@@ -21,7 +21,7 @@ from agvbms_host._analysis.diagnose.tracker import (
     Noise,
     Tracker,
     mean_of,
-    new_belief,
+    new_filter,
 )
 from agvbms_host._profiles.fit.published.lmi import is_proved
 
@@ -63,7 +63,7 @@ def tracker_for(seed, fault_a=0.0, fault_v=0.0):
 
 
 def first_belief(soc=0.85):
-    return new_belief(soc, {SOC: 0.01, LAG2: 1e-6 / FAST_OHM**2, LAG3: 1e-6 / SLOW_OHM**2})
+    return new_filter(soc, {SOC: 0.01, LAG2: 1e-6 / FAST_OHM**2, LAG3: 1e-6 / SLOW_OHM**2})
 
 
 def first_trial(tracker):
@@ -86,12 +86,12 @@ def test_a_step_is_caught_at_once_isolated_and_compensated(fault_a, fault_v, sen
         tracker = tracker_for(seed, fault_a * STEP, fault_v * STEP)
         trial = first_trial(tracker)
         assert (trial.step, trial.winner, trial.abrupt) == (ONSET, sensor, True)
-        belief = bank.clone(trial.before, sensor, RULES)
-        tracker.run(belief, ONSET, END)
+        ekf = bank.clone(trial.before, sensor, RULES)
+        tracker.run(ekf, ONSET, END)
         # The reference's worst, 0.06 A, 0.4 mV and 0.04 points, came from other noise.
-        assert mean_of(belief, CURRENT_FAULT) == pytest.approx(fault_a, abs=0.07)
-        assert mean_of(belief, VOLTAGE_FAULT) == pytest.approx(fault_v, abs=0.0005)
-        assert mean_of(belief, SOC) == pytest.approx(TRUE_SOC[-1], abs=0.0007)
+        assert mean_of(ekf, CURRENT_FAULT) == pytest.approx(fault_a, abs=0.07)
+        assert mean_of(ekf, VOLTAGE_FAULT) == pytest.approx(fault_v, abs=0.0005)
+        assert mean_of(ekf, SOC) == pytest.approx(TRUE_SOC[-1], abs=0.0007)
 
 
 def test_healthy_runs_raise_no_alarm():
@@ -99,15 +99,15 @@ def test_healthy_runs_raise_no_alarm():
 
 
 def test_an_uncompensated_current_step_shifts_the_count():
-    belief = first_belief(0.9)
-    tracker_for(0, fault_a=20 * STEP).run(belief, 0, END, np.zeros(10))
-    assert TRUE_SOC[-1] - mean_of(belief, SOC) == pytest.approx(0.167, abs=0.0005)
+    ekf = first_belief(0.9)
+    tracker_for(0, fault_a=20 * STEP).run(ekf, 0, END, np.zeros(10))
+    assert TRUE_SOC[-1] - mean_of(ekf, SOC) == pytest.approx(0.167, abs=0.0005)
 
 
 def test_an_uncompensated_voltage_step_shifts_the_ekf():
-    belief = first_belief()
-    tracker_for(0, fault_v=0.1 * STEP).run(belief, 0, END)
-    assert mean_of(belief, SOC) - TRUE_SOC[-1] == pytest.approx(0.146, abs=0.001)
+    ekf = first_belief()
+    tracker_for(0, fault_v=0.1 * STEP).run(ekf, 0, END)
+    assert mean_of(ekf, SOC) - TRUE_SOC[-1] == pytest.approx(0.146, abs=0.001)
 
 
 def test_the_onset_statistic_parts_steps_from_ramps():
@@ -153,5 +153,5 @@ def test_the_observer_follows_a_current_ramp(design):
 def test_a_voltage_ramp_fools_the_observer_but_not_the_voltage_filter(design):
     tracker = tracker_for(0, fault_v=0.1 * RAMP)
     assert np.abs(observed_a(tracker, design)).max() == pytest.approx(16, abs=1)
-    miss_v = ramps.open_loop(tracker, first_belief(0.9), 0, END).surprise_v
+    miss_v = ramps.open_loop(tracker, first_belief(0.9), 0, END).innovation_v
     assert ramps.low_passed(miss_v)[-1] == pytest.approx(0.100, abs=0.0005)
