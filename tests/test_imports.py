@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+from functools import cache
 
 import pytest
 
@@ -13,7 +14,12 @@ HOST_ORDER = [
 ]
 
 
+@cache
 def imported_modules(path):
+    return list(walk_imports(path))
+
+
+def walk_imports(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from tests.accuracy.suites import DATA, READINGS, SUITES, UNLOADED_SUITES, UNSEEN_SUITES, read
-from tests.benchmarks.table import print_head, print_row
+from tests.support.table import print_head, print_row
 
 import agvbms_host
 from agvbms_host._analysis.route.driving import judge_demand

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from tests.benchmarks.table import print_head, print_row, target
-from tests.hil.benches import duty, read_whole_rows
-from tests.hil.live import LiveRun
+from tests.support.benches import duty, read_whole_rows
+from tests.support.live_bench import LiveRun
+from tests.support.table import print_head, print_row, target
 
 SET_POINT_S = 0.5
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from tests.benchmarks.table import have, print_head, print_row, target
+from tests.support.table import have, print_head, print_row, target
 
 import agvbms_host
 from agvbms_hil._chips.board import emulator_sources

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 from tests.accuracy.suites import DATA
-from tests.benchmarks.table import print_head, print_row, target
 from tests.host.fleet.dispatch.flights import score_flights
+from tests.support.table import print_head, print_row, target
 
 from agvbms_host._fleet.dispatch.alerts import AlertRules
 from agvbms_host._fleet.dispatch.energy import EnergyModel

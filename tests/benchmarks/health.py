@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from tests.benchmarks.replay_scale import DAY_ROWS, DEMO_LOGS, in_new_process, write_log
-from tests.benchmarks.table import print_head, print_row, target
+from tests.support.table import print_head, print_row, target
 
 import agvbms_host
 from agvbms_host._cli.main import main as command_line

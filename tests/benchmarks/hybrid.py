@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 from tests.accuracy.suites import DATA
-from tests.benchmarks.table import have, print_head, print_row, target
-from tests.host.hybrid.test_optimum import grid_fuel_mj
+from tests.support.grid_optimum import grid_fuel_mj
+from tests.support.table import have, print_head, print_row, target
 
 from agvbms_host._hybrid.bundle import bundle_files
 from agvbms_host._hybrid.examples import example_trace

@@ -7,8 +7,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.benchmarks.table import have, print_head, print_row, target
 from tests.support.mosquitto import Mosquitto, find_mosquitto, free_port
+from tests.support.table import have, print_head, print_row, target
 
 from agvbms import Gauge
 from agvbms._telemetry.backlog import SLOT_BYTES

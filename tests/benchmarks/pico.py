@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from tests.benchmarks.board import INA228, METER, PACK, PROFILE, SHIFT, THERMISTOR
-from tests.benchmarks.table import have, print_head, print_row, target
+from tests.support.table import have, print_head, print_row, target
 
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import read_document

@@ -20,8 +20,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 from tests.accuracy.suites import DATA, SUITES
-from tests.benchmarks import cortex_m, log_reading, micropython_heap, step_speed, workloads
-from tests.benchmarks.table import have, print_head, print_row, target
+from tests.benchmarks import cortex_m, log_reading, micropython_heap, step_speed
+from tests.support import workloads
+from tests.support.table import have, print_head, print_row, target
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 

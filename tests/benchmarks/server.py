@@ -19,10 +19,10 @@ from pathlib import Path
 import httpx
 import numpy as np
 import sqlalchemy as sa
-from tests.benchmarks.table import have, print_head, print_row, target
 from tests.host.fleet.server.process import BROKER_SETTINGS, ServerProcess, eventually
 from tests.support.mosquitto import Mosquitto, find_mosquitto, wait_until
 from tests.support.postgres import Postgres, find_postgres
+from tests.support.table import have, print_head, print_row, target
 
 from agvbms._telemetry import message as layout
 from agvbms._telemetry import topics

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
-from tests.benchmarks.workloads import everything_on
+from tests.support.workloads import everything_on
 
 import agvbms_host
 from agvbms import Gauge

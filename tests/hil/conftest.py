@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.hil.benches import CELL, duty, read_whole_rows, tables
+from tests.support.benches import CELL, duty, read_whole_rows, tables
 
 from agvbms_hil._bench.run.simulation import Simulation
 from agvbms_hil.testing import emulated_bench  # noqa: F401 - as a user's conftest.py would

@@ -57,7 +57,7 @@ def start(cell_profile, tmp_path):
 @pytest.fixture(scope="session")
 def board(require_tool, tmp_path_factory):
     """`board(script, *arguments)` starts a script beside this file on a MicroPython bundle."""
-    from tests.benchmarks.workloads import simulated_shift
+    from tests.support.workloads import simulated_shift
 
     program = require_tool("micropython")
     require_tool("mpy-cross")

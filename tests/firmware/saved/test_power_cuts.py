@@ -16,7 +16,7 @@ TEN_YEARS_DAYS = 3653
 @pytest.mark.parametrize("kills", [40, pytest.param(1000, marks=pytest.mark.soak)])
 def test_kills_at_random_moments_lose_less_than_a_point(board, tmp_path, kills):
     """A kill between a step and its report may keep that step or drop it: nobody has seen it."""
-    from tests.benchmarks.workloads import simulated_shift
+    from tests.support.workloads import simulated_shift
 
     last_row = simulated_shift().readings.shape[1] - 6000  # more than a pipe's buffer holds
     chance, row, socs, shift, boot = random.Random(5), 0, [], 0, 0
@@ -53,15 +53,19 @@ def test_a_power_cut_inside_the_file_system_leaves_the_last_record_or_the_new(
     assert set(behind) == {"0", "1"}
 
 
-def test_a_month_of_hard_duty_projects_to_ten_years_of_flash(start, board, monkeypatch):
+@pytest.mark.parametrize("driven_days", [3, pytest.param(30, marks=pytest.mark.soak)])
+def test_a_month_of_hard_duty_projects_to_ten_years_of_flash(
+    start, board, monkeypatch, driven_days
+):
     """stuartpittaway/diyBMSv4ESP32#241: saving was turned down for fear of wear."""
     saves, days = [], 30
     monkeypatch.setattr(Slots, "write", lambda _, record: saves.append(record.soc))
     vehicle = start()
     work_a = working(6 * 3600, 10.0)
     shift_a = np.concatenate([work_a, held((7200, -work_a.sum() / 7200))])  # 75 % deep
-    vehicle.run(np.tile(shift_a, 3 * days), 0.95)
+    vehicle.run(np.tile(shift_a, 3 * driven_days), 0.95)
     assert np.abs(np.diff(saves[2:])).max() < 0.01
+    saves *= days // driven_days  # every day's duty is the same
     erases = board.answer("on_board_flash.py", "wear", len(saves))
     print(f"{len(saves) / days:.0f} saves a day; erases in {days} days: {erases}")
     assert erases["most"] * TEN_YEARS_DAYS / days < RATED_ERASES

@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from fixtures.reference_cell import CAPACITY_AH, held, working
-from tests.benchmarks.workloads import measured_sample, simulated_shift
+from tests.support.workloads import measured_sample, simulated_shift
 
 from agvbms import Gauge
 from agvbms._saved.slots import Slots

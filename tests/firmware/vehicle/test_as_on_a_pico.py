@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from tests.benchmarks import m4f, pico
 from tests.benchmarks.board import INA228, PACK, PROFILE, THERMISTOR
-from tests.benchmarks.workloads import Workload, everything_on
+from tests.support.workloads import Workload, everything_on
 
 from agvbms_host._profiles.store import read_document
 

@@ -1,7 +1,7 @@
 """The table of faults, on the virtual clock. test_ways_out.py has those that need a process."""
 
 import pytest
-from tests.hil.benches import ALARM, LOADS, SUPPLIES, duty, read_whole_rows, table, tables
+from tests.support.benches import ALARM, LOADS, SUPPLIES, duty, read_whole_rows, table, tables
 
 from agvbms_hil._bench.run.runner import Runner
 from agvbms_hil._emulators.wire import FAULTS

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from tests.hil.benches import read_whole_rows, table, tables
+from tests.support.benches import read_whole_rows, table, tables
 
 from agvbms import load_profile
 from agvbms_hil._bench.setup.pack import RECIPES

@@ -8,8 +8,8 @@ from contextlib import closing
 
 import pytest
 import serial
-from tests.hil.benches import ALARM, LOADS, RESISTORS_OHM, SUPPLIES, table
-from tests.hil.live import wait_for
+from tests.support.benches import ALARM, LOADS, RESISTORS_OHM, SUPPLIES, table
+from tests.support.live_bench import wait_for
 
 from agvbms_hil._bench.discovery import probe
 from agvbms_hil._bench.setup.bench_file import read_bench_file

@@ -7,8 +7,8 @@ import signal
 import sys
 
 import pytest
-from tests.hil.benches import ALARM, duty, read_whole_rows
-from tests.hil.live import LiveRun, is_running, wait_for
+from tests.support.benches import ALARM, duty, read_whole_rows
+from tests.support.live_bench import LiveRun, is_running, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="these need /proc and prlimit")
 

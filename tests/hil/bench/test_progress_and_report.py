@@ -1,7 +1,7 @@
 """What a person sees: the progress line, and the report in Chromium."""
 
 from playwright.sync_api import sync_playwright
-from tests.hil.benches import CELL, duty
+from tests.support.benches import CELL, duty
 from tests.support.browser import launch_chromium
 
 from agvbms_hil._bench.run.progress import describe

@@ -1,8 +1,8 @@
 """On the real clock: the benchmark's own run, and the firmware as the shunt board."""
 
 from tests.benchmarks.bench import measure
-from tests.hil.benches import CELL
-from tests.hil.live import wait_for
+from tests.support.benches import CELL
+from tests.support.live_bench import wait_for
 
 from agvbms_hil._bench.discovery import _listen
 from agvbms_hil._chips.board import EmulatedBoard

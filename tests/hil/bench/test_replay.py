@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 import pytest
-from tests.hil.benches import CELL, LOADS, duty, read_whole_rows, table, tables
+from tests.support.benches import CELL, LOADS, duty, read_whole_rows, table, tables
 
 import agvbms_host
 from agvbms_hil._bench.run.gauges import HostGauge

@@ -4,7 +4,7 @@ import dataclasses
 from contextlib import ExitStack
 
 import pytest
-from tests.hil.benches import LOADS, RESISTORS_OHM, SUPPLIES
+from tests.support.benches import LOADS, RESISTORS_OHM, SUPPLIES
 
 from agvbms_hil._emulators.rig import DEVICES, Rig
 from agvbms_hil._emulators.timeline import VirtualTimeline

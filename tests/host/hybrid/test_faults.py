@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from tests.host.analysis.diagnose.test_unfitted_logs import SIMULATED, measured_logs
+from tests.support.unfitted_logs import SIMULATED, measured_logs
 
 from agvbms import Profile
 from agvbms.hybrid import Parameters

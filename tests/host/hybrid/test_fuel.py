@@ -1,6 +1,7 @@
 """Fuel and charge on traces that the controller was not trained on. `pytest -s` prints them."""
 
 import copy
+from functools import cache
 
 import numpy as np
 import pytest
@@ -154,11 +155,25 @@ def test_charge_is_sustained_over_a_day(trained, name):
     check_sustained(trained, name, 24 * 3600)
 
 
+@pytest.fixture(scope="module")
+def other_drives(trained):
+    return cache(
+        lambda soc0: [
+            driven(trained, name, seed, soc0)[1] for name in EXAMPLES for seed in range(1, 6)
+        ]
+    )
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("soc0", [0.35, *(pytest.param(z, marks=BRIEF_BURSTS) for z in (0.6, 0.8))])
+def test_every_other_drive_is_within_two_per_cent(other_drives, soc0):
+    assert max(one.above_optimum for one in other_drives(soc0)) <= 0.02
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize(("soc0", "known_misses"), [(0.35, 0), (0.6, 1), (0.8, 10)])
-def test_other_drives_and_other_starts(trained, soc0, known_misses):
-    """The target is 2 %. docs/hybrid.md states the misses, which must not grow."""
-    scores = [driven(trained, name, seed, soc0)[1] for name in EXAMPLES for seed in range(1, 6)]
+def test_other_drives_miss_no_more_often_than_the_manual_says(other_drives, soc0, known_misses):
+    scores = other_drives(soc0)
     above = np.array([one.above_optimum for one in scores])
     worst = scores[above.argmax()]
     print(

@@ -8,10 +8,10 @@ from fixtures.measured_cells import MEASURED_CELLS, Part
 from fixtures.plant import PACKS
 from fixtures.sensors import measure, vehicle_sensors
 from tests.accuracy.suites import DATA
-from tests.benchmarks.table import print_head, print_row
 from tests.host.analysis.health import trials
 from tests.host.analysis.health.aged_plant import AgedPlant, Wear, slow_test, working_cycle
 from tests.host.analysis.health.trials import columns, discharge_of, nasa_cell, part, score
+from tests.support.table import print_head, print_row
 
 from agvbms import Profile
 from agvbms_host._analysis.health.assessment.assess import assess_health

@@ -12,7 +12,7 @@ import threading
 
 import numpy as np
 import pytest
-from tests.benchmarks.workloads import everything_on, simulated_shift
+from tests.support.workloads import everything_on, simulated_shift
 
 from agvbms import load_profile
 from agvbms._kernels.gauge import ESTIMATOR_NAMES

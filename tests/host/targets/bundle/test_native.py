@@ -6,7 +6,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from tests.benchmarks.workloads import everything_on, simulated_shift
+from tests.support.workloads import everything_on, simulated_shift
 
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.language import field_names

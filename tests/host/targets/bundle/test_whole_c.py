@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.benchmarks.workloads import simulated_shift
+from tests.support.workloads import simulated_shift
 
 from agvbms import Gauge, Profile, ProfileError, load_profile
 from agvbms._blob import blob_fields

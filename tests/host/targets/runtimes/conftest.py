@@ -1,5 +1,5 @@
 import pytest
-from tests.benchmarks import workloads
+from tests.support import workloads
 
 from agvbms_host._targets.runtimes import RUNTIME_NAMES
 

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.accuracy.scoring import CASES, spoilt
 from tests.accuracy.suites import READINGS, SUITES
-from tests.benchmarks import workloads
-from tests.benchmarks.workloads import everything_on
 from tests.host.targets.runtimes.agreement import assert_agree
+from tests.support import workloads
+from tests.support.workloads import everything_on
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 from agvbms_host._logs.reader import log_from_arrays

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from tests.benchmarks.workloads import everything_on
+from tests.support.workloads import everything_on
 
 from agvbms import Profile
 from agvbms._kernels.base.faults import FILTER_REPAIRED

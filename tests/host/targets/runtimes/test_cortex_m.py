@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from tests.benchmarks import cortex_m, workloads
-from tests.benchmarks.workloads import everything_on
+from tests.benchmarks import cortex_m
 from tests.host.targets.runtimes.agreement import assert_agree
+from tests.support import workloads
+from tests.support.workloads import everything_on
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 

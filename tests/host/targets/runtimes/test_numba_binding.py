@@ -10,7 +10,7 @@ import numba
 import numpy as np
 import pytest
 from numba.core.errors import NumbaError
-from tests.benchmarks.workloads import everything_on
+from tests.support.workloads import everything_on
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
 from agvbms._numba import compile_cached
@@ -37,6 +37,7 @@ COUNT_ALLOCATIONS = """
 import json, pickle, numpy as np
 from agvbms import _numba
 _numba.COMPILE_OPTIONS.update(_nrt=True)
+_numba.ESTIMATOR_NAMES = ()  # none is left out, so that one compilation serves all
 from numba.core.runtime import rtsys
 from agvbms_host._targets.runtimes import open_runner
 

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from tests.benchmarks.workloads import everything_on
+from tests.support.workloads import everything_on
 
 from agvbms_host._errors import InputError, ToolError
 from agvbms_host._targets.runtimes import open_runner

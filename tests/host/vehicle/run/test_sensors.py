@@ -11,11 +11,11 @@ import pytest
 import smbus2.smbus2 as smbus
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.support.can_bms import CELLS_ID, DBC, PACK_ID, CanBms
 from tests.support.mosquitto import wait_until
 
 from agvbms._sensors.sensor import SensorError
 from agvbms._sensors.vedirect import VeDirect
-from agvbms_hil._chips.can_bms import CELLS_ID, DBC, PACK_ID, CanBms
 from agvbms_hil._chips.ina import Ina228Chip
 from agvbms_hil._chips.vedirect import VeDirectShunt
 from agvbms_host._vehicle.config.configuration import read_configuration

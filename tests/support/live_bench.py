@@ -9,7 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from tests.hil.benches import CELL, RESISTORS_OHM, table
+from tests.support.benches import CELL, RESISTORS_OHM, table
 
 from agvbms_hil._emulators.rig import Rig
 from agvbms_hil._emulators.timeline import RealTimeline
