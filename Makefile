@@ -7,6 +7,7 @@ MEASURED_DATA := $(or $(AGVBMS_DATA),../shared/data)
 BIN := .venv/bin
 PEERS_BIN := .venv-peers/bin
 INSTALL := -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 LOCK := $(UV) pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 COMPILE := $(LOCK) pyproject.toml --all-extras --group test
 # rich brings these for source code and Markdown, which we never print.
@@ -19,16 +20,19 @@ CHECK_MEASURED := $(BIN)/agvbms check $(GOLDEN)/measured.toml --log-folder "$(ME
 fit_simulated = $(BIN)/agvbms fit $1/simulated_$2_ocv.csv.gz $1/simulated_$2_drive.csv.gz \
 	--chemistry $2 --cells-series $3 -o $(GOLDEN)/profiles/simulated_$2.json
 
-.PHONY: help demo test lint check baselines accuracy benchmark soak fixtures lock clean
+.PHONY: help demo test test-slow lint check baselines accuracy benchmark soak fixtures lock clean
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
 
 demo: .venv/product-installed ## Fit and replay a simulated shift, and write its report
 	$(BIN)/agvbms demo
 
-test: .venv/tools-installed ## Run the tests
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+test: .venv/tools-installed ## Run all but the slowest tests
+	$(PYTEST) -m "not slow and not soak" $(PYTEST_ARGS)
+
+test-slow: .venv/tools-installed ## Run the slowest: emulated boards, kills and measured logs
+	$(PYTEST) -m "slow and not soak" --no-loadscope-reorder $(PYTEST_ARGS)
 
 lint: .venv/tools-installed ## Check style and types
 	$(BIN)/ruff check

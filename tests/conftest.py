@@ -5,6 +5,7 @@ import io
 import json
 import os
 import shutil
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,6 +30,29 @@ INSTALL_COMMANDS = {
     "micropython": "micromamba install -c conda-forge micropython",
     "mpy-cross": "micromamba install -c conda-forge micropython",
 }
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    """Mark the tests that slow.txt lists, and start them first, in its order."""
+    lines = (REPOSITORY / "tests" / "slow.txt").read_text(encoding="utf-8").splitlines()
+    slow = [REPOSITORY / "tests" / line for line in lines if line and not line.startswith("#")]
+    if missing := [str(path) for path in slow if not path.exists()]:
+        warnings.warn(f"tests/slow.txt lists what is not there: {missing}", stacklevel=1)
+    ranks = {
+        file: next((k for k, path in enumerate(slow) if file.is_relative_to(path)), len(slow))
+        for file in {item.path for item in items}
+    }
+    for item in items:
+        if ranks[item.path] < len(slow):
+            item.add_marker("slow")
+    items.sort(key=lambda item: ranks[item.path])
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since many tests wait for a broker, a browser or a clock."""
+    return (os.cpu_count() or 1) + 1
 
 
 @pytest.fixture(scope="session")
