@@ -1,6 +1,6 @@
 """Logs that no profile was fitted to, untouched and with injected faults.
 
-`pytest -s` prints the figures of docs/diagnose.md.
+`pytest -s` prints the figures of docs/validation/diagnose.md.
 """
 
 from collections import Counter
