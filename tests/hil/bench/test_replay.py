@@ -113,7 +113,7 @@ def test_a_plan_beyond_the_pack_may_end_at_the_cut_off_but_not_early(replay, tru
 
 
 def test_a_long_log_with_brief_pulses_is_followed(replay, monkeypatch):
-    monkeypatch.setattr("agvbms_hil._bench.replay_command._MOST_SIMULATED_ROWS", 50)
+    monkeypatch.setattr("agvbms_hil._bench.replay_command._MAX_SIMULATED_ROWS", 50)
     pulse = [(1, 2.9), (1, 2.9001), (1, 2.9), (1, 2.9002), (1, 2.9), (0.1, 2.0)]
     run = replay(log=duty(*pulse, (500, 0.0), *pulse))
     assert (run.exit_code, run.checks["charge"]) == (0, "passed"), run.stdout
