@@ -177,8 +177,11 @@ def code_digest(function: Callable[..., Any]) -> str:
 
 
 @cache
-def state_dtype(state_class: type[State], idle: tuple[str, ...] = ()) -> np.dtype[np.void]:
-    """The record type that stands for a state class: one object, which Numba recognises fast."""
+def state_dtype(state_class: Any, idle: tuple[str, ...] = ()) -> np.dtype[np.void]:
+    """The record type that stands for a state class: one object, which Numba recognises fast.
+
+    `idle` names the nested states to mark.
+    """
     fields: list[Any] = []
     for name in field_names(state_class):
         default = getattr(state_class, name)
