@@ -169,7 +169,11 @@ def gauge_end_block(gauge: GaugeState, profile: Parameters, temperature_c: float
             outlook.expected.soc + 1.2 * early_soc,
         )
     alerts_watch_cold(estimate, temperature_c, options.low_temperature_c)
-    alerts_watch_interval(gauge.alerts, estimate, elapsed_s)
+    if options.estimator == DEFAULT:
+        alerts_watch_interval(gauge.alerts, estimate, elapsed_s)
+        if gauge.default_filter.sweeps == 0.0:  # it has taken the pack for another
+            gauge.cutoffs.early = 0.0
+            gauge.cutoffs.suspected = NAN
     block_begin(block, int(BLOCK_S / pack.step_s + 0.25))
 
 

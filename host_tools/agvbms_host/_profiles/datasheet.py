@@ -19,22 +19,22 @@ from agvbms_host._profiles.typical import CORRECTION_SOC, curve_sigma_v, typical
 MOST_CELLS = 1000
 
 # What is unknown of a pack that nobody has measured; `make tune` chooses these too.
-CAPACITY_SIGMA = 0.05
-RESISTANCE_SIGMA = 0.6
+CAPACITY_SIGMA = 0.04
+RESISTANCE_SIGMA = 1.0
 CURVE_SPREAD = 0.75  # of the spread between the makes
-KNEE_SPREAD = 0.6
+KNEE_SPREAD = 0.4
 CURVE_ERROR = 0.6  # of that spread, in detail that the gauge's knots cannot follow
 KNEE_ERROR_V = 0.016  # a cell's, on top of that, near empty
-FULL_SHORT_V = 0.03  # by which a full cell rests below its limit
-CHARGER_SHORT_V = 0.045  # ... and by which its charger may stop below it
-KNEE_RISE = 2.0
+FULL_SHORT_V = 0.014  # by which a full cell rests below its limit
+CHARGER_SHORT_V = 0.07  # ... and by which its charger may stop below it
+KNEE_RISE = 0.4
 KNEE_SOC = 0.08
-SLOW_PART = 1.0
-OHM = 1.0
-HYST = 1.0
-LOAD_ERROR = 0.12
+SLOW_PART = 0.77
+OHM = 0.62
+HYST = 2.9
+LOAD_ERROR = 0.055
 CHARGE_ERROR_V = 0.01  # a cell's
-DEPLETION_S = 120.0
+DEPLETION_S = 75.0
 
 # Tolerances of an ordinary shunt and converter, for users who declare none.
 _OFFSET_RATE = 1 / 30

@@ -134,7 +134,8 @@ def test_a_quick_swap_of_packs_is_followed(gauged, before, after, max_gap_s):
 
     assert out["held"][-1700:].all()
     assert np.abs(out["error"][-1500:]).max() < 0.02
-    assert raised(out) <= ({"sensor_unknown"} if max_gap_s > 90 else set())
+    # A pack that fills at rest, with no gap in the readings, looks like a charger past the shunt.
+    assert raised(out) <= ({"sensor_unknown", "unmeasured_charge"} if max_gap_s > 90 else set())
 
 
 @pytest.mark.parametrize(

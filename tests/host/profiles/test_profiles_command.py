@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from agvbms import load_profile
-from agvbms_host._profiles.store import builtin_names, read_document, write_document
+from agvbms_host._profiles.store import builtin_names, builtin_path, read_document, write_document
 
 
 def test_the_list_has_every_built_in(cli):
@@ -36,7 +36,8 @@ def test_scaling_keeps_the_credit_and_the_illustrative_mark(cli, tmp_path):
 
 def test_a_scaled_file_scales_back_to_its_source(cli, tmp_path):
     big, small = tmp_path / "big.json", tmp_path / "small.json"
-    cli("profiles", "lg-18650hg2", "--cells-series", 13, "--capacity-ah", 90, "-o", big)
+    cli("profiles", "lg-18650hg2", "-o", small)
+    cli("profiles", small, "--cells-series", 13, "--capacity-ah", 90, "-o", big)
     facts = cli("profiles", big, "--cells-series", 1, "--capacity-ah", 2.781, "-o", small, "--json")
     assert facts.json()["name"] == "lg-18650hg2 1s 2.781 Ah"
     source, back = read_document("lg-18650hg2"), read_document(small)
@@ -57,7 +58,7 @@ def test_a_scaled_profile_on_a_scaled_log_gives_the_same_soc(
     def replay(series, capacity_ratio):
         profile, log, out = (tmp_path / f"{series}{end}" for end in (".json", ".csv", "-out.csv"))
         size = "--cells-series", series, "--capacity-ah", 40 * capacity_ratio
-        cli("profiles", "lg-18650hg2", *size, "-o", profile, "--json").json()
+        cli("profiles", builtin_path("lg-18650hg2"), *size, "-o", profile, "--json").json()
         shift.with_columns(
             pl.col("voltage_v") * series / 7, pl.col("current_a") * capacity_ratio
         ).write_csv(log)

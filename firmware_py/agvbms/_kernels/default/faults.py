@@ -23,7 +23,6 @@ from agvbms._kernels.default.kalman import (
 from agvbms._kernels.default.monitor import (
     MIN_FAULT_BLOCKS,
     FaultHypothesis,
-    expected_step_v,
     hypothesis_admit,
     hypothesis_size,
     log_likelihood_ratio,
@@ -40,7 +39,9 @@ from agvbms._kernels.default.tuning import (
     HINT_ODDS,
     SENSOR_STEP_CELL_V,
     SUSPICION,
+    VOLTAGE_FAULT_SPAN,
 )
+from agvbms._kernels.model.tables import model_span_v
 from agvbms._kernels.profile.parameters import Parameters
 
 CURRENT_FAULTS = CURRENT_BIAS | UNMEASURED_CHARGE
@@ -68,7 +69,7 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
     monitor = state.monitor
     by_current = log_likelihood_ratio(monitor.current_step)
     by_voltage = log_likelihood_ratio(monitor.voltage_step)
-    by_string = log_likelihood_ratio(monitor.lost_string)
+    by_string = 0.8 * log_likelihood_ratio(monitor.lost_string)  # the rarest must lead clearly
     if not 0.0 < hypothesis_size(monitor.lost_string) < 2.5:
         by_string = 0.0
     best = max(max(by_current, by_voltage), by_string)
@@ -77,23 +78,24 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         blocks = monitor.lost_string.blocks
     if best < ALARM or blocks < MIN_FAULT_BLOCKS:
         return
-    step_v = expected_step_v(profile.model) * hypothesis_size(monitor.voltage_step)
+    step_v = (
+        VOLTAGE_FAULT_SPAN * model_span_v(profile.model) * hypothesis_size(monitor.voltage_step)
+    )
     if best == by_voltage and step_v > 0.0 and state.quiet_s >= (blocks - 1) * FILTER_BLOCK_S:
         restart_hold(state, step_v)
         return
     if best == by_voltage and abs(step_v) < SENSOR_STEP_CELL_V * profile.pack.cells_series:
         restart_search(state, HINT_ODDS, FULL_ODDS)
         return
-    current = math.exp(2.0 * max(by_current - best, -10.0))
-    voltage = math.exp(2.0 * max(by_voltage - best, -10.0))
-    string = math.exp(2.0 * max(by_string - best, -10.0))
-    total = current + voltage + string
-    hypothesis_admit(monitor.current_step, state.kalman, current / total)
-    hypothesis_admit(monitor.voltage_step, state.kalman, voltage / total)
-    hypothesis_admit(monitor.lost_string, state.kalman, string / total)
-    # A loose joint raises the resistance too, and leaves the capacity as it was.
-    kalman_add_noise(state.kalman, INVERSE_CAPACITY, 0.1 * string / total)
-    if best != by_string:
+    if best == by_string:
+        hypothesis_admit(monitor.lost_string, state.kalman, 1.0)
+        # A loose joint raises the resistance too, and leaves the capacity as it was.
+        kalman_add_noise(state.kalman, INVERSE_CAPACITY, 0.1)
+    else:
+        lead = by_current - by_voltage
+        chance = 0.5 + 0.5 * lead / math.sqrt(1.0 + lead * lead)  # that it is the current
+        hypothesis_admit(monitor.current_step, state.kalman, chance)
+        hypothesis_admit(monitor.voltage_step, state.kalman, 1.0 - chance)
         monitor.alarm_s = ALARM_S
     monitor_clear(monitor)
 

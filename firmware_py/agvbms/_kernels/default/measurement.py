@@ -16,7 +16,7 @@ from agvbms._kernels.default.kalman import (
     VOLTAGE_OFFSET,
     kalman_variance,
 )
-from agvbms._kernels.default.state import Default
+from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
 from agvbms._kernels.default.tuning import (
     CHARGE_ERROR,
     COARSE,
@@ -54,10 +54,16 @@ def curve_sinks(profile: Parameters) -> bool:
 
 
 @kernel
+def may_have_surface_charge(state: Default, model: Model) -> bool:
+    """A pack that gasses keeps what a charger has left for hours, until a load takes it off."""
+    return model.charge_efficiency < 1.0 and state.sweeps < 1.0 - NEAR_FULL_SOC
+
+
+@kernel
 def relaxed_full_v(state: Default, profile: Parameters) -> float:
     """The least that a full pack shows after a long rest."""
     if curve_sinks(profile):
-        return learned_ocv(state.learned, profile.model, 0.94)
+        return learned_ocv(state.learned, profile.model, 0.85) + min(state.circuit.shift_v, 0.0)
     return profile.model.rested_full_v
 
 

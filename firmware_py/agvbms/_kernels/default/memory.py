@@ -47,9 +47,10 @@ from agvbms._kernels.default.kalman import (
 )
 from agvbms._kernels.default.output import default_report, default_show
 from agvbms._kernels.default.priors import priors_new_pack, priors_new_sensors, priors_publish
-from agvbms._kernels.default.restart import restart_after_gap, restart_place, search_best_soc
+from agvbms._kernels.default.restart import restart_after_gap, restart_place
+from agvbms._kernels.default.search import search_best_soc
 from agvbms._kernels.default.state import SEARCHING, TRACKING, Default
-from agvbms._kernels.default.tuning import HINT_SIGMA, UNKNOWN_GAP_S
+from agvbms._kernels.default.tuning import HINT_ODDS, HINT_SIGMA, OTHER_PACK_SOC, UNKNOWN_GAP_S
 from agvbms._kernels.profile.parameters import Parameters
 
 
@@ -79,7 +80,11 @@ def default_save(state: Default, estimate: Estimate, memory: Vector) -> None:
         memory[SAVED_MEAN + index] = kalman.mean[index]
     for entry in range(COVARIANCES):
         memory[SAVED_COVARIANCE + entry] = kalman.covariance[entry]
-    if estimate.faults & WRONG_PACK != 0:
+    emptier = (
+        state.search.count_odds > HINT_ODDS
+        and estimate.soc_high < state.counter.total - OTHER_PACK_SOC
+    )
+    if estimate.faults & WRONG_PACK != 0 or (parted and emptier):
         memory[SAVED_INVERSE_CAPACITY] = NAN
 
 

@@ -8,8 +8,7 @@ fall below those of a fault beginning now is replaced by that one.
 
 from agvbms._kernels.base.language import State, Vector, kernel, nested, vector
 from agvbms._kernels.default.kalman import FIRST_KNOT, KalmanState
-from agvbms._kernels.default.tuning import MIN_FAULT, VOLTAGE_FAULT_SPAN
-from agvbms._kernels.model.tables import Model, model_ocv
+from agvbms._kernels.default.tuning import MIN_FAULT
 
 MIN_FAULT_BLOCKS = 6  # a disturbance that passes sooner is no fault
 MAX_FAULT_BLOCKS = 120
@@ -32,12 +31,6 @@ class GlrMonitor(State):
     lost_string: FaultHypothesis = nested(FaultHypothesis)  # one of parallel packs drops out
     misfit: float = 0.0  # the usual square of the innovation, over its variance
     alarm_s: float = 0.0  # counts down
-
-
-@kernel
-def expected_step_v(model: Model) -> float:
-    """The size of voltage step to look for, which is small where the curve is flat."""
-    return VOLTAGE_FAULT_SPAN * (model_ocv(model, 0.9) - model_ocv(model, 0.1))
 
 
 @kernel

@@ -20,7 +20,7 @@ from agvbms._kernels.default.priors import (
     prior_capacity_variance,
     prior_offset_variance,
 )
-from agvbms._kernels.default.restart import search_best_soc, search_reach
+from agvbms._kernels.default.search import search_best_soc, search_reach
 from agvbms._kernels.default.state import SEARCHING, Default
 from agvbms._kernels.default.tuning import (
     DEPTH_SIGMA,
@@ -32,7 +32,6 @@ from agvbms._kernels.default.tuning import (
     INTERVAL_SIGMAS,
     MIN_SOC_SIGMA,
     NEW_PACK_SWEEPS,
-    PAST_LOAD_SIGMA,
 )
 from agvbms._kernels.model.tables import Model, circuit_resistance_ohm
 from agvbms._kernels.profile.parameters import Parameters
@@ -79,8 +78,7 @@ def output_interval(state: Default, estimate: Estimate, model: Model) -> None:
         soc = search_best_soc(state)
         if soc != counted:
             shift = soc - counted
-            # The load before the search is still left out.
-            variance = state.search.variance + (0.5 * PAST_LOAD_SIGMA) ** 2
+            variance = state.search.variance
         rival_below = search_reach(state, counted + shift, -1.0)
         rival_above = search_reach(state, counted + shift, 1.0)
     state.soc_shift = shift

@@ -129,7 +129,10 @@ def filter_predict(state: Default, profile: Parameters, seconds: float) -> None:
         predict_scale(state, model)
 
     if kalman_variance(kalman, POLARISATION) > 1e-14:  # or it would become subnormal
-        kalman_decay(kalman, POLARISATION, 1.0 - settled_share(seconds / model.time_constants_s[3]))
+        faded = settled_share(seconds / model.time_constants_s[3])
+        kalman_decay(kalman, POLARISATION, 1.0 - faded)
+        # It fades at a pace that is known only roughly.
+        kalman_add_noise(kalman, POLARISATION, 0.5 * faded * kalman.mean[POLARISATION] ** 2)
     ocv = 1.0 - settled_share(moved / OCV_MEMORY_SOC + seconds / OCV_MEMORY_S)
     drop = 1.0 - settled_share(moved / OVERPOTENTIAL_MEMORY_SOC + seconds / OVERPOTENTIAL_MEMORY_S)
     kalman_decay(kalman, OCV_ERROR, ocv)

@@ -1,12 +1,13 @@
 """The estimator's phases, and every move between them.
 
-from       when                                        to
--          it starts, or is restored                   SEARCHING
-any        a gap has ended                             SEARCHING
-SEARCHING  the load has been watched, or SOC is plain  TRACKING
-TRACKING   the voltage jumps as no sensor's does       SEARCHING
-TRACKING   it rises, though no current is read         HOLDING
-HOLDING    it falls again, or a current is read        SEARCHING
+| From      | When                                       | To        |
+|-----------|--------------------------------------------|-----------|
+|           | It starts                                  | SEARCHING |
+| any       | A gap has ended, or it is restored         | SEARCHING |
+| SEARCHING | The load has been watched, or SOC is plain | TRACKING  |
+| TRACKING  | The voltage steps as no sensor's does      | SEARCHING |
+| TRACKING  | It rises, though no current is read        | HOLDING   |
+| HOLDING   | It falls again, or a current is read       | SEARCHING |
 """
 
 import math
@@ -23,10 +24,17 @@ from agvbms._kernels.default.kalman import (
     kalman_reset,
     kalman_variance,
 )
-from agvbms._kernels.default.monitor import expected_step_v, monitor_clear
+from agvbms._kernels.default.measurement import may_have_surface_charge
+from agvbms._kernels.default.monitor import monitor_clear
 from agvbms._kernels.default.predict import predict_offset, predict_unread_charge
 from agvbms._kernels.default.priors import prior_capacity_variance, priors_new_pack
-from agvbms._kernels.default.search import search_full_soc, search_past_sigma_v, search_weigh
+from agvbms._kernels.default.search import (
+    search_best_soc,
+    search_losers_variance,
+    search_past_sigma_v,
+    search_reach,
+    search_weigh,
+)
 from agvbms._kernels.default.state import (
     DAY_S,
     HOLDING,
@@ -44,22 +52,23 @@ from agvbms._kernels.default.tuning import (
     FILTER_BLOCK_S,
     FULL_ODDS,
     FULL_SIGMA,
-    GAP_NOISE,
     HINT_ODDS,
+    INTERVAL_SIGMAS,
     OTHER_PACK_CELL_V,
     OTHER_PACK_SOC,
+    PAST_LOAD_SIGMA,
     RIVAL_CHANCE,
     SEARCH_WIDENING,
     SELF_DISCHARGE_PER_DAY,
+    SURFACE_CHARGE_SOC,
     SWAP_NOISE,
     UNKNOWN_GAP_S,
     UNREAD_LOAD,
-    UNSEEN_CHARGE,
     UNTOUCHED_ODDS,
     WATCH_S,
 )
 from agvbms._kernels.model.dynamics import history_rest, quick_drop_v
-from agvbms._kernels.model.tables import Model
+from agvbms._kernels.model.tables import Model, model_span_v
 from agvbms._kernels.profile.parameters import Parameters
 
 
@@ -113,28 +122,14 @@ def restart_after_gap(state: Default, profile: Parameters, seconds: float) -> No
 
 
 @kernel
-def search_best_soc(state: Default) -> float:
-    """The SOC of the likeliest hypothesis; NaN while there is none."""
-    search = state.search
-    anywhere_chance = 1.0 - search.count_chance - search.full_chance
-    if search.count_chance >= max(search.full_chance, anywhere_chance):
-        return state.counter.total
-    return search_full_soc(state) if search.full_chance > anywhere_chance else search.soc
-
-
-@kernel
-def search_reach(state: Default, soc: float, side: float) -> float:
-    """How far from `soc` the likely hypotheses reach: upwards for a `side` of 1, down for -1."""
-    search = state.search
-    reach = 0.0
-    if search.count_chance > RIVAL_CHANCE:
-        rival = state.rival_above if side > 0.0 else state.rival_below
-        reach = side * (state.counter.total - soc) + rival
-    if search.full_chance > RIVAL_CHANCE:
-        reach = max(reach, side * (search_full_soc(state) - soc))
-    if 1.0 - search.count_chance - search.full_chance > RIVAL_CHANCE:
-        reach = max(reach, side * (search.soc - soc) + 2.0 * math.sqrt(search.variance))
-    return max(reach, 0.0)
+def restart_doubt_pack(state: Default, profile: Parameters, moved: float) -> None:
+    """SOC has moved in a gap. A fuller pack may well be the same one; an emptier one is not."""
+    if moved < -OTHER_PACK_SOC and state.search.count_chance < RIVAL_CHANCE:
+        priors_new_pack(state, profile)
+    elif abs(moved) > OTHER_PACK_SOC:
+        known = kalman_variance(state.kalman, INVERSE_CAPACITY)
+        room = max(prior_capacity_variance(profile.prior) - known, 0.0)
+        kalman_add_noise(state.kalman, INVERSE_CAPACITY, SWAP_NOISE * room)
 
 
 @kernel
@@ -147,37 +142,25 @@ def restart_settle(state: Default, profile: Parameters) -> None:
     below = search_reach(state, soc, -1.0)
     above = search_reach(state, soc, 1.0)
     past_v = search_past_sigma_v(state, profile.model)
-    if search.count_odds > HINT_ODDS and abs(soc - state.counter.total) > OTHER_PACK_SOC:
-        # A fuller pack may well be the same one. An emptier one is not.
-        if soc < state.counter.total and above < state.counter.total - soc:
-            priors_new_pack(state, profile)
-        else:
-            room = prior_capacity_variance(profile.prior) - kalman_variance(
-                kalman, INVERSE_CAPACITY
-            )
-            kalman_add_noise(kalman, INVERSE_CAPACITY, SWAP_NOISE * max(room, 0.0))
-    if soc != state.counter.total:
-        if soc == search.soc:
-            restart_place(state, soc, SEARCH_WIDENING * search.variance)
-            if search.count_chance < RIVAL_CHANCE:
-                below = 0.0
-                above = 0.0
-        else:
-            restart_place(
-                state, soc, (FULL_SIGMA * (0.5 if search.count_odds == 0.0 else 2.0)) ** 2
-            )
-            history.hysteresis_low = 1.0
-            history.hysteresis_high = 1.0
-            history.lag4_a = 0.0
-            state.scale_sigma = 0.0
-            past_v *= 0.2
+    if search.count_odds > HINT_ODDS:
+        restart_doubt_pack(state, profile, soc - state.counter.total)
+    if soc == state.counter.total:
+        kalman_add_noise(kalman, SOC, search_losers_variance(state, soc))
+    elif soc == search.soc:
+        restart_place(state, soc, SEARCH_WIDENING * search.variance)
+        if search.count_chance < RIVAL_CHANCE:
+            below = 0.0
+            above = 0.0
     else:
-        anywhere = (1.0 - search.count_chance - search.full_chance) * (
-            (search.soc - soc) ** 2 + search.variance
-        )
-        kalman_add_noise(
-            kalman, SOC, GAP_NOISE * (anywhere + search.full_chance * (1.0 - soc) ** 2)
-        )
+        restart_place(state, soc, 0.25 * FULL_SIGMA**2 + search_losers_variance(state, soc))
+        history.hysteresis_low = 1.0
+        history.hysteresis_high = 1.0
+        history.lag4_a = 0.0
+        state.scale_sigma = min(state.scale_sigma, math.sqrt(kalman_variance(kalman, SOC)))
+        past_v *= 0.2  # so little was drawn that it has no past
+    if may_have_surface_charge(state, profile.model):
+        below = max(below, INTERVAL_SIGMAS * SURFACE_CHARGE_SOC)
+        past_v += SURFACE_CHARGE_SOC * model_span_v(profile.model)
     state.rival_below = below
     state.rival_above = above
     kalman_reset(kalman, POLARISATION, 0.0, past_v * past_v)
@@ -213,7 +196,8 @@ def restart_follow_search(state: Default, profile: Parameters, seconds: float) -
     search.mean_a += (sums.current_a - search.mean_a) * seconds / search.watched_s
     watched = search.watched_s >= WATCH_S
     rested = state.quiet_s >= search.watched_s - 0.01 and search.watched_s >= FILTER_BLOCK_S
-    if watched and not (rested or first) and search.count_chance < 0.5:
+    counted = search.count_odds > HINT_ODDS and search.count_chance > 0.5
+    if watched and not (rested or first or counted):
         restart_guess_past(state, profile)
     search_weigh(state, profile)
     full = search.full_chance > 0.5 and sums.current_a > -QUIET_LOAD * profile.model.working_a
@@ -222,6 +206,8 @@ def restart_follow_search(state: Default, profile: Parameters, seconds: float) -
         search.full_odds *= 0.3  # few vehicles are switched on under load
     if watched or rested or (full and first and search.count_odds <= HINT_ODDS):
         restart_settle(state, profile)
+    else:
+        search.variance += (0.5 * PAST_LOAD_SIGMA) ** 2  # that load is still left out
 
 
 @kernel
@@ -259,4 +245,4 @@ def restart_follow_hold(state: Default, model: Model) -> None:
     if state.quiet_s == 0.0 or state.sums.voltage_v < state.held_v:
         filled = state.held_v > 0.99 * model.charged_v
         restart_search(state, 0.5, FULL_ODDS if filled else 0.0)
-        state.search.unseen_v = UNSEEN_CHARGE * expected_step_v(model)
+        state.search.unseen_v = SURFACE_CHARGE_SOC * model_span_v(model)

@@ -20,7 +20,7 @@ from agvbms._kernels.default.measurement import (
     surface_depletion,
 )
 from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
-from agvbms._kernels.default.tuning import PAST_LOAD_SIGMA
+from agvbms._kernels.default.tuning import GAP_NOISE, PAST_LOAD_SIGMA, RIVAL_CHANCE
 from agvbms._kernels.model.dynamics import ohmic_drop_v
 from agvbms._kernels.model.learned import (
     correction_place,
@@ -141,3 +141,43 @@ def search_weigh(state: Default, profile: Parameters) -> None:
     count = search.count_odds * (1.0 + search.full_odds) * likelihood(miss_v, count_variance)
     search.count_chance = count / (count + full + total)
     search.full_chance = full / (count + full + total)
+
+
+@kernel
+def search_best_soc(state: Default) -> float:
+    """The SOC of the likeliest hypothesis; NaN while there is none."""
+    search = state.search
+    anywhere_chance = 1.0 - search.count_chance - search.full_chance
+    if search.count_chance >= max(search.full_chance, anywhere_chance):
+        return state.counter.total
+    return search_full_soc(state) if search.full_chance > anywhere_chance else search.soc
+
+
+@kernel
+def search_reach(state: Default, soc: float, side: float) -> float:
+    """How far from `soc` the likely hypotheses reach: upwards for a `side` of 1, down for -1."""
+    search = state.search
+    reach = 0.0
+    if search.count_chance > RIVAL_CHANCE:
+        rival = state.rival_above if side > 0.0 else state.rival_below
+        reach = side * (state.counter.total - soc) + rival
+    if search.full_chance > RIVAL_CHANCE:
+        reach = max(reach, side * (search_full_soc(state) - soc))
+    if 1.0 - search.count_chance - search.full_chance > RIVAL_CHANCE:
+        reach = max(reach, side * (search.soc - soc) + 2.0 * math.sqrt(search.variance))
+    return max(reach, 0.0)
+
+
+@kernel
+def search_losers_variance(state: Default, soc: float) -> float:
+    """What the filter takes on of the hypotheses that lost to the one at `soc`.
+
+    It takes a near one whole. A far one would widen the interval on both sides, so that is mostly
+    left to `search_reach`.
+    """
+    search = state.search
+    chance = 1.0 - search.count_chance - search.full_chance
+    square = (search.soc - soc) ** 2 + search.variance
+    near = square if search.unseen_v > 0.0 else min(square, (1.0 - NEAR_FULL_SOC) ** 2)
+    far = chance * square + search.full_chance * (search_full_soc(state) - soc) ** 2
+    return chance * near + GAP_NOISE * far

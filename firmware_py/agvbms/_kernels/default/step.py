@@ -14,10 +14,14 @@ from agvbms._kernels.default.kalman import (
     kalman_propagate_soc,
     kalman_variance,
 )
-from agvbms._kernels.default.monitor import expected_step_v
 from agvbms._kernels.default.output import default_report, default_show
 from agvbms._kernels.default.predict import filter_predict
-from agvbms._kernels.default.priors import priors_new_pack, priors_new_sensors, priors_publish
+from agvbms._kernels.default.priors import (
+    prior_capacity_variance,
+    priors_new_pack,
+    priors_new_sensors,
+    priors_publish,
+)
 from agvbms._kernels.default.restart import (
     restart_after_gap,
     restart_follow_hold,
@@ -37,7 +41,6 @@ from agvbms._kernels.default.state import (
     Sums,
 )
 from agvbms._kernels.default.tuning import (
-    CAPACITY_SIGMA,
     FILTER_BLOCK_S,
     FULL_ODDS,
     HINT_ODDS,
@@ -54,6 +57,7 @@ from agvbms._kernels.model.dynamics import (
     loads_scale,
     quick_drop_v,
 )
+from agvbms._kernels.model.prior import Prior
 from agvbms._kernels.model.tables import saturate
 from agvbms._kernels.profile.parameters import Parameters
 
@@ -78,22 +82,18 @@ def default_start(state: Default, profile: Parameters, soc0: float) -> None:
     restart_place(state, soc0 if hinted else 0.5, HINT_SIGMA**2)
     state.phase = TRACKING
     restart_search(state, HINT_ODDS if hinted else 0.0, FULL_ODDS)
-    if profile.model.charge_efficiency < 1.0:
-        # A charger leaves such a pack a surface charge for hours, which passes for a full one.
-        state.search.full_odds = 0.0
-        state.search.unseen_v = 1.5 * expected_step_v(profile.model)
     if hinted:
         state.soc_shift = 0.0
 
 
 @kernel
-def default_age_capacity(state: Default, estimate: Estimate) -> None:
+def default_age_capacity(state: Default, estimate: Estimate, prior: Prior) -> None:
     """Mark the capacity as fresh after each deep swing that the voltage has followed."""
     if state.sweeps == 0.0:  # the pack is new
         estimate.capacity_age_s = NAN
     if math.isnan(state.tested_soc):
         state.tested_soc = state.counter.total
-    known = kalman_variance(state.kalman, INVERSE_CAPACITY) < 0.25 * CAPACITY_SIGMA**2
+    known = kalman_variance(state.kalman, INVERSE_CAPACITY) < 0.25 * prior_capacity_variance(prior)
     if known and abs(state.counter.total - state.tested_soc) >= CAPACITY_TEST_SOC:
         state.tested_soc = state.counter.total
         estimate.capacity_age_s = 0.0
@@ -126,7 +126,7 @@ def default_read_voltage(
     state.steady_v -= offset_v
     priors_publish(state)
     if state.phase == TRACKING:
-        default_age_capacity(state, estimate)
+        default_age_capacity(state, estimate, profile.prior)
     faults_name(state, estimate, profile, seconds)
 
 

@@ -23,6 +23,7 @@ from agvbms._kernels.default.kalman import (
 )
 from agvbms._kernels.default.measurement import (
     curve_sinks,
+    may_have_surface_charge,
     measurement_errors_v,
     measurement_linearise,
     measurement_passing_variance,
@@ -31,7 +32,7 @@ from agvbms._kernels.default.measurement import (
     relaxed_full_v,
     surface_depletion,
 )
-from agvbms._kernels.default.monitor import expected_step_v, hypothesis_weigh
+from agvbms._kernels.default.monitor import hypothesis_weigh
 from agvbms._kernels.default.state import QUIET_LOAD, Default
 from agvbms._kernels.default.tuning import (
     ANCHOR_SIGMAS,
@@ -53,10 +54,11 @@ from agvbms._kernels.default.tuning import (
     NOISE_OCV,
     RULED_OUT_SIGMAS,
     TAPER_FACTOR,
+    VOLTAGE_FAULT_SPAN,
 )
 from agvbms._kernels.model.dynamics import quick_drop_v
 from agvbms._kernels.model.learned import correction_place, learned_ocv, learned_soc
-from agvbms._kernels.model.tables import OCV_KNOTS, Model, model_ocv
+from agvbms._kernels.model.tables import OCV_KNOTS, Model, model_ocv, model_span_v
 from agvbms._kernels.profile.parameters import Parameters
 
 
@@ -87,7 +89,7 @@ def update_monitor(
     onset_v = jacobian[CURRENT_OFFSET] * size_a
     if hypothesis_weigh(monitor.current_step, kalman, onset_v, innovation_v, weight, filter_weight):
         monitor.current_step.error[CURRENT_OFFSET] += size_a
-    onset_v = expected_step_v(profile.model)
+    onset_v = VOLTAGE_FAULT_SPAN * model_span_v(profile.model)
     if hypothesis_weigh(monitor.voltage_step, kalman, onset_v, innovation_v, weight, filter_weight):
         monitor.voltage_step.error[VOLTAGE_OFFSET] += onset_v
     # With half of the pack gone, its resistances and its inverse capacity all double.
@@ -120,7 +122,8 @@ def update_rivals(
     rested_v = learned_ocv(learned, model, surface) + residual_v
     lowest = learned_soc(learned, model, rested_v - RULED_OUT_SIGMAS * sigma_v)
     highest = learned_soc(learned, model, rested_v + RULED_OUT_SIGMAS * sigma_v)
-    state.rival_below = max(min(state.rival_below, surface - lowest), 0.0)
+    if not may_have_surface_charge(state, model):
+        state.rival_below = max(min(state.rival_below, surface - lowest), 0.0)
     state.rival_above = max(min(state.rival_above, highest - surface), 0.0)
 
 
@@ -159,6 +162,8 @@ def filter_update(state: Default, profile: Parameters, estimate: Estimate, secon
     ripple_v = measurement_ripple_v(state, model)
     resting_full = state.quiet_s > 0.0 and sums.soc > 0.98 and curve_sinks(profile)
     if resting_full and sums.voltage_v > relaxed_full_v(state, profile):
+        if sums.voltage_v > model.rested_full_v:
+            filter_pin(state, estimate, 1.0, 2.0 * FULL_SIGMA)
         state.steady_v = sums.voltage_v  # this is what the charger left, and says no more of SOC
         return 0.0
 

@@ -109,6 +109,12 @@ def model_ocv(model: Model, soc: float) -> float:
 
 
 @kernel
+def model_span_v(model: Model) -> float:
+    """The rise of the open-circuit voltage from 10 to 90 %."""
+    return model_ocv(model, 0.9) - model_ocv(model, 0.1)
+
+
+@kernel
 def model_cold(model: Model, temperature_c: float) -> float:
     """About how many times slower the pack is than at room temperature."""
     return math.exp(model.cold_rate * (ROOM_C - temperature_c))

@@ -1,14 +1,18 @@
 """Finding each row's SOC without a tester's counter, and refining a profile."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from fixtures.reference_cell import CAPACITY_AH, held, simulate, working
 
 import agvbms_host
 from agvbms_host._logs.reader import log_from_columns
+from agvbms_host._profiles.chemistry import CHEMISTRIES, CURVE_SOC
 from agvbms_host._profiles.fit.placement import place_logs
 from agvbms_host._profiles.fit.settings import FitSettings
 from agvbms_host._profiles.fit.survey import survey_logs
+from agvbms_host._profiles.grid import OCV_SOC
 
 PANASONIC_AH = 2.997
 
@@ -16,7 +20,8 @@ PANASONIC_AH = 2.997
 def placed(logs):
     """The placement, and its worst error in SOC."""
     survey = survey_logs([log_from_columns("log", log) for log in logs], FitSettings("nmc"))
-    placement = place_logs(survey, CAPACITY_AH)
+    curve_v = np.interp(OCV_SOC, CURVE_SOC, CHEMISTRIES["nmc"].curve_v)
+    placement = place_logs(replace(survey, curve_v=curve_v), CAPACITY_AH)
     soc = np.concatenate([run.soc for run in placement.runs])
     return placement, np.abs(soc - np.concatenate([log["soc_true"] for log in logs])).max()
 
