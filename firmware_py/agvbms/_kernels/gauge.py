@@ -20,6 +20,7 @@ from agvbms._kernels.outputs.alerts import (
 )
 from agvbms._kernels.outputs.block import BLOCK_S, Block, block_add, block_begin
 from agvbms._kernels.outputs.cutoffs import (
+    CUTOFF_ALIKE_SOC,
     Cutoffs,
     cutoffs_beyond_model,
     cutoffs_confirm,
@@ -154,8 +155,6 @@ def gauge_end_block(gauge: GaugeState, profile: Parameters, temperature_c: float
         if plugged_in or gauge.duty.peak_a > NEW_PEAK * old_peak_a:
             outlook.hurried_turns = OUTLOOK_HURRIED_TURNS
     elapsed_s = block.steps * pack.step_s
-    if duty_on_charger(gauge.duty):
-        cutoffs_confirm(gauge.cutoffs, estimate.soc, outlook.expected.soc)
     early_soc = cutoffs_beyond_model(gauge.cutoffs, outlook.expected.soc)
     gauge_follow_trend(gauge, elapsed_s)
     outlook_publish(
@@ -232,6 +231,8 @@ def gauge_step(
     cells_follow(gauge.cells, gauge.extremes, profile.pack, good_v)
     block_ends = gauge_estimate(gauge, profile, good_a, good_v, good_c)
     alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, gauge.cells, good_v)
+    if gauge.estimate.soc > gauge.cutoffs.stopped + CUTOFF_ALIKE_SOC:
+        cutoffs_confirm(gauge.cutoffs, gauge.outlook.expected.soc)
     cutoffs_follow(gauge.cutoffs, profile.pack, gauge.cells, gauge.estimate.soc, good_a, good_v)
     # A pack that heats fast trips the screening, so this alert takes the readings as they are.
     hottest_c = gauge.extremes.highest_temperature_c

@@ -45,7 +45,9 @@ def output_mix(state: Default, profile: Parameters) -> None:
     mixture_begin(mixture, state.kalman)
     if state.monitor.alarm_s == 0.0:
         wide = prior_offset_variance(sensors)
-        narrow = (GOOD_OFFSET_SIGMA * sensors.current_offset_a) ** 2
+        narrow = (
+            GOOD_OFFSET_SIGMA * sensors.current_offset_a
+        ) ** 2 + sensors.current_step_a**2 / 48.0
         mixture_narrow(mixture, CURRENT_OFFSET, 0.0, wide, wide, 0.0, narrow, GOOD_OFFSET_ODDS)
     if state.sweeps < NEW_PACK_SWEEPS:
         new = 1.0 - state.sweeps / NEW_PACK_SWEEPS

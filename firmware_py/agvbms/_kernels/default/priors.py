@@ -39,8 +39,8 @@ MAX_RESISTANCE_SCALE = 12.0
 
 @kernel
 def prior_offset_variance(sensors: Sensors) -> float:
-    """Of the current offset."""
-    return (OFFSET_SIGMA * sensors.current_offset_a) ** 2
+    """Of the current offset. Under a steady load, a coarse step is an offset too."""
+    return (OFFSET_SIGMA * sensors.current_offset_a) ** 2 + sensors.current_step_a**2 / 12.0
 
 
 @kernel

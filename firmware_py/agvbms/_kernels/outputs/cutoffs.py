@@ -59,12 +59,9 @@ def cutoffs_beyond_model(cutoffs: Cutoffs, model_soc: float) -> float:
 
 
 @kernel
-def cutoffs_confirm(cutoffs: Cutoffs, soc: float, model_soc: float) -> None:
-    """The pack is on a charger. `model_soc` is where the model expects the cut-off."""
-    if math.isnan(cutoffs.stopped):
-        return
-    # The rest since may have corrected SOC, but a charge while off must not count.
-    stopped = min(cutoffs.stopped, soc)
+def cutoffs_confirm(cutoffs: Cutoffs, model_soc: float) -> None:
+    """The pack has been charged since it stopped. `model_soc` is the model's own cut-off."""
+    stopped = cutoffs.stopped
     if cutoffs.proven or abs(stopped - cutoffs.suspected) < CUTOFF_ALIKE_SOC:
         unloaded = max(stopped - CUTOFF_BY_LOAD * model_soc, 0.0)
         cutoffs.early = min(unloaded, CUTOFF_HIGHEST_SOC)
