@@ -113,22 +113,6 @@ def read_log(path: PathLike, options: LogOptions = NO_OPTIONS, needs_voltage: bo
     return stream._as_log(_joined(chunks), stream.notes)
 
 
-def log_from_arrays(
-    name: str,
-    time_s: ArrayLike,
-    current_a: ArrayLike,
-    voltage_v: ArrayLike,
-    temperature_c: ArrayLike | None = None,
-    ah_discharged: ArrayLike | None = None,
-) -> Log:
-    """A log from arrays, cleaned as a file's rows are. One temperature may serve all rows."""
-    given = {TIME: time_s, CURRENT: current_a, VOLTAGE: voltage_v}
-    for column, values in ((TEMPERATURE, temperature_c), (COUNTER, ah_discharged)):
-        if values is not None:
-            given[column] = values
-    return log_from_columns(name, given)
-
-
 def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log:
     """A log from a dict of arrays, a data frame or a structured array."""
     header = getattr(getattr(table, "dtype", None), "names", None) or getattr(

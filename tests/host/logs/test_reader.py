@@ -7,6 +7,7 @@ import re
 import numpy as np
 import polars as pl
 import pytest
+from fixtures.arrays import log_from_arrays
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
@@ -15,7 +16,7 @@ from agvbms_host import InputError
 from agvbms_host._logs import reader
 from agvbms_host._logs.formats import csv_text
 from agvbms_host._logs.formats import parquet as parquet_format
-from agvbms_host._logs.reader import LogStream, log_from_arrays, log_name, read_log
+from agvbms_host._logs.reader import LogStream, log_name, read_log
 
 ROWS = 300
 HEADER = "time_s,current_a,voltage_v,temperature_c"

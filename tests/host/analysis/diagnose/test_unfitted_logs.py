@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fixtures.arrays import log_from_arrays
 from tests.support.unfitted_logs import measured_logs, simulated_logs
 
 from agvbms_host._analysis.diagnose.diagnosis import diagnose
-from agvbms_host._logs.reader import log_from_arrays, read_log
+from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import resolve_profile
 
 RAMP_S = 2400.0

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fixtures.arrays import log_from_arrays
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from tests.accuracy.scoring import CASES, spoilt
@@ -14,7 +15,6 @@ from tests.support import workloads
 from tests.support.workloads import everything_on
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
-from agvbms_host._logs.reader import log_from_arrays
 
 OTHERS = ["python", "micropython", "c"]
 each_estimator = pytest.mark.parametrize("estimator", ESTIMATOR_NAMES)
