@@ -125,7 +125,10 @@ class CurrentCheck:
         highest = _WRONG_SCALE if abs(temperature_c) < _NOT_CELSIUS else _WRONG_SCALE_IF_MAYBE_COLD
         if np.median(durations_s) > _FAST_S:
             highest = _WRONG_SCALE_IF_SLOW
-        if expected_ohm > 0.0 and not 1.0 / _WRONG_SCALE <= found_ohm / expected_ohm <= highest:
+        # A profile from a datasheet knows its resistance only within two of its deviations.
+        doubt = (1.0 + parameters_of(self._profile).prior.resistance_sigma) ** 2
+        lowest, highest = 1.0 / (_WRONG_SCALE * doubt), max(highest, _WRONG_SCALE * doubt)
+        if expected_ohm > 0.0 and not lowest <= found_ohm / expected_ohm <= highest:
             evidence = (
                 f"voltage answers its steps with {1e3 * found_ohm:.3g} mΩ, and the profile expects "
                 f"{1e3 * expected_ohm:.3g} mΩ"

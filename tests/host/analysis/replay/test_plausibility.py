@@ -1,5 +1,6 @@
 """Logs and profiles that do not belong together."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,10 @@ import polars as pl
 import pytest
 
 import agvbms_host
+from agvbms._kernels.model.tables import Circuit, circuit_resistance_ohm, model_read
 from agvbms_host._logs.reader import read_log
 from agvbms_host._logs.table.log import Log
+from agvbms_host._profiles.datasheet import Datasheet, datasheet_document
 from agvbms_host._profiles.plausibility import CurrentCheck, VoltageCheck
 from agvbms_host._profiles.store import parameters_of
 
@@ -106,3 +109,17 @@ def test_a_steady_current_several_times_off_is_a_matter_of_scale(factor):
     expected = {0.2: ["too small, a matter of scale"], 4: ["too large, a matter of scale"]}
     for warning, words in zip(check.warnings(), expected.get(factor, []), strict=True):
         assert words in warning
+
+
+@pytest.mark.parametrize(("share", "warned"), [(1 / 7, False), (7, False), (1 / 30, True)])
+def test_a_datasheets_resistance_is_not_held_against_a_pack(tmp_path, share, warned):
+    (path := tmp_path / "pack.json").write_text(
+        json.dumps(datasheet_document(Datasheet("lfp", 8, 100)))
+    )
+    profile, current_a = agvbms_host.load_profile(path), np.repeat([0.0, 200.0] * 10, 5)
+    model, circuit = parameters_of(profile).model, Circuit()
+    model_read(circuit, model, 0.5, 25.0)
+    ohm = share * circuit_resistance_ohm(circuit, model, model.working_a)
+    check = CurrentCheck(profile)
+    check.add(Log("steps", np.arange(100.0), current_a, 26 - ohm * current_a, np.full(100, 25.0)))
+    assert len(check.warnings()) == warned
