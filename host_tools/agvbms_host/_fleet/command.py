@@ -39,6 +39,10 @@ def serve(
     broker: Annotated[
         str | None, Option(metavar="URL", help="mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS.")
     ] = None,
+    webhook: Annotated[
+        str | None,
+        Option(metavar="URL", envvar="AGVBMS_WEBHOOK", help="Post each alert there, as JSON."),
+    ] = None,
     host: Annotated[
         str, Option(metavar="ADDRESS", help="Any but loopback needs a token.")
     ] = "127.0.0.1",
@@ -56,7 +60,7 @@ def serve(
     from agvbms_host._fleet.server.web.access import is_loopback, read_tokens
 
     tokens = read_tokens(host)
-    configuration = read_configuration(config, broker)
+    configuration = read_configuration(config, broker, webhook)
     store = Database(database)
     _log_to_stderr()
     with (

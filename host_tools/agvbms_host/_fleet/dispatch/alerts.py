@@ -1,7 +1,7 @@
 """The fleet's alerts. Each is raised once, and stays open until its own rule clears it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import isfinite, isnan, nan
 from typing import Literal
 
@@ -11,20 +11,27 @@ from agvbms_host._fleet.dispatch.inputs import Reading
 from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._format import counted, duration, percent
 
-Kind = Literal["yellow", "red", "temperature", "sensor_fault", "health", "silence"]
+Kind = Literal[
+    "yellow", "red", "temperature", "sensor_fault", "health", "silence", "not_charging", "cells"
+]
 
-_CRITICAL: tuple[Kind, ...] = ("red", "temperature")
+_CRITICAL: tuple[Kind, ...] = ("red", "temperature", "not_charging")
 _COOLING_C = 5.0
 _RED_CLEARANCE = 0.02
 _HEALTH_CLEARANCE = 0.05
 _FAULT_FREE_S = 60.0
+_STALL_S = 600.0  # or the time in which the chargers should add three points
+_STALL_GAIN_SOC = 0.009  # just under the step of a whole percentage
+_STALL_LOSS_SOC = 0.02
+_STALL_BELOW_SOC = 0.05  # so near its target, a charge may rightly be over
+_TRICKLE_PER_H = 0.02  # of the capacity; a smaller current may be the sensor's offset
 _NO_TEMPERATURE = "temperature_missing"
 _NO_SOC = "soc_missing"
 
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """`message` and `numbers` describe the moment at which it was raised."""
+    """`message` and `numbers` describe the moment at which it was raised, `present_` now."""
 
     alert_id: str
     vehicle_id: str
@@ -37,18 +44,23 @@ class Alert:
     cleared_s: float = nan
     acknowledged_s: float = nan
     acknowledged_by: str = ""
+    present_s: float = nan
+    present_message: str = ""
+    present_numbers: dict[str, float] = field(default_factory=dict)
 
 
 class _Watch:
     """What is remembered of one vehicle."""
 
-    __slots__ = ("fault_s", "heard_s", "open", "read_s", "soc_s", "temperature_s")
+    __slots__ = ("fault_s", "gain", "heard_s", "open", "read_s", "soc_s", "temperature_s")
 
     def __init__(self, now_s: float) -> None:
         self.open: dict[Kind, Alert] = {}
         self.heard_s = self.fault_s = now_s
         self.read_s = nan  # of its newest reading
         self.temperature_s = self.soc_s = nan  # when each was last known
+        # Of a charge's last headway: the time, the SOC, and whether it had docked.
+        self.gain: tuple[float, float, bool] | None = None
 
 
 class AlertRules:
@@ -95,7 +107,19 @@ class AlertRules:
     def forget(self, vehicle_id: str, now_s: float) -> list[Alert]:
         """Stop watching a vehicle that has left the fleet, and clear its alerts."""
         watch = self._watches.pop(vehicle_id, None)
-        return [replace(alert, cleared_s=now_s) for alert in watch.open.values()] if watch else []
+        if watch is None:
+            return []
+        return [alert for kind in list(watch.open) for alert in self._clear(watch, kind, now_s)]
+
+    def rewind(self, vehicle_id: str, now_s: float) -> None:
+        """A clock was set back, so a reading of this date is the newest all the same."""
+        watch = self._watches.get(vehicle_id)
+        if watch and (back_s := watch.read_s - now_s) > 0:
+            watch.read_s -= back_s
+            watch.fault_s -= back_s
+            watch.soc_s -= back_s
+            watch.temperature_s -= back_s
+            watch.gain = None
 
     def on_reading(self, reading: Reading) -> list[Alert]:
         """Temperature and sensor faults, and the end of a silence."""
@@ -115,15 +139,56 @@ class AlertRules:
             + self._check_sensors(watch, reading)
         )
 
+    def on_charging(self, reading: Reading, is_docked: bool, is_sent: bool) -> list[Alert]:
+        """A vehicle says that it charges, or was sent to, and gains nothing."""
+        now_s, soc, settings = reading.time_s, reading.soc, self._settings
+        watch = self._watch(reading.vehicle_id, now_s)
+        if not (is_docked or is_sent) or soc >= settings.charge_to_soc - _STALL_BELOW_SOC:
+            watch.gain = None
+            return self._clear(watch, "not_charging", now_s)
+        if isnan(soc) or self._ticked_s - now_s >= settings.silence_s:
+            return []
+        if watch.gain is None or is_docked > watch.gain[2]:
+            watch.gain = now_s, soc, is_docked
+        since_s, from_soc, has_docked = watch.gain
+        # A gauge may correct its SOC downwards amid a sound charge, but the current shows it.
+        is_taking = is_docked and reading.current_a < -_TRICKLE_PER_H * reading.capacity_ah
+        if is_taking or soc >= from_soc + _STALL_GAIN_SOC:
+            watch.gain = now_s, soc, is_docked
+            return self._clear(watch, "not_charging", now_s)
+        if not has_docked:
+            watch.gain = since_s, soc, False  # the way there costs charge
+        limit_s = max(_STALL_S, 0.03 * 3600 / settings.charge_soc_per_h) * (1 if is_docked else 2)
+        is_losing = is_docked and soc <= from_soc - _STALL_LOSS_SOC and not reading.current_a < 0
+        if not (is_losing or now_s - since_s >= limit_s or "not_charging" in watch.open):
+            return []
+        return self._raise(
+            reading.vehicle_id,
+            "not_charging",
+            now_s,
+            f"It {'says that it charges' if is_docked else 'was sent to charge'}, but has gained "
+            f"nothing in {duration(now_s - since_s)} and is at {percent(soc)}. Look at "
+            f"{'the contacts and the charger' if is_docked else 'its way to the charger'}.",
+            {"soc": soc, "stalled_s": now_s - since_s, "current_a": reading.current_a},
+            "it gains charge, or leaves the charger",
+        )
+
+    def on_cells(self, vehicle_id: str, now_s: float, advice: str, **numbers: float) -> list[Alert]:
+        """A pack's cells call for balancing or a repair, or with no advice do not."""
+        if not advice:
+            return self._clear(self._watch(vehicle_id, now_s), "cells", now_s)
+        clears_when = "an assessment finds the cells alike, or the pack is replaced"
+        return self._raise(vehicle_id, "cells", now_s, advice, numbers, clears_when)
+
     def on_tick(self, now_s: float) -> list[Alert]:
         """Silence."""
         limit_s, self._ticked_s = self._settings.silence_s, now_s
         changed = []
         for vehicle_id, watch in self._watches.items():
-            if isnan(watch.heard_s):
+            if not watch.heard_s <= now_s:  # not yet set, or the clock was set back
                 watch.heard_s = now_s
             silent_s = now_s - watch.heard_s
-            if silent_s >= limit_s and "silence" not in watch.open:
+            if silent_s >= limit_s:
                 changed += self._raise(
                     vehicle_id,
                     "silence",
@@ -168,9 +233,10 @@ class AlertRules:
             watch = self._watches.get(forecast.vehicle_id)
             return self._clear(watch, "red", now_s) if watch else []
         failing = next((index for index, step in enumerate(steps) if not step.affordable), None)
-        if failing is None or isnan(forecast.soc_after_low):
+        is_open = self.is_open(forecast.vehicle_id, "red")
+        if isnan(forecast.soc_after_low) or (failing is None and not is_open):
             return []
-        step = steps[failing]
+        step, failing = (steps[-1], len(steps)) if failing is None else (steps[failing], failing)
         return self._raise(
             forecast.vehicle_id,
             "red",
@@ -203,6 +269,8 @@ class AlertRules:
             finding = f"the limit is {percent(limit)}"
         elif remaining_days <= days:
             finding = f"it should reach the end of its life in {remaining_days:.0f} days"
+        elif self.is_open(vehicle_id, "health") and not isnan(soh):
+            finding = f"the limit is {percent(limit)}"
         else:
             return []
         return self._raise(
@@ -219,7 +287,7 @@ class AlertRules:
         hot_c, temperature_c = self._settings.hot_c, reading.temperature_c
         if temperature_c < hot_c - _COOLING_C:
             return self._clear(watch, "temperature", reading.time_s)
-        if not temperature_c >= hot_c or "temperature" in watch.open:
+        if isnan(temperature_c) or (temperature_c < hot_c and "temperature" not in watch.open):
             return []
         return self._raise(
             reading.vehicle_id,
@@ -243,11 +311,10 @@ class AlertRules:
             faults = (*faults, _NO_SOC)
         if faults or isnan(watch.fault_s):
             watch.fault_s = now_s
-        if "sensor_fault" in watch.open:
-            is_over = now_s - watch.fault_s >= _FAULT_FREE_S
-            return self._clear(watch, "sensor_fault", now_s) if is_over else []
         if not faults:
-            return []
+            if "sensor_fault" not in watch.open or now_s - watch.fault_s >= _FAULT_FREE_S:
+                return self._clear(watch, "sensor_fault", now_s)
+            faults = (f"none for {duration(now_s - watch.fault_s)}",)
         message = f"Sensor trouble: {', '.join(faults)}. Its charge reads {percent(reading.soc)}"
         if not isnan(reading.soc_low):
             message += f", and may be as low as {percent(reading.soc_low)}"
@@ -279,8 +346,13 @@ class AlertRules:
         numbers: dict[str, float],
         clears_when: str,
     ) -> list[Alert]:
+        """Open an alert. One that is open already takes these as its present figures."""
         watch = self._watch(vehicle_id, now_s)
-        if kind in watch.open:
+        numbers = {name: value for name, value in numbers.items() if isfinite(value)}
+        if alert := watch.open.get(kind):
+            watch.open[kind] = replace(
+                alert, present_s=now_s, present_message=message, present_numbers=numbers
+            )
             return []
         # Two alerts of one kind within a millisecond still need different names.
         stamp = max(round(1000 * now_s), self._raised_ms.get((vehicle_id, kind), -1) + 1)
@@ -292,11 +364,20 @@ class AlertRules:
             "critical" if kind in _CRITICAL else "warning",
             now_s,
             message,
-            {name: value for name, value in numbers.items() if isfinite(value)},
+            numbers,
             clears_when,
+            present_s=now_s,
+            present_message=message,
+            present_numbers=numbers,
         )
         return [watch.open[kind]]
 
     @staticmethod
     def _clear(watch: _Watch, kind: Kind, now_s: float) -> list[Alert]:
-        return [replace(watch.open.pop(kind), cleared_s=now_s)] if kind in watch.open else []
+        if alert := watch.open.pop(kind, None):
+            return [
+                replace(
+                    alert, cleared_s=now_s, present_s=nan, present_message="", present_numbers={}
+                )
+            ]
+        return []

@@ -2,16 +2,14 @@
 
 from dataclasses import replace
 from math import isnan
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from agvbms_host._fleet.dispatch.decision import Withdrawal
+from agvbms_host._fleet.dispatch.decision import Hindrance, Withdrawal
 from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.forecast import forecast_queue
 from agvbms_host._fleet.dispatch.inputs import Mission, Vehicle
 from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._format import percent
-
-Hindrance = Literal["unavailable", "silent", "hot", "soc_unknown"]
 
 FULL_SOC = 0.98  # a charger's last points take too long to count on
 _WIDTH_WHEN_FULL = 0.03
@@ -49,9 +47,10 @@ def assess(vehicle: Vehicle, energy: EnergyModel, settings: Settings, now_s: flo
         )
     shed: tuple[tuple[Mission, Withdrawal], ...] = ()
     if kept < len(queue):
-        name = vehicle.vehicle_id
-        reason = f"Taken from {name}: {reason}."
-        shed = tuple((m, Withdrawal(m.mission_id, name, reason)) for m in queue[kept:])
+        reason = f"Taken from {vehicle.title}: {reason}."
+        shed = tuple(
+            (m, Withdrawal(m.mission_id, vehicle.vehicle_id, reason)) for m in queue[kept:]
+        )
         vehicle = replace(vehicle, queue=queue[:kept])
         forecast = forecast_queue(vehicle, energy, settings, now_s)
     low = reading.cautious_soc(settings.bare_margin_soc)
@@ -74,8 +73,8 @@ def assess(vehicle: Vehicle, energy: EnergyModel, settings: Settings, now_s: flo
 def _hindrance(vehicle: Vehicle, settings: Settings, now_s: float) -> Hindrance | None:
     reading = vehicle.reading
     if not vehicle.available:
-        return "unavailable"
-    if not now_s - reading.time_s < settings.silence_s:
+        return "stopped" if vehicle.is_stopped else "unavailable"
+    if not vehicle.is_heard or not now_s - reading.time_s < settings.silence_s:
         return "silent"
     if vehicle.is_hot(settings.hot_c):
         return "hot"

@@ -71,9 +71,14 @@ def claim_chargers(
             continue
         target = _target(standing, needs.get(index), settings)
         lack = target - soc
+        if vehicle.wants_full_charge:
+            # The charger ends it, and not the SOC, which is the very figure in doubt.
+            target, lack = 1.0, max(lack, 0.0) + _WORTH_DOCKING_SOC
         if lack <= 0:
             continue
-        if vehicle.charging and soc < settings.resume_soc:
+        if vehicle.charging and vehicle.is_stalled:
+            worth, why = AHEAD * (soc < settings.resume_soc), "it gains nothing, but none waits"
+        elif vehicle.charging and soc < settings.resume_soc:
             worth, why = _BEGUN, f"it is not yet back to {percent(settings.resume_soc)}"
         elif not standing.is_idle:
             continue
@@ -89,6 +94,8 @@ def claim_chargers(
             worth, why = _STAYING_AHEAD, _SHORT_OF_CHARGERS
         elif is_short and not vehicle.charging and soc < fast_soc - _WORTH_A_SWAP_SOC:
             worth, why = AHEAD, _SHORT_OF_CHARGERS
+        elif vehicle.wants_full_charge:
+            worth, why = 0.0, "its gauge asks for a full charge, and no mission needs it now"
         else:
             worth, why = 0.0, "no mission needs it now"
         # A vehicle that has a charger gives it up only to one that is clearly emptier.
@@ -168,6 +175,8 @@ def _charging_s(soc: float, target_soc: float, settings: Settings) -> float:
 def _why_stop(standing: Standing, has_claim: bool, is_working: bool, hot_c: float) -> str:
     if standing.hindrance == "hot":
         return heat(standing.vehicle.reading.temperature_c, hot_c)
+    if standing.vehicle.is_stalled:
+        return "it gains nothing there, so another vehicle is to try"
     if is_working or not standing.is_idle:
         return "it has work that it can afford"
     return "the charger or the vehicle is needed elsewhere" if has_claim else "that is enough"

@@ -1,7 +1,18 @@
 """What dispatch answers. Every `reason` is a sentence for the operator, with its numbers."""
 
 from dataclasses import dataclass
+from math import nan
 from typing import Literal
+
+Hindrance = Literal["unavailable", "stopped", "silent", "hot", "soc_unknown"]
+
+
+@dataclass(frozen=True, slots=True)
+class PassedOver:
+    """Why a mission did not go to another vehicle."""
+
+    vehicle_id: str
+    reason: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +29,7 @@ class Assignment:
     soc_after_low: float  # from the low end of the gauge's interval, with every drop at its bound
     reason: str
     from_vehicle_id: str | None = None  # set for a hand-over, which is always due
+    passed_over: tuple[PassedOver, ...] = ()  # the nearest first
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,7 +46,7 @@ class Shortfall:
     """Why one vehicle cannot take a mission. All three figures are shares of its own pack."""
 
     vehicle_id: str
-    cause: Literal["energy", "unsuited", "unavailable", "silent", "hot", "soc_unknown"]
+    cause: Literal["energy", "unsuited"] | Hindrance
     needed_soc: float
     available_soc: float  # above the reserve, after the work that it already has
     reserve_soc: float
@@ -52,6 +64,7 @@ class Refusal:
     cause: Literal["busy", "energy", "impossible", "no_vehicle"]
     reason: str
     shortfalls: tuple[Shortfall, ...] = ()  # nearest miss first; empty for `busy`
+    start_s: float = nan  # roughly when it could start
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,6 +31,7 @@ _VEHICLE_MEMORY = 30
 _SETTLING_MISSIONS = 5  # until then, a vehicle's excess may only be its weaker pack
 _SURPRISE = 0.15
 _MISTYPED = 10.0  # a plan this much dearer than its mission has a slip of units
+_PACK_WH = (10.0, 1e6)  # beyond these, a vehicle's figures are wrong
 _CHARGING_SHARE = 0.5  # braking returns less than this share of the charge drawn
 
 
@@ -136,6 +137,19 @@ class EnergyModel:
         ).reshape(len(vehicles), 4)
         return Grid(*_drops(np.maximum, costs[..., 0], costs[..., 1], terms.T), costs[..., 2])
 
+    def expect(self, vehicle_type: str, pack_wh: float) -> bool:
+        """Size a type's prior to a pack, unless it has learned better. True if that changed it."""
+        model = self._type(vehicle_type)
+        if (
+            model.samples
+            or not _PACK_WH[0] < pack_wh < _PACK_WH[1]
+            or pack_wh > 0.9 * model.pack_wh
+        ):
+            return False
+        model.pack_wh = pack_wh
+        model.weights, self._types[vehicle_type] = model.prior, model
+        return True
+
     def learn(
         self,
         vehicle_type: str,
@@ -156,7 +170,8 @@ class EnergyModel:
         expected = modelled * own.factor
         is_informed = cost.basis != "guess" and expected > 0
         is_settled = own.missions >= _SETTLING_MISSIONS
-        is_by_figures = model.is_fitted and cost.basis != "route" and not isnan(mission.duration_s)
+        features = features_of(mission)
+        is_by_figures = model.is_fitted and cost.basis != "route" and features is not None
         if is_settled and is_by_figures and expected > _MISTYPED * (drop + noise):
             return None  # so far from the rest, it would pull the whole fit to itself
         judged = is_informed and is_settled
@@ -170,8 +185,13 @@ class EnergyModel:
             tamed = min(max(drop, expected - reach), expected + reach)
             weight = 1.0 if tamed == drop else min(own.missions / _VEHICLE_MEMORY, 1.0)
             own = own._replace(ratios=(*own.ratios[1 - MOST_YELLOW_MISSIONS :], ratio))
+        if cost.has_precedent and expected > 0:
+            model.note_error(
+                (drop - expected) / (expected + _NOISE_WEIGHT * noise), not is_informed
+            )
+        if features and isnan(mission.duration_s):
+            model.note_pace(features[0], end.time_s - start.time_s)
         if is_informed:
-            model.note_error((drop - expected) / (expected + _NOISE_WEIGHT * noise))
             kept = 1 - weight / _VEHICLE_MEMORY
             own = own._replace(
                 missions=own.missions + 1,
@@ -179,7 +199,7 @@ class EnergyModel:
                 modelled=kept * own.modelled + weight * modelled,
             )
         self._vehicles[start.vehicle_id] = own._replace(noise=noise)
-        sample = Sample(start.soc, drop * health, features_of(mission), mission.route)
+        sample = Sample(start.soc, drop * health, features, mission.route)
         model.add(sample, end.time_s - start.time_s, tamed * health)
         return Outcome(
             start.vehicle_id, mission.mission_id, end.time_s, drop, expected, own.ratios, judged
@@ -294,6 +314,9 @@ def _type_to_json(model: TypeModel) -> dict[str, Any]:
         "fitted_to": model.fitted_to,
         "since_fit": model.since_fit,
         "margin": model.margin,
+        "pack_wh": None if isnan(model.pack_wh) else model.pack_wh,
+        "pace": model.pace,
+        "early_errors": list(model.early_errors),
         "samples": [list(sample) for sample in model.samples],
         "errors": list(model.errors),
         # A list, because a database may not keep the order of keys, which is that of last use.
@@ -326,6 +349,9 @@ def _type_from_json(name: str, stored: dict[str, Any]) -> TypeModel:
         samples,
         list(_numbers(stored["errors"])),
         routes,
+        float(stored.get("pack_wh") or nan),
+        _numbers([stored.get("pace", 1.0)])[0],
+        list(_numbers(stored.get("early_errors", ()))),
     )
 
 

@@ -18,6 +18,7 @@ class Reading:
     discharged_ah: float = nan  # lifetime totals
     charged_ah: float = nan
     faults: tuple[str, ...] = ()
+    current_a: float = nan
 
     def cautious_soc(self, bare_margin: float) -> float:
         """The low end of the gauge's interval, or a margin below a SOC that comes without one."""
@@ -69,11 +70,21 @@ class Vehicle:
     available: bool = True  # False when paused, in error, or only watched
     missions_done: int = 0  # lately; it only breaks ties
     is_cooling: bool = False  # its temperature alert is still open
+    is_heard: bool = True  # False once its reading is too old to act on
+    is_stopped: bool = False  # it is not `available` by its own word
+    is_stalled: bool = False  # it should be charging, and gains nothing
+    wants_full_charge: bool = False  # its gauge asks for one
+    name: str = ""
 
     @property
     def vehicle_id(self) -> str:
-        """Its name."""
+        """What identifies it."""
         return self.reading.vehicle_id
+
+    @property
+    def title(self) -> str:
+        """What a reason calls it."""
+        return self.name or self.vehicle_id
 
     def is_hot(self, limit_c: float) -> bool:
         """At the limit, or not yet well below it: else it would start and stop on every tenth."""

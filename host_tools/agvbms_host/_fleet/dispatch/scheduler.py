@@ -8,7 +8,7 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import inf, isnan
+from math import inf, isnan, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,13 +21,13 @@ from agvbms_host._fleet.dispatch.charging import (
     free_chargers,
     tell_charges,
 )
-from agvbms_host._fleet.dispatch.decision import Assignment, Decision, Refusal
+from agvbms_host._fleet.dispatch.decision import Assignment, Decision, PassedOver, Refusal
 from agvbms_host._fleet.dispatch.energy import EnergyModel, Grid
 from agvbms_host._fleet.dispatch.forecast import forecast_queue
 from agvbms_host._fleet.dispatch.horizon import Horizon
 from agvbms_host._fleet.dispatch.inputs import Mission, Vehicle
 from agvbms_host._fleet.dispatch.milp import CHARGE, Option, solve
-from agvbms_host._fleet.dispatch.refusals import refuse
+from agvbms_host._fleet.dispatch.refusals import foresee_starts, pass_over, refuse
 from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._format import counted, duration, percent
 
@@ -112,25 +112,34 @@ def decide(
             granted.add(option.vehicle)
         else:
             plans[option.vehicle].append(option)
-    unused = [i for i, s in enumerate(standings) if s.is_idle and i not in plans]
-    unused = [index for index in unused if not (index in granted and claims[index].worth >= AHEAD)]
+    resting = {*needs, *(index for index in granted if claims[index].worth >= AHEAD)}
+    unused = [i for i, s in enumerate(standings) if s.is_idle and not (i in plans or i in resting)]
     assignments, working = [], set()
     for index, plan in plans.items():
         steps = []
         for option in sorted(plan, key=lambda option: option.start_s):
             spared = next((other for other in unused if possible[option.mission, other]), None)
             note = "" if spared is None else _spared(standings[spared], cycles[spared])
-            steps.append((missions[option.mission], now_s + option.start_s, note))
+            row = option.mission
+            others = pass_over(
+                index, standings, grid.drop_high[row], spare, eligible[row], plans, resting, now_s
+            )
+            steps.append((missions[row], now_s + option.start_s, note, others))
         told = _assign(standings[index], steps, cycles[index], givers, energy, settings, now_s)
         assignments += told
         if any(assignment.due for assignment in told):
             working.add(index)
+    assignments.sort(key=lambda assignment: assignment.start_s)
+    charges = tell_charges(standings, claims, granted, working, settings, now_s)
+    starts = foresee_starts(
+        missions, standings, grid, rechargeable, assignments, charges, settings, now_s
+    )
     return Decision(
         now_s,
-        tuple(sorted(assignments, key=lambda assignment: assignment.start_s)),
+        tuple(assignments),
         tuple(withdrawal for _, withdrawal in shed),
-        _left_out(pool, assignments, refusals, now_s),
-        tell_charges(standings, claims, granted, working, settings, now_s),
+        _left_out(pool, assignments, refusals, starts, now_s),
+        charges,
         quality,
         program.cost(chosen) + float(horizon.unserved_cost[horizon.served].sum()),
     )
@@ -217,14 +226,14 @@ def _spared(standing: Standing, cycles: int) -> str:
     soh = standing.vehicle.reading.soh
     health = "" if isnan(soh) else f", and its health is {percent(soh)}"
     return (
-        f" {standing.vehicle.vehicle_id} is free but spared: it has charge for "
+        f" {standing.vehicle.title} is free but spared: it has charge for "
         f"{counted(cycles, 'typical mission')}{health}."
     )
 
 
 def _assign(
     standing: Standing,
-    plan: Sequence[tuple[Mission, float, str]],
+    plan: Sequence[tuple[Mission, float, str, tuple[PassedOver, ...]]],
     cycles: int,
     givers: Mapping[str, str],
     energy: EnergyModel,
@@ -235,7 +244,7 @@ def _assign(
     vehicle = standing.vehicle
     soc, low, free_s = standing.soc, standing.spare_soc + settings.reserve_soc, standing.free_s
     assignments: list[Assignment] = []
-    for mission, planned_s, spared in plan:
+    for mission, planned_s, spared, others in plan:
         prediction = energy.predict(vehicle.vehicle_type, vehicle.reading, mission, soc)
         if low - prediction.drop_high < settings.reserve_soc - 1e-9:
             break  # the program knew the SOC curve only at the first mission's start
@@ -255,10 +264,10 @@ def _assign(
         may_follow = giver is not None and all(earlier.due for earlier in assignments)
         due = is_ready and (is_next or may_follow)
         reason = (
-            f"{vehicle.vehicle_id} can start "
+            f"{vehicle.title} can start "
             f"{f'in {duration(start_s - now_s)}' if start_s > now_s else 'now'}, with charge for "
-            f"{counted(max(cycles - len(assignments), 0), 'typical mission')}. This one should "
-            f"take {percent(prediction.drop)} and at most {percent(prediction.drop_high)}"
+            f"{counted(max(cycles - len(assignments), 0), 'typical mission')}. This one should take "
+            f"{percent(prediction.drop)} and at most {percent(prediction.drop_high)}"
             f"{' (a guess so far)' if prediction.basis == 'guess' else ''}, which leaves at least "
             f"{percent(low)} against a reserve of {percent(settings.reserve_soc)}."
         )
@@ -278,6 +287,7 @@ def _assign(
                 low,
                 reason,
                 giver if due else None,
+                others,
             )
         )
     return assignments
@@ -287,12 +297,14 @@ def _left_out(
     pool: Sequence[Mission],
     assignments: Sequence[Assignment],
     refusals: Mapping[int, Refusal],
+    starts: Mapping[str, float],
     now_s: float,
 ) -> tuple[Refusal, ...]:
-    planned = {assignment.mission_id for assignment in assignments}
-    return tuple(
-        refusals.get(place)
-        or Refusal(
+    planned, left_out = {assignment.mission_id for assignment in assignments}, []
+    for place, mission in enumerate(pool):
+        if mission.mission_id in planned:
+            continue
+        refusal = refusals.get(place) or Refusal(
             mission.mission_id,
             "busy",
             f"It is not released for another {duration(mission.release_s - now_s)}."
@@ -300,6 +312,10 @@ def _left_out(
             else f"Its turn has not come: it is number {place + 1} of {len(pool)} by deadline, "
             "and the vehicles that could take it have other work or must charge.",
         )
-        for place, mission in enumerate(pool)
-        if mission.mission_id not in planned
-    )
+        start_s = starts.get(mission.mission_id, nan)
+        if not isnan(start_s):
+            is_news = start_s > now_s and start_s != mission.release_s
+            outlook = f" It could start in about {duration(start_s - now_s)}." if is_news else ""
+            refusal = replace(refusal, reason=refusal.reason + outlook, start_s=start_s)
+        left_out.append(refusal)
+    return tuple(left_out)

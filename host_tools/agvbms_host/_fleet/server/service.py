@@ -26,6 +26,7 @@ from agvbms_host._fleet.server.threads.configuration import Configuration, Robot
 from agvbms_host._fleet.server.threads.engine import Clock, Engine
 from agvbms_host._fleet.server.threads.health_scheduler import Assessor
 from agvbms_host._fleet.server.threads.planner import Planner
+from agvbms_host._fleet.server.threads.webhook import WebhookLink
 from agvbms_host._fleet.server.web.access import Tokens
 from agvbms_host._fleet.server.web.app import make_app
 from agvbms_host._fleet.server.web.context import Parts
@@ -156,7 +157,12 @@ def serve(
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         server_id = _server_id(database)
         engine = Engine(
-            database, configuration.dispatch, configuration.stale_s, configuration.retention, clock
+            database,
+            configuration.dispatch,
+            configuration.stale_s,
+            configuration.retention,
+            clock,
+            has_webhook=configuration.webhook is not None,
         )
         planner = Planner(engine, configuration.decide_every_s)
         assessor = Assessor(engine, configuration.profiles, configuration.assess_every_s)
@@ -168,6 +174,8 @@ def serve(
         tasks |= {"dispatch": planner.run, "health": assessor.run}
         if configuration.broker:
             tasks["MQTT"] = BrokerLink(configuration.broker, engine, server_id).run
+        if configuration.webhook:
+            tasks["the webhook"] = WebhookLink(configuration.webhook, engine).run
         stack.enter_context(service.running(tasks, planner.wake))
 
         web = uvicorn.Server(

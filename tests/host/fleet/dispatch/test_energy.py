@@ -16,6 +16,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._fleet.dispatch.curve import MIR100_DROP
 from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.inputs import Mission, Reading
+from agvbms_host._fleet.dispatch.type_model import PRIOR_WEIGHTS
 
 STORED = Path(__file__).with_name("energy_version_1.json")
 HALF = Reading("a", 0.0, 0.5)
@@ -255,3 +256,47 @@ def test_measured_flights(measured_data):
     assert score_flights(measured_data, knows_duration=False).held >= 0.92
     travelling = score_flights(measured_data, knows_duration=False, least_distance_m=100)
     assert travelling.rmse_ah < 0.9 * travelling.constant_rmse_ah
+
+
+@pytest.mark.parametrize("lessons", [0, 1, 30])
+@pytest.mark.parametrize("route", ["", "r"])
+@pytest.mark.parametrize(
+    "vast", [{"distance_m": 9e5}, {"duration_s": 4e5}, {"distance_m": 9e5, "duration_s": 60.0}]
+)
+def test_no_history_makes_a_vast_mission_affordable(lessons, route, vast):
+    energy, small = EnergyModel(), Mission("m", distance_m=240, route=route)
+    for _ in range(lessons):
+        finish(energy, "a", small, 0.01)
+    assert energy.predict("default", HALF, small).drop_high < 0.025
+    assert energy.predict("default", HALF, Mission("m", route=route, **vast)).drop_high > 1
+
+
+def test_a_payload_weighs_less_on_a_larger_pack():
+    energy, haul = EnergyModel(), Mission("m", distance_m=1000, payload_kg=1000)
+    assert energy.expect("forklift", 20_000)
+    assert not energy.expect("forklift", 40_000)
+    energy = EnergyModel.from_json(json.loads(json.dumps(energy.to_json(), allow_nan=False)))
+    assert energy.predict("forklift", HALF, haul).drop == pytest.approx(0.042, abs=0.001)
+    assert energy.predict("unknown", HALF, haul).drop == pytest.approx(0.238)
+
+
+def early_bounds(scatter, fleets=40):
+    """For each fleet and each of its first 30 missions, the bound over the true drop."""
+    random, ratios = np.random.default_rng(3), []
+    for _ in range(fleets):
+        energy, weights = EnergyModel(), random.lognormal(0, 0.3) * random.lognormal(0, 0.5, 4)
+        for _ in range(30):
+            plan = varied(random)
+            inputs = plan.duration_s, plan.distance_m, plan.distance_m * plan.payload_kg, plan.stops
+            drop = float(weights * PRIOR_WEIGHTS[:4] @ inputs) * random.lognormal(0, scatter)
+            ratios.append(energy.predict("default", HALF, plan).drop_high / drop)
+            finish(energy, "a", plan, drop)
+    return np.reshape(ratios, (fleets, -1))
+
+
+@pytest.mark.parametrize(("scatter", "widest"), [(0.05, 1.25), (0.2, 1.6)])
+def test_evidence_narrows_the_first_bounds_and_they_hold(scatter, widest):
+    ratios = early_bounds(scatter)
+    assert np.mean(ratios[:, :10] >= 1) >= 0.93
+    assert np.mean(ratios[:, 10:] >= 1) >= 0.93
+    assert np.median(ratios[:, 10:20]) < widest < np.median(ratios[:, 0])

@@ -27,8 +27,9 @@ def telemetry(vehicle_id, time_s, soc=0.8, **more):
 
 
 def vda_state(serial, time_s, percent=80, version="2.1.0", order=None, at=(3.0, 4.0), **more):
-    """`order` is its id and the nodes that are still ahead."""
+    """`order` is its id and the nodes that are still ahead. With none, it is at the shelf."""
     order_id, ahead = order or ("", ())
+    has_arrived = order_id and not ahead
     state = {
         "headerId": next(_sequence),
         "timestamp": datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%f")[:-3]
@@ -38,8 +39,8 @@ def vda_state(serial, time_s, percent=80, version="2.1.0", order=None, at=(3.0, 
         "serialNumber": serial,
         "orderId": order_id,
         "orderUpdateId": 0,
-        "lastNodeId": "dock",
-        "lastNodeSequenceId": 0,
+        "lastNodeId": "shelf" if has_arrived else "dock",
+        "lastNodeSequenceId": 2 if has_arrived else 0,
         "nodeStates": [{"nodeId": node, "sequenceId": 2, "released": True} for node in ahead],
         "edgeStates": [],
         "driving": bool(ahead),

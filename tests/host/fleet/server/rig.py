@@ -22,12 +22,15 @@ START_S = 1_800_000_000.0  # a whole minute
 
 
 class Rig:
-    def __init__(self, location, *, tokens=None, profiles=None, retention=None, **settings):
+    def __init__(
+        self, location, *, tokens=None, profiles=None, retention=None, has_webhook=False, **settings
+    ):
         self.now_s = START_S
         self.location = str(location)
         self._settings = Settings(**settings)
         self._tokens, self._profiles = Tokens(tokens or {}), profiles or {}
         self._retention = retention or Retention()
+        self._has_webhook = has_webhook
         self.start()
 
     def start(self):
@@ -36,7 +39,12 @@ class Rig:
         self.database.open()
         self._stack.callback(self.database.close)
         self.engine = Engine(
-            self.database, self._settings, 35.0, self._retention, lambda: self.now_s
+            self.database,
+            self._settings,
+            35.0,
+            self._retention,
+            lambda: self.now_s,
+            has_webhook=self._has_webhook,
         )
         stop = threading.Event()
         thread = threading.Thread(target=self.engine.run, args=(stop,))

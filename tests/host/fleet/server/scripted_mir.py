@@ -24,6 +24,8 @@ class ScriptedMir:
         self.missions = {ROUND: "Round", CHARGE: "Charge"}
         self.entries = []
         self.writes = []  # every request but GET
+        self.listings = 0  # of its whole queue
+        self.search = lambda *answer: answer
         self.lock = threading.RLock()
         # By method: called once in place of the work, with the work. None drops the connection.
         self.meddle = {}
@@ -63,11 +65,17 @@ class ScriptedMir:
             return 200, status | {"state_text": "Pause", "position": {"x": 1.0, "y": 2.0}}
         if name == "missions":
             return 200, [{"guid": guid, "name": title} for guid, title in self.missions.items()]
+        if number == "search":
+            (only,) = body["filters"]
+            assert (only["fieldname"], only["operator"]) == ("id", ">")
+            found = [each for each in self.entries if each["id"] > int(only["value"])]
+            return self.search(201, [{"id": each["id"], "state": each["state"]} for each in found])
         if method == "POST":
             if body["mission_id"] not in self.missions:
                 return 400, {"error_code": "bad", "error_human": "No such mission"}
             return 201, self.enqueue(**body)
         if method == "GET" and not number:
+            self.listings += 1
             return 200, [{"id": each["id"], "state": each["state"]} for each in self.entries]
         chosen = [each for each in self.entries if number in ("", str(each["id"]))]
         if not chosen:

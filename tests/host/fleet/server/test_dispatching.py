@@ -219,3 +219,76 @@ def test_a_hot_vehicle_gets_no_work_until_its_alert_clears(rig):
         rig.report("a", temperature_c=temperature_c)
         rig.plan()
         assert rig.get("missions/m")["vehicle_id"] == vehicle_id
+
+
+@pytest.mark.parametrize(
+    ("mission", "change", "words"),
+    [
+        ({}, {"in_service": False}, "not in service"),
+        ({"vehicle_type": "forklift"}, {}, "of type default, and the mission is for forklift"),
+        ({"vehicle_ids": ["b"]}, {}, "not among"),
+        ({"distance_m": 9e5}, {}, "cautious charge is 88.0 %, the mission may need"),
+        ({"release_s": 4e9}, {}, "not released"),
+    ],
+)
+@pytest.mark.parametrize("control", [True, False])
+def test_a_start_is_refused_with_its_reason_or_with_control_off_recorded(
+    rig, mission, change, words, control
+):
+    rig.report("a", 0.9)
+    rig.ask("PATCH", "vehicles/a", change)
+    rig.control(control)
+    rig.post("missions", {"id": "m", "distance_m": 240, "vehicle_id": "a"} | mission)
+    answer = rig.post("missions/m/start", {"vehicle_id": "a"}, 409 if control else 200)
+    assert words in answer["detail"] if control else answer["state"] == "running"
+
+
+def test_a_mission_that_was_queued_on_the_wrong_type_moves_and_says_why(rig):
+    for name, soc in (("tug", 0.9), ("fork", 0.8), ("low fork", 0.23)):
+        rig.report(name.replace(" ", "-"), soc, vehicle_type=name.split()[-1])
+    rig.control()
+    rig.post(
+        "missions", {"id": "m", "distance_m": 400, "vehicle_type": "fork", "vehicle_id": "tug"}
+    )
+    rig.plan()
+    rig.plan()
+    rig.post("missions/m/start", {"vehicle_id": "fork"})
+    rig.ask("PATCH", "vehicles/fork", {"name": "Big Fork"})
+    rig.restart()
+    mission = rig.get("missions/m")
+    assert mission["reason"].startswith("Big Fork can start now")
+    assert [tuple(each.values()) for each in mission["passed_over"]] == [
+        ("low-fork", "It may need 3.0 %, and can spare 1.0 %."),
+        ("tug", "It is not suited to it."),
+    ]
+
+
+@pytest.mark.parametrize(
+    "other", [{"duration_s": 7200}, {"return_s": 9}, {"vehicle_type": "t"}, {"vehicle_ids": ["a"]}]
+)
+def test_any_other_work_under_a_known_id_is_refused(rig, other):
+    mission = {"id": "m", "duration_s": 60, "vehicle_ids": ["a", "b"]}
+    rig.post("missions", mission)
+    rig.post("missions", mission | {"deadline_s": 4e9, "vehicle_ids": ["b", "a"]})
+    assert f"another {next(iter(other))}" in rig.post("missions", mission | other, 409)["detail"]
+
+
+def test_a_mission_of_which_nothing_was_heard_or_whose_pack_was_changed_teaches_nothing(rig):
+    rig.report("a", 0.9)
+    for name in ("unheard", "changed"):
+        rig.post("missions", {"id": name, "distance_m": 400})
+        rig.post(f"missions/{name}/start", {"vehicle_id": "a"})
+        if name == "changed":
+            rig.post("vehicles/a/new-pack", status=204)
+            rig.report("a", 0.89)
+        assert rig.post(f"missions/{name}/finish")["soc_drop"] is None
+
+
+def test_an_open_alert_gives_its_present_figures_beside_those_that_raised_it(rig):
+    for temperature_c in (51.0, 78.0, 47.0):
+        rig.report("a", temperature_c=temperature_c)
+        (alert,) = rig.get("alerts")
+        assert alert["numbers"]["temperature_c"] == 51
+        assert alert["present_numbers"]["temperature_c"] == temperature_c
+    rig.report("a")
+    assert rig.get("alerts")[0]["present_s"] is None

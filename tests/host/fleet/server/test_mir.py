@@ -274,3 +274,62 @@ def test_a_mission_on_a_robot_that_left_the_configuration_is_held(plant):
     assert plant.mission["state"] == "held"
     assert rig.post(f"missions/{plant.mission['id']}/cancel")["state"] == "cancelled"
     assert rig.get("missions?state=open") == []
+
+
+@pytest.mark.parametrize(
+    ("begun", "ending", "state"),
+    [
+        (True, {"state": "Abort"}, "failed"),
+        (False, {"state": "Abort"}, "cancelled"),
+        (True, {"state": "Lost", "finished": "2027-01-15T08:01:00"}, "held"),
+        (True, {"finished": "2027-01-15T08:01:00"}, "held"),
+    ],
+)
+def test_any_ending_frees_the_robot_and_only_done_is_done(plant, begun, ending, state):
+    plant.poll()
+    plant.rig.control()
+    missions = [{"id": name, "mir_mission_id": ROUND, "vehicle_id": "high"} for name in "mn"]
+    plant.rig.post("missions", missions)
+    plant.poll()
+    if begun:
+        plant.high.begin()
+        plant.poll()
+    plant.high.entries[0].update(ending)
+    plant.poll(2)
+    mission = plant.rig.get("missions/m")
+    assert (mission["state"], mission["soc_drop"], len(plant.high.entries)) == (state, None, 2)
+
+
+def test_a_state_that_is_not_known_is_shown_and_begins_nothing(plant):
+    entry = plant.high.enqueue()
+    plant.poll()
+    entry["state"] = "Limbo"
+    plant.poll(2)
+    assert plant.mission["state"] == "queued"
+    assert "unknown state 'Limbo'" in plant.rig.get("fleet")["problems"]["MiR high"]
+
+
+@pytest.mark.parametrize(
+    ("answer", "listings"),
+    [(None, 1), ((405, {}), 5), ((201, []), 5)],
+    ids=["", "refused", "empty"],
+)
+def test_a_long_history_is_fetched_once_if_the_robot_can_search(plant, answer, listings):
+    plant.high.search = lambda *found: answer or found
+    for _ in range(300):
+        plant.high.enqueue()["state"] = "Done"
+    plant.poll(2)
+    plant.high.enqueue()
+    plant.poll()
+    entry = plant.high.begin()
+    plant.poll()
+    entry["state"] = "Done"
+    plant.poll()
+    assert (plant.mission["state"], plant.high.listings) == ("done", listings)
+
+
+def test_the_battery_is_read_even_if_the_queue_is_not(plant):
+    plant.poll()
+    plant.high.percent, plant.high.meddle["GET"] = 50, lose_request
+    plant.poll()
+    assert plant.rig.get("vehicles/high")["soc"] == 0.5

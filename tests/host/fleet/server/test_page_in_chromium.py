@@ -12,6 +12,7 @@ from tests.host.fleet.server.messages import telemetry, vda_state
 from tests.support.browser import launch_chromium
 
 from agvbms_host._analysis.health.assessment import findings
+from agvbms_host._fleet.server.state import packs
 from agvbms_host._fleet.server.state.records import PackHealth
 from agvbms_host._fleet.server.store.state import health_document
 
@@ -204,7 +205,7 @@ def test_a_vehicle_shows_its_history_with_its_gaps_and_its_health(rig, visit):
 
     def assess(fleet):
         report = findings.PackHealth(windows, 0.8).document()
-        fleet.set_health("a", PackHealth(rig.now_s, 0.91, 0.89, 0.93, 50, 40, 70), rig.now_s)
+        packs.set_health(fleet, "a", PackHealth(rig.now_s, 0.91, 0.89, 0.93, 50, 40, 70), rig.now_s)
         document = {"assessed_s": rig.now_s, "note": "", "report": report}
         fleet.unsaved.documents[health_document("a")] = document
 

@@ -202,3 +202,40 @@ def test_a_database_that_hangs_is_on_show_and_commands_are_refused(rig, monkeypa
     monkeypatch.undo()
     release.set()
     assert waiting.result() == ["stored"]
+
+
+@pytest.mark.parametrize("suffixes", [["", "-wal", "-shm", "-lock"], [""], ["-wal"]])
+@pytest.mark.parametrize("replaced", [False, True])
+def test_nothing_is_acknowledged_once_the_file_has_gone(make_rig, tmp_path, suffixes, replaced):
+    rig = make_rig()
+    rig.post("missions", {"id": "kept", "kind": "trip"})
+    for suffix in suffixes:
+        Path(rig.location + suffix).unlink()
+        if replaced:
+            Path(rig.location + suffix).touch()
+    rig.post("missions", {"id": "lost", "kind": "trip"}, 503)
+    rig.tidy()
+    rig.post("telemetry", telemetry("a", rig.now_s), 503)
+    assert rig.http.get("/ready").status_code == 503
+    (copy,) = tmp_path.glob("fleet.db.rescued-*[0-9]")
+    assert f"copied to {copy}" in rig.get("fleet")["problems"]["database"]
+    assert [each["id"] for each in make_rig(copy).get("missions")] == ["kept"]
+
+
+def test_a_postgresql_database_of_the_first_release_keeps_its_rows(make_rig, postgres, monkeypatch):
+    location, upgrade = postgres.new_database(), database_module.command.upgrade
+    monkeypatch.setattr(database_module.command, "upgrade", lambda it, _: upgrade(it, "0001"))
+    old = Database(location)
+    old.open()
+    with old.writing() as connection:
+        figures = ", ".join(["48"] * 7 + ["60"] * 7)
+        connection.execute(
+            sa.text(f"INSERT INTO summaries VALUES ('a', {START_S - 60}, {figures}, 30)")
+        )
+    old.close()
+    monkeypatch.undo()
+    rig = make_rig(location)
+    rig.report("a", lowest_cell_v=3.2)
+    rig.tidy()
+    series = rig.get("vehicles/a/history?points=60")
+    assert (series["soc"], series["lowest_cell_v"]) == ([0.8, 0.8], [None, 3.2])

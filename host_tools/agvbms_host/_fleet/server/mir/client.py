@@ -10,8 +10,12 @@ from agvbms_host._errors import InputError
 from agvbms_host._fleet.server.state.report import Report, label, number, percentage, table, tables
 from agvbms_host._fleet.server.threads.configuration import Robot
 
+OPEN = ("Pending", "Executing")
+ENDED = ("Done", "Aborted", "Abort")
+
 _READY_STATES = (3, 5, 7, 8, 9)  # ready, executing, completed, docked, docking
 _MOST_ERRORS = 10
+_LONG_QUEUE = 200  # entries; a robot keeps them all, and a year's would be a megabyte each second
 
 
 class MirError(RuntimeError):
@@ -28,12 +32,18 @@ class Entry:
     """One entry of a robot's mission queue."""
 
     id: int
-    state: str  # Pending, Executing, Done, Aborted, or one that is not documented
+    state: str  # Pending, Executing, Done, Aborted, Abort, or one that is not documented
     mission_guid: str
     message: str  # ours at first, but the mission's actions write over it
     started: bool
+    finished: bool
     priority: Any
     parameters: Any
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the robot has done with it, well or not."""
+        return self.finished or self.state in ENDED
 
 
 class MirClient:
@@ -42,6 +52,7 @@ class MirClient:
     def __init__(self, robot: Robot) -> None:
         digest = hashlib.sha256(robot.password.encode()).hexdigest()
         self._robot = robot
+        self._is_long, self._can_search = False, True
         self._http = httpx.Client(
             base_url=robot.url,
             auth=(robot.user, digest),
@@ -72,6 +83,7 @@ class MirClient:
                 sequence,
                 received_s=now_s,
                 time_s=now_s,
+                is_live=True,
                 soc=percentage(status.get("battery_percentage"), "battery_percentage"),
                 ready=ready,
                 notices=(*([] if ready else [label(status.get("state_text"), 60)]), *notices),
@@ -91,13 +103,19 @@ class MirClient:
             label(item.get("guid")): label(item.get("name")) for item in found if item.get("guid")
         }
 
-    def queue(self) -> dict[int, str]:
-        """The state of every entry, finished ones included."""
-        entries = self._request("GET", "mission_queue")
-        if not isinstance(entries, list) or not all(map(_is_entry, entries)):
-            # Read in part, it would look as though missions had left the queue.
-            raise MirError("GET mission_queue: the answer is not a list of entries.")
-        return {entry["id"]: label(entry["state"]) for entry in entries}
+    def queue(self, from_id: int = 0) -> dict[int, str]:
+        """The state of every entry, finished ones included, or at least of those from one on."""
+        if self._is_long and self._can_search and from_id:
+            newer = {"fieldname": "id", "operator": ">", "value": str(from_id - 1)}
+            try:
+                found = self._states("POST", "mission_queue/search", {"filters": [newer]})
+                if from_id in found:  # else it was deleted, or the filter was not understood
+                    return found
+            except MirError as error:
+                self._can_search = error.status in (None, 401)
+        found = self._states("GET", "mission_queue")
+        self._is_long = len(found) > _LONG_QUEUE
+        return found
 
     def entry(self, entry_id: int) -> Entry | None:
         """One entry in full, or None if it is gone."""
@@ -115,6 +133,7 @@ class MirClient:
             label(entry.get("mission_id")),
             label(entry.get("message")),
             bool(entry.get("started")),
+            bool(entry.get("finished")),
             entry.get("priority"),
             entry.get("parameters"),
         )
@@ -134,6 +153,13 @@ class MirClient:
         except MirError as error:
             if error.status != 404:
                 raise
+
+    def _states(self, method: str, path: str, body: Any = None) -> dict[int, str]:
+        entries = self._request(method, path, body)
+        if not isinstance(entries, list) or not all(map(_is_entry, entries)):
+            # Read in part, it would look as though missions had left the queue.
+            raise MirError(f"{method} {path}: the answer is not a list of entries.")
+        return {entry["id"]: label(entry["state"]) for entry in entries}
 
     def _request(self, method: str, path: str, body: Any = None) -> Any:
         try:

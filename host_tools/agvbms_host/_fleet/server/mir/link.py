@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from agvbms_host._fleet.server.mir import placing
-from agvbms_host._fleet.server.mir.client import Entry, MirClient, MirError
+from agvbms_host._fleet.server.mir.client import ENDED, OPEN, Entry, MirClient, MirError
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import Placement
 from agvbms_host._fleet.server.state.refusals import UnavailableError
@@ -37,6 +37,8 @@ class MirLink:
         self._missions_read_s = -math.inf
         self._posted_s = time.monotonic()  # the server may have been killed amid a post
         self._states: dict[int, str] = {}  # as last followed
+        self._oldest_id = 0  # the first entry that is open, or else the newest
+        self._unknown: dict[int, str] = {}  # open entries in a state that we do not know
 
     def enrol(self, fleet: Fleet) -> None:
         """Make the robot known before it is first heard."""
@@ -57,10 +59,12 @@ class MirLink:
         """One round. Wherever it fails, the next one takes up from what was committed."""
         try:
             self._read_missions(client)
-            queue = client.queue()
-            # Read second, so that a mission seen to have ended has all of its drop in it.
-            report = client.status(self._boot, next(self._sequence), self._engine.clock())
-            self._engine.store([report], hurry=True).result()
+            try:
+                queue = self._read_queue(client)
+            finally:
+                # Read second, so that a mission seen to have ended has all of its drop in it.
+                report = client.status(self._boot, next(self._sequence), self._engine.clock())
+                self._engine.store([report], hurry=True).result()
             if self._settle_post(client, queue):
                 self._follow(client, queue)
                 self._adopt(client, queue)
@@ -71,7 +75,7 @@ class MirLink:
         except UnavailableError:
             pass  # the database's own problem is on show
         else:
-            self._engine.set_problem(self._link, self._misconfiguration())
+            self._engine.set_problem(self._link, self._oddity())
 
     def _commit(self, change: Callable[..., T], *arguments: Any) -> T:
         return self._engine.change(lambda fleet: change(fleet, *arguments)).result()
@@ -88,7 +92,16 @@ class MirLink:
             self._commit(lambda fleet: fleet.mir_missions.update({self._robot.id: names}))
             self._missions_read_s = time.monotonic()
 
-    def _misconfiguration(self) -> str | None:
+    def _read_queue(self, client: MirClient) -> dict[int, str]:
+        placed = [placement.entry_id for placement in self._placements().values()]
+        queue = client.queue(min([self._oldest_id, *placed]))
+        still_open = (entry_id for entry_id, state in queue.items() if state in OPEN)
+        self._oldest_id = min(still_open, default=max(queue, default=0))
+        return queue
+
+    def _oddity(self) -> str | None:
+        for entry_id, state in self._unknown.items():
+            return f"entry {entry_id} of its queue is in the unknown state {state!r}."
         guid = self._robot.charge_mission_id
         with self._engine.looking() as fleet:
             if guid and guid not in fleet.mir_missions[self._robot.id]:
@@ -120,23 +133,28 @@ class MirLink:
         with self._engine.looking() as fleet:
             missions = placing.placed_on(fleet, self._robot.id)
             moved = {item.id for item in missions if item.vehicle_id != self._robot.id}
-        states = {}
+        states, self._unknown = {}, {}
         for mission_id, placement in self._placements().items():
             state = states[placement.entry_id] = queue.get(placement.entry_id, "")
-            if state != self._states.get(placement.entry_id) or mission_id in moved:
+            is_unknown = state not in OPEN + ENDED
+            # One that is under way may get its time of ending, and keep its state.
+            is_odd = is_unknown or state == "Executing" or mission_id in moved
+            if state != self._states.get(placement.entry_id) or is_odd:
                 entry = client.entry(placement.entry_id)
                 if entry and entry.state != state:
                     return  # it has just changed, so the SOC that was read is too early
+                if entry and is_unknown and not entry.has_ended:
+                    self._unknown[entry.id] = state
                 self._commit(placing.follow, mission_id, entry, self._engine.clock())
         self._states = states
 
     def _adopt(self, client: MirClient, queue: dict[int, str]) -> None:
         known = {placement.entry_id for placement in self._placements().values()}
         for entry_id, state in sorted(queue.items()):
-            if entry_id in known or state not in ("Pending", "Executing"):
+            if entry_id in known or state not in OPEN:
                 continue
             entry = client.entry(entry_id)
-            if entry is None or entry.state in placing.ENDED:
+            if entry is None or entry.has_ended:
                 continue
             if self._is_stray(entry):
                 client.delete(entry_id)
@@ -159,7 +177,7 @@ class MirLink:
             if not self._commit(placing.begin_withdrawal, mission_id):
                 continue
             entry = client.entry(placement.entry_id)
-            under_way = entry is not None and entry.state not in placing.ENDED
+            under_way = entry is not None and not entry.has_ended
             if entry and (entry.state == "Pending" or (mission.is_charge and under_way)):
                 client.delete(entry.id)
                 entry = client.entry(entry.id)

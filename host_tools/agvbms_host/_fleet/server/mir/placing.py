@@ -8,12 +8,10 @@ since a guess would either repeat it or lose it.
 import secrets
 from typing import Any
 
-from agvbms_host._fleet.server.mir.client import Entry
+from agvbms_host._fleet.server.mir.client import ENDED, Entry
 from agvbms_host._fleet.server.state.control import order_for
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, Placement
-
-ENDED = ("Done", "Aborted")
 
 
 def placed_on(fleet: Fleet, robot_id: str) -> list[MissionRecord]:
@@ -56,13 +54,15 @@ def follow(fleet: Fleet, mission_id: str, entry: Entry | None, now_s: float) -> 
     placement = mission.placement
     assert placement
     robot_id, withdrawing = placement.robot_id, placement.step == "withdrawing"
-    if entry and entry.state == "Pending":
+    if entry and entry.state == "Pending" and not entry.has_ended:
         if not fleet.control and mission.vehicle_id != robot_id and mission.state not in FINISHED:
             placement.step = "placed"
             fleet.missions.put(mission, "queued", robot_id, "Control was turned off.")
         return
-    if entry and entry.state not in ENDED:
-        if mission.state != "running" and not (mission.is_charge and mission.state in FINISHED):
+    if entry and not entry.has_ended:
+        has_begun = entry.started or entry.state == "Executing"
+        is_over = mission.is_charge and mission.state in FINISHED
+        if has_begun and mission.state != "running" and not is_over:
             placement.step, mission.finished_s = "placed", None
             fleet.begin(mission, fleet.vehicle(robot_id), now_s)
         return
@@ -82,6 +82,8 @@ def follow(fleet: Fleet, mission_id: str, entry: Entry | None, now_s: float) -> 
         return  # free to go wherever `vehicle_id` says
     elif entry is None:
         _hold(fleet, mission, robot_id, "no longer lists it")
+    elif entry.state not in ENDED:
+        _hold(fleet, mission, robot_id, f"ended it in the state {entry.state!r}")
     else:
         fleet.missions.put(mission, mission.state, robot_id)
         begun = entry.started or mission.state == "running"

@@ -1,29 +1,22 @@
 """Turns our own telemetry into a report."""
 
 from typing import Any
+from zlib import crc32
 
+from agvbms._telemetry.message import ESTIMATE_KEYS, READING_KEYS, TOTAL_KEYS, is_charging
 from agvbms_host._errors import InputError
-from agvbms_host._fleet.server.state.report import Report, identifier, label, number
+from agvbms_host._fleet.server.state.report import (
+    CLOCK_AHEAD_S,
+    REPORT_FIELDS,
+    Report,
+    identifier,
+    label,
+    number,
+)
 from agvbms_host._vehicle.telemetry.validation import MessageError, check_message, parse_message
 
-# A clock further ahead than this is wrong, and would keep old readings looking fresh.
-_CLOCK_AHEAD_S = 5.0
 _SIGMAS = 2.0
-_COPIED = (
-    "soc",
-    "soc_low",
-    "soc_high",
-    "current_a",
-    "voltage_v",
-    "temperature_c",
-    "soh",
-    "capacity_ah",
-    "resistance_ohm",
-    "time_to_empty_s",
-    "time_to_empty_low_s",
-    "discharged_ah",
-    "charged_ah",
-)
+_COPIED = tuple(REPORT_FIELDS.intersection((*ESTIMATE_KEYS, *READING_KEYS, *TOTAL_KEYS)))
 
 
 def read_telemetry(payload: Any, received_s: float) -> Report:
@@ -35,14 +28,16 @@ def read_telemetry(payload: Any, received_s: float) -> Report:
     if None not in (message["soc"], message["soc_low"]):
         message["soc_low"] = min(message["soc_low"], message["soc"])  # dispatch acts on it alone
     time_s = message["time_s"]
-    has_clock = time_s is not None and time_s <= received_s + _CLOCK_AHEAD_S
+    has_clock = time_s is not None and time_s <= received_s + CLOCK_AHEAD_S
     charging = message.get("charging")
     if not isinstance(charging, bool):
-        charging = message["time_to_full_s"] is not None  # known on a charger only
+        charging = is_charging(message)
     soh, sigma_ah, capacity_ah = (
         message[key] for key in ("soh", "capacity_sigma_ah", "capacity_ah")
     )
-    doubt = _SIGMAS * sigma_ah / capacity_ah if sigma_ah and capacity_ah else 0.0
+    doubt = min(_SIGMAS * sigma_ah / capacity_ah, 1.0) if sigma_ah and capacity_ah else 0.0
+    figures = [message[key] for key in ("soc", "current_a", "voltage_v")]
+    marks = float(message["uptime_s"]), figures if time_s is None else float(time_s)
     return Report(
         identifier(message["vehicle_id"], "vehicle_id"),
         "gauge",
@@ -50,11 +45,16 @@ def read_telemetry(payload: Any, received_s: float) -> Report:
         sequence=message["sequence"],
         received_s=received_s,
         time_s=min(round(time_s, 6), received_s) if has_clock else received_s,
-        uptime_s=None if has_clock else message["uptime_s"],
-        soh_high=soh and soh * (1 + min(doubt, 1.0)),
+        uptime_s=message["uptime_s"],
+        stamp_s=time_s,
+        has_clock=has_clock,
+        fingerprint=crc32(repr(marks).encode()),
+        soh_low=soh and soh * (1 - doubt),
+        soh_high=soh and soh * (1 + doubt),
         faults=tuple(message["faults"]),
         notices=(*message["alerts"], *message["problems"]),
         charging=charging,
+        ready="discharge_switch_open" not in message["problems"],
         x_m=number(message.get("x_m"), "x_m"),
         y_m=number(message.get("y_m"), "y_m"),
         map_id=label(message.get("map_id")),

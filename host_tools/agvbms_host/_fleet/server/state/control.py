@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from agvbms_host._fleet.dispatch.decision import Charge, Decision, Withdrawal
-from agvbms_host._fleet.dispatch.scheduler import may_start
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.missions import MOST_OPEN
 from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, VehicleRecord
 from agvbms_host._fleet.server.state.refusals import ConflictError
+from agvbms_host._fleet.server.state.rules import mismatch, obstacle
 
 CONTROL = "control"
 
@@ -65,13 +65,13 @@ def start(fleet: Fleet, mission_id: str, vehicle_id: str, now_s: float) -> Missi
         raise ConflictError("a MiR's missions are followed through the robot itself.")
     if running := fleet.missions.running(vehicle_id):
         raise ConflictError(f"{vehicle_id} is still on mission {running.id}. Finish that first.")
-    if fleet.control and vehicle.takes_work:
+    if fleet.control:
+        if why := obstacle(fleet, vehicle, mission, now_s):
+            raise ConflictError(
+                f"{vehicle_id} is not fit for {mission_id}: {why}. Do not start it."
+            )
         if mission.vehicle_id != vehicle_id:
             raise ConflictError(f"{_standing(mission)}. Do not start it on {vehicle_id}.")
-        if not _can_start(fleet, vehicle, mission, now_s):
-            raise ConflictError(f"{vehicle_id} is not fit to start mission {mission_id} now.")
-    elif fleet.control and mission.vehicle_id not in (None, vehicle_id):
-        raise ConflictError(f"{_standing(mission)}. Do not start it on {vehicle_id}.")
     fleet.begin(mission, vehicle, now_s)
     return mission
 
@@ -79,14 +79,17 @@ def start(fleet: Fleet, mission_id: str, vehicle_id: str, now_s: float) -> Missi
 def finish(
     fleet: Fleet, mission_id: str, outcome: Literal["done", "failed"], now_s: float
 ) -> MissionRecord:
-    """Close a running mission, or a held one whose fate the operator has found out."""
+    """Close a mission that is running or held, or whose end was only inferred."""
     mission = fleet.missions[mission_id]
     if mission.state != outcome:
-        if mission.state not in ("running", "held"):
+        if mission.state not in ("running", "held") and not mission.inferred:
             raise ConflictError(f"{_standing(mission)}, so it cannot finish.")
         if mission.placement:
             raise ConflictError("a MiR's missions are followed through the robot itself.")
-        fleet.end(mission, outcome, now_s)
+        if mission.state == "done" and mission.vehicle_id in fleet.vehicles:
+            fleet.vehicles[mission.vehicle_id].missions_done -= 1
+        reason = f"Reported {outcome}, though it had seemed {mission.state}."
+        fleet.end(mission, outcome, now_s, reason if mission.inferred else None)
     return mission
 
 
@@ -111,6 +114,15 @@ def release(fleet: Fleet, mission_id: str) -> MissionRecord:
     return mission
 
 
+def rename(fleet: Fleet, vehicle: VehicleRecord, name: str) -> None:
+    """Call a vehicle something else, also where a mission says why it has it."""
+    old, vehicle.name = vehicle.title, name
+    for mission in fleet.missions.work(vehicle.id):
+        if mission.reason.startswith(f"{old} "):
+            mission.reason = vehicle.title + mission.reason.removeprefix(old)
+            fleet.missions.touch(mission)
+
+
 def order_for(fleet: Fleet, vehicle: VehicleRecord, now_s: float) -> Order:
     """The next thing to do. The head of the queue is checked against the SOC of this moment."""
     work = [mission for mission in fleet.missions.work(vehicle.id) if not mission.is_charge]
@@ -118,7 +130,7 @@ def order_for(fleet: Fleet, vehicle: VehicleRecord, now_s: float) -> Order:
         return Order("run", work[0])
     if vehicle.charge_to_soc is not None:
         return Order("charge")
-    if work and not work[0].placement and _can_start(fleet, vehicle, work[0], now_s):
+    if work and not (work[0].placement or obstacle(fleet, vehicle, work[0], now_s)):
         return Order("run", work[0])
     return Order("wait")
 
@@ -129,7 +141,7 @@ def apply_decision(fleet: Fleet, decision: Decision, now_s: float) -> None:
     if not fleet.control:
         return
     book = fleet.missions
-    for withdrawal in (*decision.withdrawals, *_abandoned(fleet)):
+    for withdrawal in (*decision.withdrawals, *_abandoned(fleet, now_s)):
         mission = book.by_id.get(withdrawal.mission_id)
         if mission and _is_queued_on(mission, withdrawal.vehicle_id) and mission.movable:
             book.put(mission, "waiting", None, withdrawal.reason)
@@ -145,39 +157,42 @@ def apply_decision(fleet: Fleet, decision: Decision, now_s: float) -> None:
         handed_over = mission.movable and _is_queued_on(mission, assignment.from_vehicle_id)
         if mission.state == "waiting" or handed_over:
             book.put(mission, "queued", vehicle.id, assignment.reason)
+            mission.passed_over = assignment.passed_over
             if assignment.from_vehicle_id:
                 fleet.actions.append((now_s, assignment))
     for charge in decision.charges:
         vehicle = fleet.vehicles.get(charge.vehicle_id)
-        if not vehicle or not fleet.is_ready(vehicle, now_s) or vehicle.charge_to_soc is not None:
+        if not vehicle or not fleet.is_ready(vehicle, now_s):
             continue
-        if charge.action == "start":
+        if vehicle.charge_to_soc is not None:
+            if charge.action == "keep" and charge.target_soc != vehicle.charge_to_soc:
+                fleet.order_charge(vehicle, charge.target_soc)
+        elif charge.action == "start":
             _start_charging(fleet, vehicle, charge, now_s)
         elif charge.action == "keep" and vehicle.charging and not book.work(vehicle.id):
             # It is charging by another's doing. Without an order, `wait` would take it off.
             fleet.order_charge(vehicle, charge.target_soc)
 
 
-def _abandoned(fleet: Fleet) -> list[Withdrawal]:
-    """Queued for a vehicle that is silent or parked. Moving is safe, as each start is a claim."""
-    silent = {alert.vehicle_id for alert in fleet.rules.active() if alert.kind == "silence"}
+def _abandoned(fleet: Fleet, now_s: float) -> list[Withdrawal]:
+    """Queued for a vehicle that will not start it. Moving is safe, as each start is a claim."""
     found = []
     for mission in fleet.missions.in_state("queued"):
         vehicle = fleet.vehicles.get(mission.vehicle_id or "")
         if vehicle is None or mission.placement:
             continue
-        if vehicle.in_service is False or (vehicle.takes_work and vehicle.id in silent):
-            why = "out of service" if vehicle.in_service is False else "silent"
-            reason = f"Taken from {vehicle.id}: it is {why}."
-            found.append(Withdrawal(mission.id, vehicle.id, reason))
+        why = mismatch(vehicle, mission)
+        if vehicle.in_service is False:
+            why = "it is out of service"
+        elif not vehicle.takes_work:
+            continue  # it is only watched
+        elif fleet.rules.is_open(vehicle.id, "silence"):
+            why = "it is not heard from"
+        elif vehicle.stopped_s and now_s - vehicle.stopped_s >= fleet.settings.silence_s:
+            why = "it is stopped"
+        if why:
+            found.append(Withdrawal(mission.id, vehicle.id, f"Taken from {vehicle.title}: {why}."))
     return found
-
-
-def _can_start(fleet: Fleet, vehicle: VehicleRecord, mission: MissionRecord, now_s: float) -> bool:
-    facts = fleet.facts(vehicle, now_s)
-    released = mission.release_s is None or mission.release_s <= now_s
-    affordable = may_start(facts, mission.plan(), fleet.energy, fleet.settings)
-    return facts.available and released and affordable
 
 
 def _start_charging(fleet: Fleet, vehicle: VehicleRecord, charge: Charge, now_s: float) -> None:

@@ -1,11 +1,10 @@
 """The fleet as it stands, and how reports and missions change it. No I/O and no clock."""
 
-import hashlib
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from math import isnan
-from typing import Any
+from math import inf, isnan
+from typing import Any, get_args
 
 from agvbms_host._fleet.dispatch.alerts import Alert, AlertRules
 from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Withdrawal
@@ -13,23 +12,28 @@ from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.forecast import QueueForecast, forecast_queue
 from agvbms_host._fleet.dispatch.inputs import Mission, Running, Vehicle
 from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.server.state import ordering, packs
 from agvbms_host._fleet.server.state.missions import MissionBook
 from agvbms_host._fleet.server.state.records import (
     MissionRecord,
     MissionState,
-    PackHealth,
     VehicleRecord,
-    or_nan,
 )
 from agvbms_host._fleet.server.state.refusals import ConflictError, NotFoundError
-from agvbms_host._fleet.server.state.report import OrderProgress, Report
+from agvbms_host._fleet.server.state.report import Report, Source
+from agvbms_host._fleet.server.state.vda_orders import follow_order
 
 MOST_VEHICLES = 10_000
 # Every reading is stored at once. The copy of the latest in its vehicle's record can wait.
 _SAVE_VEHICLE_EVERY_S = 30.0
 # A board's crystal may run this much slow, so the start of its boot is let creep forward.
 _CLOCK_CREEP = 1e-3
-_PACK_CHANGED = "pack_changed"
+_CLOCK_STEP_S = 1.0  # the server's clock was set back, if it falls by more
+_PAST_BOOTS = 8
+_GAUGE_LEAD_S = 5.0  # a gauge outranks a robot's own figure that is no newer than this
+_FULL_CHARGE_DUE = "full_charge_due"
+_TAPER_S = 3 * 3600.0  # a full charge is given this long beyond its bulk, and then a day's rest
+_FULL_CHARGE_REST_S = 86_400.0
 _MOST_ACTIONS = 20
 _NOBODY = ("",)  # an empty list of vehicles would mean any
 
@@ -40,6 +44,8 @@ class Unsaved:
 
     vehicles: set[str] = field(default_factory=set)
     alerts: dict[str, Alert] = field(default_factory=dict)
+    events: list[Alert] = field(default_factory=list)  # as raised or cleared, for the webhook
+    delivered: list[str] = field(default_factory=list)  # events that it has done with
     documents: dict[str, Any] = field(default_factory=dict)
     energy: bool = False
 
@@ -73,8 +79,13 @@ class Fleet:
         self.forecasts: dict[str, QueueForecast] = {}
         self.mir_missions: dict[str, dict[str, str]] = {}  # each MiR's names of missions, by guid
         self.charge_missions: dict[str, str] = {}
-        self.disconnected: set[str] = set()  # by their own word, or their broker's
-        self._heard: set[str] = set()  # since this start: a saved SOC may be out of date
+        self.has_webhook = False
+        # A vehicle's record is saved less often than its readings, so it may be behind them.
+        self.newest_stored_s: dict[str, float] = {}
+        # Since this start, the clock's last step back, and the source's last will.
+        self._heard: set[tuple[str, Source]] = set()
+        self._disputes: dict[str, ordering.Disputes] = {}
+        self._now_s = -inf
         self._saved_s: dict[str, float] = {}
 
     def configure(self, settings: Settings) -> None:
@@ -107,25 +118,36 @@ class Fleet:
         del self.vehicles[vehicle_id]
         self.forecasts.pop(vehicle_id, None)
         self._saved_s.pop(vehicle_id, None)
-        self._heard.discard(vehicle_id)
-        self.disconnected.discard(vehicle_id)
+        self._disputes.pop(vehicle_id, None)
+        self._heard -= {(vehicle_id, source) for source in get_args(Source)}
         self.energy.forget(vehicle_id)
         self.note(self.rules.forget(vehicle_id, now_s))
         self.unsaved.vehicles.add(vehicle_id)
         self.unsaved.energy = True
+
+    def note_time(self, now_s: float) -> None:
+        """Once the clock is set back, no reading's age is known."""
+        if now_s < self._now_s - _CLOCK_STEP_S:
+            self._heard.clear()
+            self.newest_stored_s.clear()
+            for vehicle in self.vehicles.values():
+                vehicle.clockless_boot = ""
+        self._now_s = now_s
 
     def admit(self, report: Report) -> bool:
         """Enrol its vehicle, and date it if that has no clock. False if there is no room."""
         if report.vehicle_id not in self.vehicles and len(self.vehicles) >= MOST_VEHICLES:
             return False
         vehicle = self.enrol(report.vehicle_id)
-        if report.uptime_s is not None:
+        if report.uptime_s is not None and not report.has_clock:
             # The message that was least delayed says best when this boot began.
             start_s = report.received_s - report.uptime_s
             if vehicle.clockless_boot == report.boot:
                 last_s = vehicle.battery.received_s if vehicle.battery else report.received_s
                 creep_s = _CLOCK_CREEP * min(max(report.received_s - last_s, 0.0), self.stale_s)
                 start_s = min(start_s, vehicle.clockless_start_s + creep_s)
+            elif report.boot in vehicle.past_boots:
+                return True
             else:
                 self.unsaved.vehicles.add(vehicle.id)
             vehicle.clockless_boot, vehicle.clockless_start_s = report.boot, start_s
@@ -140,24 +162,30 @@ class Fleet:
             and battery is not None
             and battery.source == "gauge"
             and report.time_s - battery.time_s < self.stale_s
+            and battery.time_s < report.received_s + self.stale_s  # else the clock was set back
         )
 
     def observe(self, report: Report) -> None:
         """Take in a report that was not stored before. One that comes late is history only."""
         vehicle = self.enrol(report.vehicle_id)
         was_charging, last_robot = vehicle.charging, vehicle.robot
-        if report.source != "gauge":
-            if not _follows(report, last_robot):
-                return
-            vehicle.robot = report
-        if not self.is_second_opinion(report) and _follows(report, vehicle.battery):
-            self._follow_pack(vehicle, report)
-            vehicle.battery = report
-            self._heard.add(vehicle.id)
-            self.note(self.rules.on_reading(vehicle.reading()))
-        elif report.source == "gauge":
+        if not self._is_newest(vehicle, report):
             return
-        self.disconnected.discard(vehicle.id)
+        if report.time_s >= self.newest_stored_s.get(vehicle.id, 0.0) or report.is_live:
+            self._heard.add((vehicle.id, report.source))
+        if report.source != "gauge":
+            vehicle.robot = report
+        if not self.is_second_opinion(report):
+            packs.follow(self, vehicle, report)
+            vehicle.battery = report
+            reading = vehicle.reading()
+            self.rules.rewind(vehicle.id, report.time_s)
+            self.note(self.rules.on_reading(reading))
+            is_sent = vehicle.charge_to_soc is not None
+            self.note(self.rules.on_charging(reading, self._is_docked(vehicle), is_sent))
+        vehicle.stopped_s = (
+            (vehicle.stopped_s or report.time_s) if self._is_stopped(vehicle) else None
+        )
         if was_charging and not vehicle.charging and vehicle.charge_to_soc is not None:
             self.order_charge(vehicle, None)  # someone took it off: never count on the rest
         running = self.missions.running(vehicle.id)
@@ -165,43 +193,28 @@ class Fleet:
             running.charged = True
             self.missions.touch(running)
         if report.source == "vda5050":
-            self._follow_order(vehicle, report, last_robot.order if last_robot else None)
+            follow_order(self, report, last_robot)
         self.missions.changed_vehicles.add(vehicle.id)
-        if report.received_s - self._saved_s.get(vehicle.id, 0.0) >= _SAVE_VEHICLE_EVERY_S:
+        if abs(report.received_s - self._saved_s.get(vehicle.id, 0.0)) >= _SAVE_VEHICLE_EVERY_S:
             self._saved_s[vehicle.id] = report.received_s
             self.unsaved.vehicles.add(vehicle.id)
-            own = vehicle.battery
-            if vehicle.health is None and own and own.soh is not None:
-                self.note(
-                    self.rules.on_health(vehicle.id, own.time_s, own.soh, or_nan(own.soh_high))
-                )
+            packs.review(self, vehicle)
 
-    def set_connected(self, vehicle_id: str, connected: bool) -> None:
+    def disputed(self, vehicle_id: str) -> list[Report]:
+        """The reports that may be newer than those that it is shown with."""
+        return self._disputes[vehicle_id].latest if vehicle_id in self._disputes else []
+
+    def disconnect(self, vehicle_id: str, source: Source) -> None:
         """A last will says at once what silence would take a while to show."""
-        if connected:
-            self.disconnected.discard(vehicle_id)
-        elif vehicle_id in self.vehicles and vehicle_id not in self.mir_missions:
-            self.disconnected.add(vehicle_id)
-
-    def set_health(self, vehicle_id: str, health: PackHealth | None, now_s: float) -> None:
-        """Have dispatch and the alerts use what the history says."""
-        vehicle = self.vehicle(vehicle_id)
-        vehicle.health, vehicle.assessed_s = health, now_s
-        self.unsaved.vehicles.add(vehicle_id)
-        if health:
-            soh_high, days = or_nan(health.soh_high), or_nan(health.remaining_days)
-            self.note(self.rules.on_health(vehicle_id, now_s, health.soh, soh_high, days))
-
-    def change_pack(self, vehicle: VehicleRecord, now_s: float) -> None:
-        """Nothing that was learned of the old pack holds for the new one."""
-        vehicle.pack_since_s = now_s
-        self.energy.forget(vehicle.id)
-        self.unsaved.energy = True
-        self._drop_health(vehicle)
-        self.note(self.rules.on_health(vehicle.id, now_s, soh=1.0))
+        self._heard.discard((vehicle_id, source))
 
     def order_charge(self, vehicle: VehicleRecord, target_soc: float | None) -> None:
         """Tell a vehicle to charge, or with None to stop."""
+        if not self._has_tried_full_charge(vehicle, self._now_s):
+            if target_soc != 1:
+                vehicle.full_charge_s = None
+            elif vehicle.charge_to_soc != 1:
+                vehicle.full_charge_s = self._now_s
         vehicle.charge_to_soc = target_soc
         self.unsaved.vehicles.add(vehicle.id)
 
@@ -214,16 +227,23 @@ class Fleet:
             self.order_charge(vehicle, None)
 
     def end(
-        self, mission: MissionRecord, state: MissionState, now_s: float, reason: str | None = None
+        self,
+        mission: MissionRecord,
+        state: MissionState,
+        now_s: float,
+        reason: str | None = None,
+        *,
+        inferred: bool = False,
     ) -> None:
         """Close a mission, and learn from it if it was driven whole and seen at both ends."""
         vehicle = self.vehicles.get(mission.vehicle_id or "")
         if vehicle and state == "done" and not mission.is_charge:
             vehicle.missions_done += 1
             self.unsaved.vehicles.add(vehicle.id)
-            if mission.start and not self.is_stale(vehicle, now_s):
+            if mission.start and not (self.is_stale(vehicle, now_s) or self.disputed(vehicle.id)):
                 self._learn(mission, vehicle)
-        mission.finished_s, mission.start = now_s, None
+        mission.finished_s, mission.inferred = now_s, inferred
+        mission.start = mission.course = None
         self.missions.put(mission, state, mission.vehicle_id, reason)
 
     def acknowledge(self, alert_id: str, by: str, now_s: float) -> Alert:
@@ -231,7 +251,7 @@ class Fleet:
         alert = self.rules.acknowledge(alert_id, by, now_s)
         if alert is None:
             raise NotFoundError(f"there is no open alert {alert_id!r}.")
-        self.note([alert])
+        self.unsaved.alerts[alert_id] = alert
         return alert
 
     def check_queues(self, now_s: float) -> None:
@@ -248,27 +268,27 @@ class Fleet:
                     self.forecasts[vehicle_id] = forecast
 
     def note(self, alerts: Iterable[Alert]) -> None:
-        """Have changed alerts saved."""
+        """Have alerts that were raised or cleared saved, and sent on."""
         for alert in alerts:
             self.unsaved.alerts[alert.alert_id] = alert
+            if self.has_webhook:
+                self.unsaved.events.append(alert)
 
     def is_stale(self, vehicle: VehicleRecord, now_s: float) -> bool:
         """Whether its SOC is too old to act on."""
-        return (
-            vehicle.battery is None
-            or now_s - vehicle.battery.time_s > self.stale_s
-            or vehicle.id in self.disconnected
-            or vehicle.id not in self._heard
-        )
+        return not self._is_fresh(vehicle.battery, now_s)
+
+    def hindrance(self, vehicle: VehicleRecord, now_s: float) -> str | None:
+        """Why it may be given no work, whatever the work."""
+        if not vehicle.takes_work:
+            return "it is not in service"
+        if not self._is_heard(vehicle, now_s):
+            return "it is not heard from"
+        return "it is stopped" if self._is_stopped(vehicle) else None
 
     def is_ready(self, vehicle: VehicleRecord, now_s: float) -> bool:
         """Whether dispatch may give it work."""
-        robot = vehicle.robot
-        if robot is None:
-            robot_ready = vehicle.id not in self.mir_missions
-        else:
-            robot_ready = robot.ready and now_s - robot.time_s <= self.stale_s
-        return vehicle.takes_work and robot_ready and not self.is_stale(vehicle, now_s)
+        return self.hindrance(vehicle, now_s) is None
 
     def facts(self, vehicle: VehicleRecord, now_s: float) -> Vehicle:
         """A vehicle as dispatch takes it."""
@@ -282,17 +302,23 @@ class Fleet:
                 running = Running(mission.plan(), mission.started_s or now_s, start)
             else:
                 queue.append(self.plan(mission))
+        is_heard = self._is_heard(vehicle, now_s)
+        is_stopped = vehicle.takes_work and is_heard and self._is_stopped(vehicle)
+        is_due = any(_FULL_CHARGE_DUE in report.notices for report in vehicle.reports)
         return Vehicle(
             vehicle.reading(),
             vehicle.type_name,
             running,
             tuple(queue),
-            charging=vehicle.charging
-            or vehicle.charge_to_soc is not None
-            or any(mission.is_charge and mission.state == "running" for mission in work),
-            available=self.is_ready(vehicle, now_s),
+            charging=self._is_docked(vehicle) or vehicle.charge_to_soc is not None,
+            available=vehicle.takes_work and not is_stopped,
             missions_done=vehicle.missions_done,
             is_cooling=self.rules.is_open(vehicle.id, "temperature"),
+            is_heard=is_heard,
+            is_stopped=is_stopped,
+            is_stalled=self.rules.is_open(vehicle.id, "not_charging"),
+            wants_full_charge=is_due and not self._has_tried_full_charge(vehicle, now_s),
+            name=vehicle.title,
         )
 
     def plan(self, mission: MissionRecord) -> Mission:
@@ -314,24 +340,63 @@ class Fleet:
             return mission.mir_mission_id in self.mir_missions[vehicle_id]
         return mission.origin != "mir"
 
-    def _follow_pack(self, vehicle: VehicleRecord, report: Report) -> None:
-        last = vehicle.battery
-        told = last and last.boot == report.boot and _PACK_CHANGED in last.notices
-        if _PACK_CHANGED in report.notices and not told:
-            self.change_pack(vehicle, report.time_s)
-        if report.profile and report.profile != vehicle.profile:
-            vehicle.profile = report.profile
-            self._drop_health(vehicle)  # it was a share of the other profile's capacity
+    def _is_newest(self, vehicle: VehicleRecord, report: Report) -> bool:
+        last = vehicle.battery if report.source == "gauge" else vehicle.robot
+        if last is None:
+            return True
+        if last.source != report.source:
+            return report.time_s >= min(last.time_s, report.received_s) - _GAUGE_LEAD_S
+        verdict = ordering.compare(report, last, vehicle.past_boots, self.stale_s)
+        if verdict != "newer":
+            disputes = self._disputes.setdefault(vehicle.id, ordering.Disputes())
+            if not disputes.add(report, verdict, self.stale_s):
+                return False
+            if report.uptime_s is not None and not report.has_clock:  # it was dated by the other
+                vehicle.clockless_boot, report.time_s = report.boot, report.received_s
+                vehicle.clockless_start_s = report.received_s - report.uptime_s
+        elif vehicle.id in self._disputes:
+            self._disputes[vehicle.id].settle(report, last, self.stale_s)
+        if report.source == "gauge" and report.boot != last.boot:
+            others = (boot for boot in vehicle.past_boots if boot != report.boot)
+            vehicle.past_boots = (*others, last.boot)[-_PAST_BOOTS:]
+            self.unsaved.vehicles.add(vehicle.id)
+        return True
 
-    def _drop_health(self, vehicle: VehicleRecord) -> None:
-        vehicle.health, vehicle.assessed_s = None, None
-        self.unsaved.vehicles.add(vehicle.id)
+    def _is_fresh(self, report: Report | None, now_s: float) -> bool:
+        return (
+            report is not None
+            and -_CLOCK_STEP_S <= now_s - report.time_s <= self.stale_s
+            and (report.vehicle_id, report.source) in self._heard
+        )
+
+    def _is_heard(self, vehicle: VehicleRecord, now_s: float) -> bool:
+        """Both its charge and, if it is a robot, whether it can drive."""
+        is_robot = vehicle.robot is not None or vehicle.id in self.mir_missions
+        return self._is_fresh(vehicle.battery, now_s) and (
+            not is_robot or self._is_fresh(vehicle.robot, now_s)
+        )
+
+    def _is_stopped(self, vehicle: VehicleRecord) -> bool:
+        return not all(report.ready for report in (*vehicle.reports, *self.disputed(vehicle.id)))
+
+    def _is_docked(self, vehicle: VehicleRecord) -> bool:
+        running = self.missions.running(vehicle.id)
+        return vehicle.charging or (running is not None and running.is_charge)
+
+    def _has_tried_full_charge(self, vehicle: VehicleRecord, now_s: float) -> bool:
+        """A charger that never ends a charge must not be held for ever."""
+        if vehicle.full_charge_s is None:
+            return False
+        allowed_s = 3600 / self.settings.charge_soc_per_h + _TAPER_S
+        return allowed_s < now_s - vehicle.full_charge_s < allowed_s + _FULL_CHARGE_REST_S
 
     def _learn(self, mission: MissionRecord, vehicle: VehicleRecord) -> None:
         assert mission.start
         assert vehicle.battery
         if mission.start.source != vehicle.battery.source:
             return  # two gauges' figures cannot be subtracted
+        if mission.start == vehicle.battery:
+            return  # nothing was heard on the way, and it would seem to have cost nothing
         start, end = vehicle.reading(mission.start), vehicle.reading()
         outcome = self.energy.learn(vehicle.type_name, mission.plan(), start, end, mission.charged)
         if outcome:
@@ -340,48 +405,3 @@ class Fleet:
             mission.expected_soc_drop = None if isnan(expected) else expected
             self.unsaved.energy = True
             self.note(self.rules.on_outcome(outcome))
-
-    def _follow_order(
-        self, vehicle: VehicleRecord, report: Report, last: OrderProgress | None
-    ) -> None:
-        """Record each VDA 5050 order as a mission: a submitted one, if it has the same id."""
-        order, now_s = report.order, report.time_s
-        running = self.missions.running(vehicle.id)
-        if running and running.order_id:
-            if order is None or order.order_id != running.order_id:
-                self.end(
-                    running, "failed", now_s, "Its order was replaced before it was seen to end."
-                )
-            elif order.finished:
-                self.end(running, "failed" if order.failed else "done", now_s)
-        is_new = order and (last is None or last.finished or last.order_id != order.order_id)
-        if not order or order.finished or not is_new:
-            return
-        running = self.missions.running(vehicle.id)
-        mission = self.missions.by_id.get(order.order_id)
-        if running:
-            if running is mission:
-                running.order_id = order.order_id
-                self.missions.touch(running)
-            return
-        if mission is None or mission.state not in ("waiting", "queued") or mission.placement:
-            key = f"{vehicle.id} {report.boot} {report.sequence}".encode()
-            mission = MissionRecord(
-                f"vda5050-{hashlib.sha256(key).hexdigest()[:16]}",
-                now_s,
-                name=order.order_id,
-                origin="vda5050",
-                kind=order.route,
-                movable=False,
-            )
-        mission.order_id = order.order_id
-        self.begin(mission, vehicle, now_s)
-
-
-def _follows(report: Report, last: Report | None) -> bool:
-    if last is None:
-        return True
-    if report.boot == last.boot:
-        return report.sequence > last.sequence
-    # Some vehicles' timestamps are whole seconds, and a gauge outranks a robot's own figure.
-    return report.time_s >= last.time_s - (0.0 if report.source == last.source else 5.0)

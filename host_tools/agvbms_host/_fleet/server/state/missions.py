@@ -46,6 +46,8 @@ class MissionBook:
         if not mission.rank or (vehicle_id and vehicle_id != mission.vehicle_id):
             self._last_rank += 1
             mission.rank = self._last_rank
+        if vehicle_id != mission.vehicle_id:
+            mission.reason, mission.passed_over = "", ()  # they were of another place
         mission.state, mission.vehicle_id = state, vehicle_id
         if reason is not None:
             mission.reason = reason

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from math import isfinite, nan
 from typing import Any, Literal
 
+from agvbms_host._fleet.dispatch.decision import PassedOver
 from agvbms_host._fleet.dispatch.inputs import Mission, Reading
-from agvbms_host._fleet.server.state.report import Report, Source
+from agvbms_host._fleet.server.state.report import Node, Report, Source
 
 MissionState = Literal["waiting", "queued", "running", "held", "done", "failed", "cancelled"]
 FINISHED = ("done", "failed", "cancelled")
@@ -28,6 +29,17 @@ class PackHealth:
 
 
 @dataclass(slots=True)
+class OldPack:
+    """A pack that was taken off a vehicle. Its readings stay until they expire."""
+
+    number: int  # from 1, on this vehicle
+    fitted_s: float  # 0 for the one that it came with
+    removed_s: float
+    by: str = ""  # who said so
+    soh: float | None = None  # at the end
+
+
+@dataclass(slots=True)
 class VehicleRecord:
     """A vehicle. One with our gauge aboard may also speak VDA 5050 or be a MiR."""
 
@@ -41,7 +53,12 @@ class VehicleRecord:
     health: PackHealth | None = None
     assessed_s: float | None = None
     pack_since_s: float = 0.0  # when this pack was fitted, if that is known
+    old_packs: list[OldPack] = field(default_factory=list)
+    old_soh: float | None = None  # set while its gauge still gives the last pack's health
     charge_to_soc: float | None = None  # set while it is told to charge
+    full_charge_s: float | None = None  # when it was sent for the full charge that it asks for
+    stopped_s: float | None = None  # since when it says that it cannot drive
+    past_boots: tuple[str, ...] = ()
     missions_done: int = 0
     clockless_boot: str = ""
     clockless_start_s: float = 0.0  # when that boot began
@@ -50,6 +67,16 @@ class VehicleRecord:
     def reports(self) -> list[Report]:
         """Its latest reports, the robot's own first."""
         return [report for report in (self.robot, self.battery) if report]
+
+    @property
+    def title(self) -> str:
+        """What to call it."""
+        return self.name or next((item.name for item in self.reports if item.name), self.id)
+
+    @property
+    def pack_number(self) -> int:
+        """Of the pack that it has now."""
+        return self.old_packs[-1].number + 1 if self.old_packs else 1
 
     @property
     def sources(self) -> list[Source]:
@@ -82,12 +109,13 @@ class VehicleRecord:
             report.time_s,
             soc=or_nan(report.soc),
             soc_low=or_nan(report.soc_low),
-            temperature_c=or_nan(report.temperature_c),
+            temperature_c=or_nan(report.hottest_c),
             soh=self.health.soh if self.health else or_nan(report.soh),
             capacity_ah=or_nan(report.capacity_ah),
             discharged_ah=or_nan(report.discharged_ah),
             charged_ah=or_nan(report.charged_ah),
             faults=report.faults,
+            current_a=or_nan(report.current_a),
         )
 
 
@@ -99,6 +127,16 @@ class Placement:
     step: Literal["posting", "placed", "withdrawing"]
     entry_id: int  # while posting: the newest entry that the robot had beforehand
     tag: str = ""  # sent as the entry's message, to know it again
+
+
+@dataclass(slots=True)
+class OrderCourse:
+    """What must come about for a VDA 5050 order to be done."""
+
+    goal: Node
+    update_id: int = 0
+    actions: dict[str, str] = field(default_factory=dict)  # the statuses of its own, by id
+    instant: tuple[str, ...] = ()  # those that are listed with them, and are not its own
 
 
 @dataclass(slots=True)
@@ -125,16 +163,19 @@ class MissionRecord:
     mir_options: dict[str, Any] = field(default_factory=dict)  # priority and parameters
     movable: bool = True
     order_id: str = ""  # in VDA 5050
+    course: OrderCourse | None = None
 
     state: MissionState = "waiting"
     vehicle_id: str | None = None
     rank: int = 0  # its order in a queue
     placement: Placement | None = None
     reason: str = ""  # for its last change
+    passed_over: tuple[PassedOver, ...] = ()  # when dispatch chose its vehicle
     started_s: float | None = None
     start: Report | None = None
     charged: bool = False  # on the way, which spoils it as a measure of energy
     finished_s: float | None = None
+    inferred: bool = False  # its end, from its vehicle's states; a caller may know better
     soc_drop: float | None = None
     expected_soc_drop: float | None = None
 

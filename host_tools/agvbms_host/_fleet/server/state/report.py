@@ -1,5 +1,6 @@
 """One message from a vehicle, whichever protocol brought it. Unknown is None."""
 
+import dataclasses
 import re
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -7,8 +8,11 @@ from typing import Any, Literal
 from agvbms_host._errors import InputError
 
 Source = Literal["gauge", "vda5050", "mir"]
+Node = tuple[str, int]  # its id, and its place in the order, which may visit it twice
 
 LONGEST_ID = 128
+# A clock further ahead than this is wrong, and would keep old readings looking fresh.
+CLOCK_AHEAD_S = 5.0
 # Neither database stores a NUL or half a surrogate pair.
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _LARGEST = 1e15
@@ -20,13 +24,18 @@ class OrderProgress:
 
     order_id: str
     route: str  # from the last node passed to the last node planned
-    finished: bool
-    failed: bool
+    finished: bool  # no node or action is left
+    update_id: int = 0
+    at: Node = ("", 0)  # the last node passed
+    goal: Node | None = None  # the last node planned, while any is left
+    actions: dict[str, str] = dataclasses.field(default_factory=dict)  # the statuses, by id
+    doubtful: tuple[str, ...] = ()  # those of them that may be instant actions all the same
+    interruption: str = ""  # what would have made it drop the order
 
 
 @dataclass(slots=True)
 class Report:
-    """(vehicle_id, boot, sequence) identifies it, so a second delivery is stored once."""
+    """(vehicle_id, boot, sequence, fingerprint) tells a second delivery, which is stored once."""
 
     vehicle_id: str
     source: Source
@@ -34,15 +43,25 @@ class Report:
     sequence: int
     received_s: float
     time_s: float  # when it was measured
-    uptime_s: float | None = None  # set where the vehicle has no clock to be trusted
+    uptime_s: float | None = None
+    stamp_s: float | None = None  # by the vehicle's own clock, right or wrong
+    has_clock: bool = True  # False if that is missing or ahead
+    is_live: bool = False  # it cannot have waited on its way
+    fingerprint: int | None = None  # differs where a vehicle uses its numbers again
     soc: float | None = None
     soc_low: float | None = None
     soc_high: float | None = None
     current_a: float | None = None
     voltage_v: float | None = None
     temperature_c: float | None = None
+    highest_temperature_c: float | None = None
+    lowest_cell_v: float | None = None
+    highest_cell_v: float | None = None
+    bms_soc: float | None = None
     soh: float | None = None
+    soh_low: float | None = None
     soh_high: float | None = None
+    capacity_age_s: float | None = None
     capacity_ah: float | None = None
     resistance_ohm: float | None = None
     time_to_empty_s: float | None = None
@@ -60,6 +79,16 @@ class Report:
     vehicle_type: str = ""
     profile: str = ""
     order: OrderProgress | None = None
+
+    @property
+    def hottest_c(self) -> float | None:
+        """The highest of the pack's temperatures."""
+        if self.temperature_c is None or self.highest_temperature_c is None:
+            return self.highest_temperature_c if self.temperature_c is None else self.temperature_c
+        return max(self.temperature_c, self.highest_temperature_c)
+
+
+REPORT_FIELDS = frozenset(Report.__dataclass_fields__)
 
 
 def identifier(value: Any, field: str) -> str:

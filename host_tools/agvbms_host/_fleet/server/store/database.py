@@ -1,8 +1,9 @@
 """Opens the database, keeps a second server out of it, and brings its tables up to date."""
 
 import sqlite3
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,10 @@ class InUseError(ToolError):
     """Another server has the database. Two would dispatch every mission twice."""
 
 
+class FileGoneError(OSError):
+    """The SQLite file was deleted or replaced. SQLite itself would go on writing to nowhere."""
+
+
 class Database:
     """One connection that writes, used by one thread, and a pool for those that read."""
 
@@ -53,6 +58,8 @@ class Database:
         self._engine = _sqlite(self.url) if is_sqlite else _postgres(self.url)
         self._writer: sa.Connection | None = None
         self._file_lock: sqlite3.Connection | None = None
+        self._files: dict[str, tuple[int, int] | None] = {}  # those that the writer has open
+        self._rescue = ""
 
     def open(self) -> None:
         """Claim the database, and make or upgrade its tables."""
@@ -74,6 +81,7 @@ class Database:
     def close(self) -> None:
         """Let go of everything."""
         self._drop_writer()
+        self._files = {}
         self._engine.dispose()
         if self._file_lock:
             self._file_lock.close()
@@ -83,20 +91,50 @@ class Database:
     def writing(self) -> Iterator[sa.Connection]:
         """One transaction. After a failure, the next one connects anew."""
         try:
+            self._check_files()
             if self._writer is None:
                 self._writer = self._engine.connect()
                 self._claim(self._writer)
             with self._writer.begin():
                 yield self._writer
+            self._check_files()
+            if self._file_lock and len(self._files) < 2:
+                paths = (self.name, f"{Path(self.name).resolve()}-wal")
+                self._files = {path: _identity(path) for path in paths}
+        except FileGoneError:
+            self._rescue = self._rescue or self._copy_aside()
+            raise FileGoneError(self._gone()) from None
         except (DBAPIError, InUseError):
             self._drop_writer()
             raise
 
     def reading(self) -> sa.Connection:
         """A connection for any thread, to use in a `with`."""
+        self._check_files()  # connecting would make an empty one
         return self._engine.connect()
 
+    def _check_files(self) -> None:
+        if any(_identity(path) != identity for path, identity in self._files.items()):
+            raise FileGoneError(self._gone())
+
+    def _gone(self) -> str:
+        return (
+            f"{self.name} or its log was deleted or replaced, so nothing is stored.{self._rescue}"
+        )
+
+    def _copy_aside(self) -> str:
+        """The writer's connection is the last way to what the file held."""
+        path = f"{self.name}.rescued-{int(time.time())}"
+        with suppress(sqlite3.Error):
+            source = self._writer and self._writer.connection.driver_connection
+            if source:
+                with closing(sqlite3.connect(path)) as copy:
+                    source.backup(copy)
+                return f" What it held is copied to {path}: restart the server on that."
+        return " Restart the server on a backup."
+
     def _drop_writer(self) -> None:
+        self._files = dict(list(self._files.items())[:1])  # the log goes with the last connection
         if self._writer is not None:
             self._writer.invalidate()  # back in the pool, it would keep the lock
             with suppress(DBAPIError):
@@ -153,6 +191,14 @@ def insert(connection: sa.Connection, table: sa.Table) -> sqlite.Insert | postgr
 def describe(error: Exception) -> str:
     """The driver's first line, without the statement and its values."""
     return str(getattr(error, "orig", error)).strip().partition("\n")[0]
+
+
+def _identity(path: str) -> tuple[int, int] | None:
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
 
 
 def _url(location: str) -> sa.URL:

@@ -1,7 +1,7 @@
 """Readings: storing them, summarising them, reading them back and letting them go."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -16,11 +16,27 @@ SUMMARY_S = 60
 # Housekeeping shares the one writer with ingest, so it takes small bites.
 BITE_ROWS = 5000
 
-Key = tuple[str, str, int]
+Key = tuple[str, str, int, int | None]
 
-_COPIED = ("vehicle_id", "boot", "sequence", "source", "time_s", "received_s", *MEASURED)
+_KEY = ("vehicle_id", "boot", "sequence", "fingerprint")
+key_of: Callable[[Report], Key] = attrgetter(*_KEY)
+LOG_COLUMNS = (
+    "current_a",
+    "voltage_v",
+    "temperature_c",
+    "lowest_cell_v",
+    "highest_cell_v",
+    "highest_temperature_c",
+    "bms_soc",
+)
+
+_COPIED = (*_KEY, "source", "time_s", "received_s", *MEASURED)
 _copy = attrgetter(*_COPIED)
 _SUMMARISED_TO = "summarised_to"
+_HOTTEST = sa.case(
+    (readings.c.temperature_c > readings.c.highest_temperature_c, readings.c.temperature_c),
+    else_=sa.func.coalesce(readings.c.highest_temperature_c, readings.c.temperature_c),
+)
 
 
 def add_readings(
@@ -37,9 +53,29 @@ def add_readings(
         )
         for report, second_opinion in zip(reports, second_opinions, strict=True)
     ]
-    key = (readings.c.vehicle_id, readings.c.boot, readings.c.sequence)
-    statement = insert(connection, readings).on_conflict_do_nothing().returning(*key)
-    return {(row[0], row[1], row[2]) for row in connection.execute(statement, rows)}
+    new = _insert(connection, rows)
+    if len(new) < len(rows):
+        # A vehicle that uses its numbers again has its new reading stored under a boot of its own.
+        left = {
+            key: row for key, row in zip(map(key_of, reports), rows, strict=True) if key not in new
+        }
+        reused = {
+            (key[0], f"{key[1]} {key[3]:x}", *key[2:]): key
+            for key in _reused(connection, list(left))
+        }
+        if reused:
+            again = [left[key] | {"boot": other[1]} for other, key in reused.items()]
+            new |= {reused[other] for other in _insert(connection, again)}
+    return new
+
+
+def newest_s(connection: sa.Connection, vehicle_id: str, now_s: float) -> float:
+    """When a vehicle's newest stored reading was measured, or 0."""
+    query = sa.select(sa.func.max(readings.c.time_s))
+    found = connection.scalar(
+        query.where(readings.c.vehicle_id == vehicle_id, readings.c.time_s <= now_s)
+    )
+    return found or 0.0
 
 
 def summarise(connection: sa.Connection) -> bool:
@@ -57,9 +93,7 @@ def summarise(connection: sa.Connection) -> bool:
         totals[f"{name}_sum"] = sa.func.coalesce(sa.func.sum(readings.c[name]), 0.0)
         totals[f"{name}_count"] = sa.func.count(readings.c[name])
     rows = (
-        sa.select(
-            readings.c.vehicle_id, start_s, *totals.values(), sa.func.max(readings.c.temperature_c)
-        )
+        sa.select(readings.c.vehicle_id, start_s, *totals.values(), sa.func.max(_HOTTEST))
         .where(readings.c.id > done, readings.c.id <= last, ~readings.c.second_opinion)
         .group_by("start_s", readings.c.vehicle_id)
     )
@@ -110,6 +144,7 @@ def series(
     """Means over each step that has readings, as columns. `time_s` is their middle."""
     time_s: sa.ColumnElement[Any]
     means: list[sa.ColumnElement[Any]]
+    hottest: sa.ColumnElement[Any]
     chosen: sa.ColumnElement[bool]
     if summarised:
         table, time_s = summaries, summaries.c.start_s + SUMMARY_S / 2
@@ -124,7 +159,7 @@ def series(
         table, time_s = readings, readings.c.time_s
         chosen = time_s.between(from_s, to_s) & ~readings.c.second_opinion
         means = [sa.func.avg(table.c[name]) for name in SUMMARISED]
-        hottest = table.c.temperature_c
+        hottest = _HOTTEST
     step = _floor(connection, time_s / step_s).label("step")
     rows = connection.execute(
         sa.select(step, sa.func.avg(sa.cast(time_s, sa.Double)), *means, sa.func.max(hottest))
@@ -139,13 +174,15 @@ def series(
 def minutes(
     database: Database, vehicle_id: str, from_s: float, to_s: float
 ) -> Iterator[list[tuple[Any, ...]]]:
-    """In parts: the end of each whole minute, and its mean current, voltage and temperature.
+    """In parts: the end of each whole minute, and its LOG_COLUMNS.
 
     No transaction spans two parts, so a slow reader cannot make the database's log grow.
     """
     means = [
         summaries.c[f"{name}_sum"] / sa.func.nullif(summaries.c[f"{name}_count"], 0)
-        for name in ("current_a", "voltage_v", "temperature_c")
+        if name in SUMMARISED
+        else summaries.c[name]
+        for name in LOG_COLUMNS
     ]
     query = (
         sa.select(summaries.c.start_s + SUMMARY_S, *means)
@@ -162,6 +199,27 @@ def minutes(
             return
         yield [tuple(row) for row in rows]
         next_s = rows[-1][0]
+
+
+def _insert(connection: sa.Connection, rows: Sequence[dict[str, Any]]) -> set[Key]:
+    statement = insert(connection, readings).on_conflict_do_nothing().returning(*readings.c[_KEY])
+    return {(row[0], row[1], row[2], row[3]) for row in connection.execute(statement, rows)}
+
+
+def _reused(connection: sa.Connection, keys: Sequence[Key]) -> Iterator[Key]:
+    """Those whose numbers are stored with another fingerprint."""
+    boots: dict[tuple[str, str], list[Key]] = {}
+    for key in keys:
+        if key[3] is not None:
+            boots.setdefault(key[:2], []).append(key)
+    for (vehicle_id, boot), group in boots.items():
+        query = sa.select(readings.c.sequence, readings.c.fingerprint).where(
+            readings.c.vehicle_id == vehicle_id,
+            readings.c.boot == boot,
+            readings.c.sequence.in_({key[2] for key in group}),
+        )
+        stored = {row[0]: row[1] for row in connection.execute(query)}
+        yield from (key for key in group if stored.get(key[2]) not in (None, key[3]))
 
 
 def _floor(connection: sa.Connection, value: sa.ColumnElement[Any]) -> sa.ColumnElement[int]:

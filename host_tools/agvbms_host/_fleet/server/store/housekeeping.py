@@ -9,6 +9,7 @@ from agvbms_host._fleet.server.store import history, state
 
 DAY_S = 86_400.0
 _VEHICLES_A_ROUND = 10
+_OUTBOX_S = 7 * DAY_S
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Housekeeper:
         behind = history.summarise(connection)
         behind |= history.expire_readings(connection, now_s - keep.readings_days * DAY_S)
         state.expire_closed(connection, now_s - keep.events_days * DAY_S)
+        state.expire_events(connection, now_s - _OUTBOX_S)
         self._turns = self._turns or list(vehicle_ids)
         for vehicle_id in self._turns[-_VEHICLES_A_ROUND:]:
             history.expire_summaries(connection, vehicle_id, now_s - keep.summaries_days * DAY_S)

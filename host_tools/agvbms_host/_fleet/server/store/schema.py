@@ -13,7 +13,8 @@ from sqlalchemy import (
     Text,
 )
 
-MEASURED = (
+# Each is a field of a report.
+SUMMARISED = (
     "soc",
     "soc_low",
     "soc_high",
@@ -21,13 +22,19 @@ MEASURED = (
     "voltage_v",
     "temperature_c",
     "soh",
+    "lowest_cell_v",
+    "highest_cell_v",
+    "bms_soc",
+)
+MEASURED = (
+    *SUMMARISED,
+    "highest_temperature_c",
     "capacity_ah",
     "resistance_ohm",
     "time_to_empty_s",
     "x_m",
     "y_m",
 )
-SUMMARISED = MEASURED[:7]
 
 metadata = MetaData()
 
@@ -39,6 +46,7 @@ readings = Table(
     Column("vehicle_id", Text, nullable=False),
     Column("boot", Text, nullable=False),
     Column("sequence", BigInteger, nullable=False),
+    Column("fingerprint", BigInteger),
     Column("source", Text, nullable=False),
     Column("time_s", Double, nullable=False),
     Column("received_s", Double, nullable=False),
@@ -88,6 +96,17 @@ alerts = Table(
     Column("vehicle_id", Text, nullable=False, index=True),
     Column("raised_s", Double, nullable=False, index=True),
     Column("closed_s", Double, index=True),
+    Column("record", JSON, nullable=False),
+)
+
+# Alerts as they were raised or cleared, until the webhook has taken them.
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("number", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("critical", Boolean, nullable=False),
+    Column("created_s", Double, nullable=False),
     Column("record", JSON, nullable=False),
 )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import fields
-from math import nan
+from math import isnan, nan
 from typing import Any
 
 import sqlalchemy as sa
@@ -15,14 +15,17 @@ from agvbms_host._fleet.server.state.control import CONTROL
 from agvbms_host._fleet.server.state.fleet import Fleet, Unsaved
 from agvbms_host._fleet.server.state.records import MissionRecord, VehicleRecord, known
 from agvbms_host._fleet.server.store import documents, schema
-from agvbms_host._fleet.server.store.history import BITE_ROWS
+from agvbms_host._fleet.server.store.database import insert
+from agvbms_host._fleet.server.store.history import BITE_ROWS, newest_s
 
 _ENERGY = "energy"
 _VEHICLE = TypeAdapter(VehicleRecord)
 _MISSION = TypeAdapter(MissionRecord)
 
 
-def load_fleet(connection: sa.Connection, settings: Settings, stale_s: float) -> Fleet:
+def load_fleet(
+    connection: sa.Connection, settings: Settings, stale_s: float, now_s: float
+) -> Fleet:
     """The fleet as it was at the last commit."""
 
     def still_open(table: sa.Table) -> sa.ScalarResult[Any]:
@@ -30,7 +33,7 @@ def load_fleet(connection: sa.Connection, settings: Settings, stale_s: float) ->
 
     energy = documents.read(connection, _ENERGY)
     vehicles = connection.scalars(sa.select(schema.vehicles.c.record)).all()
-    return Fleet(
+    fleet = Fleet(
         settings,
         stale_s,
         vehicles=map(_VEHICLE.validate_python, vehicles),
@@ -39,6 +42,11 @@ def load_fleet(connection: sa.Connection, settings: Settings, stale_s: float) ->
         energy=EnergyModel.from_json(energy) if energy else None,
         control=bool(documents.read(connection, CONTROL)),
     )
+    for vehicle in fleet.vehicles.values():
+        stored_s = newest_s(connection, vehicle.id, now_s)
+        if stored_s > max((report.time_s for report in vehicle.reports), default=0.0):
+            fleet.newest_stored_s[vehicle.id] = stored_s
+    return fleet
 
 
 def has_changes(fleet: Fleet) -> bool:
@@ -61,6 +69,12 @@ def save_changes(connection: sa.Connection, fleet: Fleet) -> None:
     documents.upsert(connection, schema.alerts, list(map(_alert_row, unsaved.alerts.values())))
     energy = {_ENERGY: fleet.energy.to_json()} if unsaved.energy else {}
     documents.write(connection, unsaved.documents | energy)
+    outbox = schema.outbox
+    if unsaved.events:
+        statement = insert(connection, outbox).on_conflict_do_nothing()
+        connection.execute(statement, list(map(_event_row, unsaved.events)))
+    if unsaved.delivered:
+        connection.execute(sa.delete(outbox).where(outbox.c.id.in_(unsaved.delivered)))
 
 
 def mark_saved(fleet: Fleet) -> None:
@@ -99,6 +113,18 @@ def find_alerts(
     return [_alert(record) for record in connection.scalars(query.limit(limit))]
 
 
+def next_events(connection: sa.Connection, limit: int) -> list[dict[str, Any]]:
+    """What the webhook has yet to take: the critical first, and then in order."""
+    outbox = schema.outbox
+    query = sa.select(outbox.c.record).order_by(outbox.c.critical.desc(), outbox.c.number)
+    return list(connection.scalars(query.limit(limit)))
+
+
+def expire_events(connection: sa.Connection, before_s: float) -> None:
+    """Give up those that the webhook has not taken for so long."""
+    connection.execute(sa.delete(schema.outbox).where(schema.outbox.c.created_s < before_s))
+
+
 def expire_closed(connection: sa.Connection, before_s: float) -> None:
     """Delete missions and alerts that closed long ago. Open ones are kept for ever."""
     for table in (schema.missions, schema.alerts):
@@ -115,6 +141,12 @@ def alert_record(alert: Alert) -> dict[str, Any]:
     """An alert as JSON."""
     record = {field.name: known(getattr(alert, field.name)) for field in fields(alert)}
     return record | {"numbers": {key: known(value) for key, value in alert.numbers.items()}}
+
+
+def alert_view(alert: Alert) -> dict[str, Any]:
+    """An alert as the REST interface and the webhook give it."""
+    record = alert_record(alert)
+    return {"id": record.pop("alert_id"), **record}
 
 
 def _newest(
@@ -166,6 +198,19 @@ def _alert_row(alert: Alert) -> dict[str, Any]:
         "raised_s": alert.raised_s,
         "closed_s": known(alert.cleared_s),
         "record": alert_record(alert),
+    }
+
+
+def _event_row(alert: Alert) -> dict[str, Any]:
+    event, time_s = (
+        ("raised", alert.raised_s) if isnan(alert.cleared_s) else ("cleared", alert.cleared_s)
+    )
+    event_id = f"{alert.alert_id}/{event}"
+    return {
+        "id": event_id,
+        "critical": alert.severity == "critical",
+        "created_s": time_s,
+        "record": {"id": event_id, "event": event, "time_s": time_s, "alert": alert_view(alert)},
     }
 
 

@@ -22,7 +22,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._fleet.server.protocols import vda5050
 from agvbms_host._fleet.server.protocols.telemetry import read_telemetry
 from agvbms_host._fleet.server.state.refusals import UnavailableError
-from agvbms_host._fleet.server.state.report import Report, label
+from agvbms_host._fleet.server.state.report import Report, Source, label
 from agvbms_host._fleet.server.threads.configuration import Broker
 from agvbms_host._fleet.server.threads.engine import Engine
 from agvbms_host._vehicle.telemetry.validation import MAX_MESSAGE_BYTES, parse_status
@@ -224,8 +224,10 @@ class BrokerLink:
             if not isinstance(document, dict) or "connectionState" not in document:
                 raise InputError("connectionState is missing.")
             connected = document["connectionState"] == "ONLINE"
-        vehicle_id = topic.split("/")[-2]
-        self._engine.change(lambda fleet: fleet.set_connected(vehicle_id, connected), hurry=False)
+        if not connected:
+            vehicle_id = topic.split("/")[-2]
+            source: Source = "gauge" if own else "vda5050"
+            self._engine.change(lambda fleet: fleet.disconnect(vehicle_id, source), hurry=False)
 
     def _drop(self, own: bool, reason: str, topic: str, why: str) -> None:
         detail = f"{label(topic)}: {why}"

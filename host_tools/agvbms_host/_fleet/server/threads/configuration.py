@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
+import httpx
+
 from agvbms import Profile
 from agvbms_host._errors import InputError
-from agvbms_host._files.rules import Rule, as_it_is, number, read_table, text, texts
+from agvbms_host._files.rules import Rule, as_it_is, choice, number, read_table, text, texts
 from agvbms_host._files.toml import read_toml
 from agvbms_host._fleet.dispatch.settings import DISPATCH_RULES, Settings
 from agvbms_host._fleet.server.state.report import identifier
@@ -19,6 +21,7 @@ from agvbms_host._profiles.store import Document, read_document
 
 FORMAT_VERSION = 1
 BROKER_PASSWORD = "AGVBMS_BROKER_PASSWORD"
+WEBHOOK_TOKEN = "AGVBMS_WEBHOOK_TOKEN"
 
 _MIR_PATH = "/api/v2.0.0"
 _VDA5050_PREFIXES = ("uagv/v2", "vda5050/v3")
@@ -36,12 +39,19 @@ _TOP: dict[str, Rule] = {
     "dispatch": as_it_is,
     "retention": as_it_is,
     "broker": as_it_is,
+    "webhook": as_it_is,
     "mir": _list,
 }
 _RETENTION = {item.name: number(0.01, 36_500) for item in fields(Retention)}
 _BROKER: dict[str, Rule] = {
     **dict.fromkeys(("url", "ca_file", "certificate_file", "key_file"), text),
     "vda5050_prefixes": texts,
+}
+_WEBHOOK: dict[str, Rule] = {
+    "url": text,
+    "ca_file": text,
+    "severity": choice(("warning", "critical")),
+    "timeout_s": number(0.1, 60),
 }
 _MIR_REQUIRED = ("id", "url", "user", "password_env")
 _MIR: dict[str, Rule] = {
@@ -83,6 +93,17 @@ class Robot:
 
 
 @dataclass(frozen=True)
+class Webhook:
+    """Where alerts are posted."""
+
+    url: str = field(repr=False)
+    token: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+    severity: str = "warning"  # the least that is sent
+    timeout_s: float = 5.0
+
+
+@dataclass(frozen=True)
 class Configuration:
     """Everything but where to listen and where to store."""
 
@@ -92,12 +113,15 @@ class Configuration:
     broker: Broker | None = None
     robots: tuple[Robot, ...] = ()
     profiles: Mapping[str, Document] = field(default_factory=dict)  # by the name in telemetry
+    webhook: Webhook | None = None
     decide_every_s: float = 2.0
     assess_every_s: float = 6 * 3600.0
 
 
-def read_configuration(path: Path | None, broker_url: str | None = None) -> Configuration:
-    """The file, if there is one. `broker_url` takes the place of its broker's."""
+def read_configuration(
+    path: Path | None, broker_url: str | None = None, webhook_url: str | None = None
+) -> Configuration:
+    """The file, if there is one. The two addresses take the place of those in it."""
     top = read_table(read_toml(path, FORMAT_VERSION), _TOP, str(path)) if path else {}
     folder = path.parent if path else Path()
     dispatch = read_table(top.get("dispatch", {}), DISPATCH_RULES, f"{path}: [dispatch]")
@@ -109,6 +133,10 @@ def read_configuration(path: Path | None, broker_url: str | None = None) -> Conf
     if broker_url is not None:
         broker["url"] = broker_url
     place = f"{path}: [broker]" if broker_url is None else "--broker"
+    webhook = read_table(top.get("webhook", {}), _WEBHOOK, f"{path}: [webhook]")
+    if webhook_url:
+        webhook["url"] = webhook_url
+    webhook_place = "--webhook" if webhook_url else f"{path}: [webhook]"
     robots = [
         _robot(table, f"{path}: [[mir]] number {index}")
         for index, table in enumerate(top.get("mir", []), 1)
@@ -123,6 +151,7 @@ def read_configuration(path: Path | None, broker_url: str | None = None) -> Conf
         _broker(broker, folder, place) if broker else None,
         tuple(robots),
         _profiles(top.get("profiles", ()), folder),
+        _webhook(webhook, folder, webhook_place) if webhook else None,
     )
 
 
@@ -154,6 +183,27 @@ def _broker(table: dict[str, Any], folder: Path, place: str) -> Broker:
     )
 
 
+def _webhook(table: dict[str, Any], folder: Path, place: str) -> Webhook:
+    url, token = table.get("url", ""), os.environ.get(WEBHOOK_TOKEN)
+    if not _is_http(url):
+        raise InputError(f"{place}: the url must be http[s]://HOST[:PORT][/PATH], without a user.")
+    if token and not all("!" <= letter <= "~" for letter in token):
+        raise InputError(f"{WEBHOOK_TOKEN} must be ASCII characters, without spaces.")
+    files = {"ca_file": folder / table.pop("ca_file")} if "ca_file" in table else {}
+    tls = _tls(files, place) if url.lower().startswith("https") else None
+    return Webhook(token=token, tls=tls, **table)
+
+
+def _is_http(address: str) -> bool:
+    try:
+        url = httpx.URL(address)
+        url.host.encode("idna")
+    except (httpx.InvalidURL, ValueError):
+        return False
+    has_place = bool(url.host) and (url.port is None or 0 < url.port < 2**16)
+    return url.scheme in ("http", "https") and has_place and not url.userinfo
+
+
 def _tls(files: Mapping[str, Path], place: str) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=files.get("ca_file"))
@@ -168,12 +218,7 @@ def _tls(files: Mapping[str, Path], place: str) -> ssl.SSLContext:
 def _robot(table: Any, place: str) -> Robot:
     values = read_table(table, _MIR, place, _MIR_REQUIRED)
     identifier(values["id"], f"{place}: id")
-    try:
-        url = urlsplit(values["url"])
-        valid = url.scheme in ("http", "https") and url.hostname and url.port != 0
-    except ValueError:
-        valid = False
-    if not valid or url.username:
+    if not _is_http(values["url"]):
         raise InputError(f"{place}: url must be http://HOST[:PORT], without a user or password.")
     password = os.environ.get(values.pop("password_env"))
     if not password:

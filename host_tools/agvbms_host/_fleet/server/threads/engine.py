@@ -21,7 +21,7 @@ from agvbms_host._fleet.server.state.fleet import MOST_VEHICLES, Fleet
 from agvbms_host._fleet.server.state.refusals import UnavailableError
 from agvbms_host._fleet.server.state.report import Report
 from agvbms_host._fleet.server.store import history, state
-from agvbms_host._fleet.server.store.database import Database, describe
+from agvbms_host._fleet.server.store.database import Database, FileGoneError, describe
 from agvbms_host._fleet.server.store.housekeeping import Housekeeper, Retention
 from agvbms_host._fleet.server.threads.metrics import Metrics
 
@@ -29,7 +29,7 @@ T = TypeVar("T")
 Clock = Callable[[], float]
 
 MOST_WAITING = 50_000
-DATABASE_DOWN = (OperationalError, InterfaceError, InternalError)
+DATABASE_DOWN = (OperationalError, InterfaceError, InternalError, FileGoneError)
 
 _MOST_IN_A_COMMIT = 2000
 _GATHER_S = 0.04  # a stream of reports waits this long for company; a caller does not
@@ -60,6 +60,8 @@ class Engine:
         stale_s: float,
         retention: Retention,
         clock: Clock = time.time,
+        *,
+        has_webhook: bool = False,
     ) -> None:
         self.database = database
         self.clock = clock
@@ -67,7 +69,8 @@ class Engine:
         self.metrics = Metrics()
         self.problems: dict[str, str] = {}  # what is out of order, by link
         with database.reading() as connection:
-            self._fleet = state.load_fleet(connection, settings, stale_s)
+            self._fleet = state.load_fleet(connection, settings, stale_s, clock())
+        self._fleet.has_webhook = has_webhook
         for vehicle in self._fleet.vehicles.values():
             # From when it was last heard, so that what the broker kept meanwhile is judged too.
             heard_s = vehicle.battery.time_s if vehicle.battery else clock()
@@ -90,7 +93,7 @@ class Engine:
     @property
     def is_excusing_silence(self) -> bool:
         """While it is, no silence is raised, and a backlog's readings still raise their alerts."""
-        return self.clock() < self._deaf_until_s
+        return 0 < self._deaf_until_s - self.clock() <= self._fleet.settings.silence_s + 1
 
     def excuse_silence(self) -> None:
         """The server could not listen just now: give every vehicle its whole time to be heard."""
@@ -211,6 +214,7 @@ class Engine:
     def _write(self, jobs: list[_Job], stop: threading.Event) -> None:
         fleet = self._fleet
         with self._lock:
+            fleet.note_time(self.clock())
             reports = [report for job in jobs for report in job.reports if fleet.admit(report)]
             second_opinions = [fleet.is_second_opinion(report) for report in reports]
         applied = not reports
@@ -255,7 +259,7 @@ class Engine:
                     job.error = error
 
     def _observe(self, report: Report, new: set[history.Key]) -> str:
-        key = (report.vehicle_id, report.boot, report.sequence)
+        key = history.key_of(report)
         if key not in new:
             if report.vehicle_id in self._fleet.vehicles:
                 return "duplicate"
@@ -271,6 +275,7 @@ class Engine:
 
 def _save_vehicles(fleet: Fleet) -> None:
     fleet.unsaved.vehicles.update(fleet.vehicles)
+    fleet.unsaved.alerts.update((alert.alert_id, alert) for alert in fleet.rules.active())
 
 
 def _refuse(jobs: Sequence[_Job]) -> None:

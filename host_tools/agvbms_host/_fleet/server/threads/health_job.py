@@ -45,7 +45,12 @@ def assess(question: Question) -> Assessment:
     database = Database(question.database)
     try:
         parts = history.minutes(database, question.vehicle_id, question.from_s, question.now_s)
-        rows = np.concatenate([np.empty((0, 4)), *(np.array(part, float) for part in parts)])
+        rows = np.concatenate(
+            [
+                np.empty((0, 1 + len(history.LOG_COLUMNS))),
+                *(np.array(part, float) for part in parts),
+            ]
+        )
     finally:
         database.close()
     if len(rows) < _LEAST_MINUTES:
@@ -54,7 +59,7 @@ def assess(question: Question) -> Assessment:
     from agvbms_host._analysis.health.assessment.assess import assess_health
 
     profile = Profile(question.profile, "the profile")
-    time_s, current_a, voltage_v, temperature_c = np.ascontiguousarray(rows.T)
+    time_s, current_a, voltage_v, temperature_c = np.ascontiguousarray(rows.T[:4])
     found = assess_health(
         profile, time_s, current_a, voltage_v, temperature_c, threshold=question.threshold
     )

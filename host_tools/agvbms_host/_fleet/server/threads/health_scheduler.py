@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from agvbms_host._fleet.server.state import packs
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import VehicleRecord
 from agvbms_host._fleet.server.state.refusals import UnavailableError
@@ -71,7 +72,7 @@ class Assessor:
             vehicle = fleet.vehicles.get(vehicle_id)
             if vehicle is None or self._obstacle(vehicle):
                 return None
-            if vehicle.assessed_s is not None and now_s < vehicle.assessed_s + self._every_s:
+            if vehicle.assessed_s is not None and 0 <= now_s - vehicle.assessed_s < self._every_s:
                 return None
             profile, threshold = self._profiles[vehicle.profile], fleet.settings.failing_soh
             since_s = vehicle.pack_since_s
@@ -82,7 +83,7 @@ class Assessor:
         if vehicle is None or vehicle.pack_since_s != question.from_s:
             return  # it is of a pack that has gone meanwhile
         health = vehicle.health if assessment.failed else assessment.health
-        fleet.set_health(vehicle.id, health, question.now_s)
+        packs.set_health(fleet, vehicle.id, health, question.now_s)
         fleet.unsaved.documents[health_document(vehicle.id)] = _document(question.now_s, assessment)
 
     def _obstacle(self, vehicle: VehicleRecord) -> str | None:

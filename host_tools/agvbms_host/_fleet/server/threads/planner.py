@@ -65,7 +65,7 @@ class Planner:
         engine.metrics.decision_s.observe(time.monotonic() - started_s)
 
         def apply(fleet: Fleet) -> None:
-            if engine.clock() - decision.time_s <= fleet.stale_s + fleet.settings.time_limit_s:
+            if abs(engine.clock() - decision.time_s) <= fleet.stale_s + fleet.settings.time_limit_s:
                 apply_decision(fleet, decision, engine.clock())
 
         engine.change(apply).result()

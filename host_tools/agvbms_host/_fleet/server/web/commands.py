@@ -10,7 +10,7 @@ from pydantic import Discriminator, Field, Tag
 from starlette.concurrency import run_in_threadpool
 
 from agvbms_host._errors import InputError
-from agvbms_host._fleet.server.state import control
+from agvbms_host._fleet.server.state import control, packs
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import MissionRecord
 from agvbms_host._fleet.server.state.refusals import ConflictError, NotFoundError
@@ -28,8 +28,12 @@ NewMissions = Annotated[
 ]
 
 _EARLIEST_S = 1e9  # in 2001
-# Not its times or its vehicle, which a client may work out anew when it repeats a request.
-_THE_WORK = ("name", "kind", "mir_mission_id", "distance_m", "payload_kg", "stops", "lift_m")
+# Not its release, its deadline or its vehicle, which a client may work out anew for a repeat.
+_THE_WORK = [
+    name
+    for name in models.NewMission.model_fields
+    if name not in ("id", "release_s", "deadline_s", "vehicle_id")
+]
 
 _log = logging.getLogger(__name__)
 
@@ -110,7 +114,9 @@ async def acknowledge_alert(
 ) -> Any:
     """Mark an alert as seen. It stays open until its own rule clears it."""
     by = body.by if body else ""
-    return views.alert(await server.command(lambda it, now_s: it.acknowledge(alert_id, by, now_s)))
+    return state.alert_view(
+        await server.command(lambda it, now_s: it.acknowledge(alert_id, by, now_s))
+    )
 
 
 @router.post("/alerts/acknowledge", response_model=list[models.Alert])
@@ -120,7 +126,9 @@ async def acknowledge_alerts(server: Server, body: models.Acknowledgements) -> A
     def acknowledge(fleet: Fleet, now_s: float) -> list[views.View]:
         still_open = {alert.alert_id for alert in fleet.rules.active()}
         chosen = [alert_id for alert_id in body.ids if alert_id in still_open]
-        return [views.alert(fleet.acknowledge(alert_id, body.by, now_s)) for alert_id in chosen]
+        return [
+            state.alert_view(fleet.acknowledge(alert_id, body.by, now_s)) for alert_id in chosen
+        ]
 
     return await server.command(acknowledge)
 
@@ -131,7 +139,9 @@ async def change_vehicle(server: Server, vehicle_id: str, body: models.VehicleCh
 
     def change(fleet: Fleet, now_s: float) -> views.View:
         record = fleet.vehicle(vehicle_id)
-        for name, value in body.model_dump(exclude_none=True).items():
+        if body.name is not None:
+            control.rename(fleet, record, body.name)
+        for name, value in body.model_dump(exclude_none=True, exclude={"name"}).items():
             setattr(record, name, value)
         if not record.takes_work:
             fleet.order_charge(record, None)
@@ -142,9 +152,14 @@ async def change_vehicle(server: Server, vehicle_id: str, body: models.VehicleCh
 
 
 @router.post("/vehicles/{vehicle_id}/new-pack", status_code=204)
-async def change_pack(server: Server, vehicle_id: str) -> None:
-    """Say that its pack was replaced, so that health counts from now."""
-    await server.command(lambda fleet, now_s: fleet.change_pack(fleet.vehicle(vehicle_id), now_s))
+async def change_pack(
+    server: Server, vehicle_id: str, body: models.PackChange | None = None
+) -> None:
+    """Say that its pack was replaced, so that health counts from now. The old one's log stays."""
+    by = body.by if body else ""
+    await server.command(
+        lambda it, now_s: packs.replace_pack(it, it.vehicle(vehicle_id), now_s, by)
+    )
 
 
 @router.delete("/vehicles/{vehicle_id}", status_code=204)
@@ -171,7 +186,8 @@ def _record(mission: models.NewMission, now_s: float) -> MissionRecord:
 def _check_repeat(earlier: MissionRecord, again: MissionRecord) -> None:
     """Other work under an old id would be acknowledged, and never done."""
     for key in _THE_WORK:
-        if getattr(earlier, key) != getattr(again, key):
+        first, second = getattr(earlier, key), getattr(again, key)
+        if first != second and not (key == "vehicle_ids" and set(first) == set(second)):
             raise ConflictError(
                 f"mission {again.id} exists with another {key}. Give a new mission a new id."
             )
@@ -202,6 +218,13 @@ async def _change(
         closed = (await _closed(server, [mission_id])).get(mission_id)
         if closed is None:
             raise
+        if closed.inferred and repeats in ("done", "failed"):
+
+            def recall(fleet: Fleet, now_s: float) -> views.View:
+                fleet.missions.by_id.setdefault(mission_id, closed)
+                return views.mission(change(fleet, now_s))
+
+            return await server.command(recall)
         if closed.state != repeats:
             raise ConflictError(f"mission {mission_id} is {closed.state}.") from None
         return views.mission(closed)

@@ -1,9 +1,10 @@
 """The bodies of the REST interface. These are public: fields are added, and never changed."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from agvbms_host._fleet.dispatch.alerts import Kind
 from agvbms_host._fleet.server.state.records import MissionState
 from agvbms_host._fleet.server.state.report import Source
 
@@ -66,6 +67,12 @@ class Acknowledgements(Acknowledgement):
     ids: list[Text] = Field(max_length=MOST_IN_A_REQUEST)
 
 
+class PackChange(Request):
+    """Who fitted the pack."""
+
+    by: Text = ""
+
+
 class Control(Request):
     """Whether dispatch acts, or only advises."""
 
@@ -101,6 +108,13 @@ class Receipt(BaseModel):
     rejected: list[Rejection]
 
 
+class PassedOver(BaseModel):
+    """Why a mission did not go to another vehicle."""
+
+    vehicle_id: str
+    reason: str
+
+
 class Mission(BaseModel):
     """A mission and what became of it."""
 
@@ -110,6 +124,7 @@ class Mission(BaseModel):
     state: MissionState
     vehicle_id: str | None
     reason: str = Field(description="For its last move or its end")
+    passed_over: list[PassedOver] = Field(description="When dispatch chose its vehicle")
     is_charge: bool
     kind: str
     duration_s: float | None
@@ -131,11 +146,11 @@ class Mission(BaseModel):
 
 
 class Alert(BaseModel):
-    """`message` and `numbers` describe the moment at which it was raised."""
+    """`message` and `numbers` describe the moment at which it was raised, `present_` now."""
 
     id: str
     vehicle_id: str
-    kind: str = Field(description="yellow, red, temperature, sensor_fault, health or silence")
+    kind: str = Field(description=f"One of {', '.join(get_args(Kind))}; more may come")
     severity: Literal["warning", "critical"]
     message: str
     numbers: dict[str, float | None]
@@ -144,6 +159,9 @@ class Alert(BaseModel):
     cleared_s: float | None
     acknowledged_s: float | None
     acknowledged_by: str
+    present_s: float | None = Field(description="Null once it has cleared")
+    present_message: str
+    present_numbers: dict[str, float | None]
 
 
 class QueueStep(BaseModel):
@@ -167,6 +185,7 @@ class Vehicle(BaseModel):
     sources: list[Source]
     activity: Literal["working", "charging", "to_charger", "idle", "stopped"]
     in_service: bool
+    parked: bool = Field(description="The operator has taken it out of service.")
     stale: bool = Field(description="Its figures are too old to act on.")
     time_s: float | None = Field(description="When they were measured")
     received_s: float | None
@@ -176,6 +195,10 @@ class Vehicle(BaseModel):
     current_a: float | None
     voltage_v: float | None
     temperature_c: float | None
+    highest_temperature_c: float | None
+    lowest_cell_v: float | None
+    highest_cell_v: float | None
+    bms_soc: float | None = Field(description="By the pack's own BMS; never acted on")
     time_to_empty_s: float | None
     time_to_empty_low_s: float | None
     soh: float | None
@@ -189,6 +212,16 @@ class Vehicle(BaseModel):
     charge_to_soc: float | None
     missions_done: int
     queue: list[QueueStep]
+
+
+class Pack(BaseModel):
+    """A pack that a vehicle has, or had."""
+
+    number: int = Field(description="From 1; `log.csv` takes it as `pack`.")
+    fitted_s: float | None = Field(description="Null for the one that it came with")
+    removed_s: float | None
+    by: str = Field(description="Who said that it was removed")
+    soh: float | None = Field(description="When it was removed")
 
 
 class Shortfall(BaseModel):
@@ -211,7 +244,9 @@ class Advice(BaseModel):
     from_vehicle_id: str | None = None
     cause: str | None = Field(None, description="Of a refusal")
     reason: str
+    start_s: float | None = Field(None, description="Planned, or for a refusal roughly foreseen")
     shortfalls: list[Shortfall] = []
+    passed_over: list[PassedOver] = []
 
 
 class Action(Advice):
@@ -278,6 +313,9 @@ class History(BaseModel):
     temperature_c: list[float | None]
     highest_temperature_c: list[float | None]
     soh: list[float | None]
+    lowest_cell_v: list[float | None]
+    highest_cell_v: list[float | None]
+    bms_soc: list[float | None]
 
 
 class Health(BaseModel):

@@ -87,21 +87,30 @@ def get_health(server: Server, vehicle_id: str) -> Any:
     return server.assessor.latest(vehicle_id)
 
 
+@router.get("/vehicles/{vehicle_id}/packs", response_model=list[models.Pack])
+def list_packs(server: Server, vehicle_id: str) -> Any:
+    """Its present pack, and then those that it had before."""
+    with server.engine.looking() as fleet:
+        return views.packs(fleet.vehicle(vehicle_id))
+
+
 @router.get(
     "/vehicles/{vehicle_id}/log.csv",
     response_class=StreamingResponse,
     responses={200: {"content": {"text/csv": {}}}},
 )
-def get_log(server: Server, vehicle_id: str) -> Response:
-    """The minute means of its present pack, as a log for `agvbms health` or `agvbms replay`."""
-    engine, now_s = server.engine, server.engine.clock()
-    with engine.looking() as fleet:
-        since_s = fleet.vehicle(vehicle_id).pack_since_s
+def get_log(server: Server, vehicle_id: str, pack: int | None = None) -> Response:
+    """The minute means of its present pack, or another, for `agvbms health` or `agvbms replay`."""
+    engine, packs = server.engine, list_packs(server, vehicle_id)
+    chosen = next((item for item in packs if pack in (None, item["number"])), None)
+    if chosen is None:
+        raise NotFoundError(f"{vehicle_id} has no pack {pack}.")
+    span_s = chosen["fitted_s"] or 0.0, chosen["removed_s"] or engine.clock()
     server.check_database()
 
     def text() -> Iterator[str]:
-        yield "time_s,current_a,voltage_v,temperature_c\n"
-        for part in history.minutes(engine.database, vehicle_id, since_s, now_s):
+        yield f"time_s,{','.join(history.LOG_COLUMNS)}\n"
+        for part in history.minutes(engine.database, vehicle_id, *span_s):
             cells = (["" if value is None else repr(value) for value in row] for row in part)
             yield "".join(f"{','.join(row)}\n" for row in cells)
 
@@ -146,7 +155,9 @@ def list_alerts(
         found = state.find_alerts(
             connection, state=which, vehicle_id=vehicle_id, after=after, limit=limit
         )
-    return [views.alert(item) for item in found]
+    with server.engine.looking() as fleet:
+        live = {item.alert_id: item for item in fleet.rules.active()}  # with their present figures
+    return [state.alert_view(live.get(item.alert_id, item)) for item in found]
 
 
 @router.get("/decision", response_model=models.Decision)

@@ -3,34 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import asdict
 from itertools import groupby
+from math import nan
 from operator import itemgetter
 from typing import Any
 
-from agvbms_host._fleet.dispatch.alerts import Alert
-from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Withdrawal
+from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Refusal, Withdrawal
 from agvbms_host._fleet.server.state.control import order_for
 from agvbms_host._fleet.server.state.fleet import Fleet
-from agvbms_host._fleet.server.state.records import MissionRecord, VehicleRecord, known
-from agvbms_host._fleet.server.state.report import Report
-from agvbms_host._fleet.server.store.state import alert_record
+from agvbms_host._fleet.server.state.records import MissionRecord, OldPack, VehicleRecord, known
+from agvbms_host._fleet.server.state.report import REPORT_FIELDS, Report
+from agvbms_host._fleet.server.store.state import alert_view
 from agvbms_host._fleet.server.web import models
 
 View = dict[str, Any]
 
 _SHOWN_MISSIONS = 100
 _SHOWN_SHORTFALLS = 3
-_FIGURES = (
-    "time_s",
-    "received_s",
-    "soc",
-    "soc_low",
-    "soc_high",
-    "current_a",
-    "voltage_v",
-    "temperature_c",
-    "time_to_empty_s",
-    "time_to_empty_low_s",
-    "soh",
+_FIGURES = tuple(
+    name
+    for name, field in models.Vehicle.model_fields.items()
+    if name in REPORT_FIELDS and field.annotation == float | None
 )
 _MISSION_FIELDS = tuple(models.Mission.model_fields)
 
@@ -45,7 +37,7 @@ def overview(fleet: Fleet, now_s: float) -> View:
         "control": fleet.control,
         "reserve_soc": fleet.settings.reserve_soc,
         "vehicles": [vehicle(fleet, record, now_s) for record in fleet.vehicles.values()],
-        "alerts": [alert(item) for item in fleet.rules.active()],
+        "alerts": [alert_view(item) for item in fleet.rules.active()],
         "waiting_count": len(waiting),
         "missions": [mission(item) for item in shown],
         "done": _done(fleet),
@@ -67,11 +59,12 @@ def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
         view["soh"] = health.soh
     return view | {
         "id": record.id,
-        "name": record.name or next((item.name for item in reports if item.name), record.id),
+        "name": record.title,
         "vehicle_type": record.type_name,
         "sources": record.sources,
         "activity": _activity(record, work),
         "in_service": record.takes_work,
+        "parked": record.in_service is False,
         "stale": fleet.is_stale(record, now_s),
         "remaining_days_low": health and health.remaining_days_low,
         "remaining_days_high": health and health.remaining_days_high,
@@ -88,13 +81,17 @@ def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
 
 def mission(record: MissionRecord) -> View:
     """One mission."""
-    return {name: getattr(record, name) for name in _MISSION_FIELDS}
+    view = {name: getattr(record, name) for name in _MISSION_FIELDS}
+    return view | {"passed_over": list(map(asdict, record.passed_over))}
 
 
-def alert(item: Alert) -> View:
-    """One alert."""
-    record = alert_record(item)
-    return {"id": record.pop("alert_id"), **record}
+def packs(record: VehicleRecord) -> list[View]:
+    """A vehicle's packs, newest first."""
+    present = OldPack(record.pack_number, record.pack_since_s, nan)
+    return [
+        asdict(pack) | {"fitted_s": pack.fitted_s or None, "removed_s": known(pack.removed_s)}
+        for pack in (present, *reversed(record.old_packs))
+    ]
 
 
 def orders(fleet: Fleet, now_s: float, vehicle_id: str | None) -> View:
@@ -126,7 +123,7 @@ def advice(decision: Decision | None, most_shortfalls: int | None = None) -> lis
             for item in refusal.shortfalls[:most_shortfalls]
         ]
         details = {"mission_id": refusal.mission_id, "cause": refusal.cause}
-        found.append(_advice("refuse", False, refusal.reason, shortfalls=shortfalls, **details))
+        found.append(_advice("refuse", False, refusal, shortfalls=shortfalls, **details))
     return found
 
 
@@ -143,17 +140,25 @@ def _actions(items: Sequence[Assignment | Withdrawal | Charge]) -> list[View]:
 def _action(item: Assignment | Withdrawal | Charge) -> View:
     if isinstance(item, Charge):
         action = "stop_charging" if item.action == "stop" else "charge"
-        return _advice(action, item.action != "wait", item.reason, vehicle_id=item.vehicle_id)
+        return _advice(action, item.action != "wait", item, vehicle_id=item.vehicle_id)
     ids = {"mission_id": item.mission_id, "vehicle_id": item.vehicle_id}
     if isinstance(item, Withdrawal):
-        return _advice("withdraw", True, item.reason, **ids)
+        return _advice("withdraw", True, item, **ids)
     action = "hand_over" if item.from_vehicle_id else "assign"
-    return _advice(action, item.due, item.reason, from_vehicle_id=item.from_vehicle_id, **ids)
+    others = [{"vehicle_id": it.vehicle_id, "reason": it.reason} for it in item.passed_over]
+    return _advice(
+        action, item.due, item, from_vehicle_id=item.from_vehicle_id, passed_over=others, **ids
+    )
 
 
-def _advice(action: str, due: bool, reason: str, **details: Any) -> View:
+def _advice(
+    action: str, due: bool, item: Assignment | Withdrawal | Charge | Refusal, **details: Any
+) -> View:
     blank = dict.fromkeys(("mission_id", "vehicle_id", "from_vehicle_id", "cause"))
-    return {"action": action, "due": due, "reason": reason, "shortfalls": [], **blank, **details}
+    told = {"reason": item.reason, "start_s": known(getattr(item, "start_s", None))}
+    return (
+        {"action": action, "due": due, "shortfalls": [], "passed_over": []} | told | blank | details
+    )
 
 
 def _done(fleet: Fleet) -> list[View]:
@@ -171,7 +176,7 @@ def _activity(record: VehicleRecord, work: list[MissionRecord]) -> str:
     running = work[0] if work and work[0].state == "running" else None
     if record.charging or (running and running.is_charge):
         return "charging"
-    if record.robot and not record.robot.ready:
+    if not all(report.ready for report in record.reports):
         return "stopped"
     if running:
         return "working"

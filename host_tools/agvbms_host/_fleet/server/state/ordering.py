@@ -1,0 +1,126 @@
+"""Which of two messages from one source is the newer.
+
+No one mark can be trusted: a sequence wraps or is corrupted, a clock is set back, a vehicle uses
+the same boot number at every start. Where the marks disagree the answer is `unclear`, and the
+message is kept as a dispute: a start must suit it too, until one of the two streams goes on.
+"""
+
+from collections.abc import Collection
+from typing import Literal
+
+from agvbms_host._fleet.server.state.report import Report
+
+Verdict = Literal["newer", "older", "unclear"]
+
+_SLACK_S = 5.0  # between a clock and an uptime, which may be in whole seconds
+_FASTEST_STATES_PER_S = 10
+_LEAST_PACED_S = 1.5
+_MOST_DISPUTES = 4
+
+
+def compare(report: Report, last: Report, past_boots: Collection[str], stale_s: float) -> Verdict:
+    """`past_boots` are those of its gauge that another has followed."""
+    if report.is_live:
+        return "newer"
+    if report.source == "vda5050":
+        return _compare_states(report, last)
+    is_dated = report.has_clock and last.has_clock
+    later_s = _later_s(report, last)
+    if report.boot == last.boot:
+        return _compare_within_boot(report, last, later_s)
+    if is_dated and later_s > (report.uptime_s or 0.0) - _SLACK_S and later_s > 0:
+        return "newer"  # it started after the other was sent
+    if report.boot in past_boots:
+        return "older" if is_dated and later_s <= 0 else "unclear"
+    if not is_dated or later_s >= 0:
+        return "newer"
+    # Either a start with the clock behind, or the backlog of a boot that we missed.
+    started_later = later_s >= (report.uptime_s or 0.0) - (last.uptime_s or 0.0)
+    is_fresh = report.received_s - report.time_s <= stale_s
+    return "newer" if started_later and is_fresh else "unclear"
+
+
+class Disputes:
+    """One vehicle's unclear messages: the first and the latest of each stream of them."""
+
+    def __init__(self) -> None:
+        self._streams: list[tuple[Report, Report]] = []
+
+    @property
+    def latest(self) -> list[Report]:
+        """Those that may be newer than the ones that are held."""
+        return [latest for _, latest in self._streams]
+
+    def add(self, report: Report, verdict: Verdict, stale_s: float) -> bool:
+        """Take one that is not surely newer. True if its stream keeps time, and so prevails."""
+        first = report
+        for stream in self._streams:
+            if (
+                stream[1].source == report.source
+                and compare(report, stream[1], (), stale_s) == "newer"
+            ):
+                self._streams.remove(stream)
+                first = stream[0] if _keeps_time(report, stream[0]) else report
+                if report.received_s - first.received_s >= _LEAST_PACED_S:
+                    return True
+                break
+        else:
+            if verdict == "older":
+                return False
+        self._streams = [*self._streams[1 - _MOST_DISPUTES :], (first, report)]
+        return False
+
+    def settle(self, report: Report, last: Report, stale_s: float) -> None:
+        """`report` has followed `last`. If it came late itself, it may be older than a dispute."""
+        is_current = report.is_live or _keeps_time(report, last)
+        self._streams = [
+            (first, latest)
+            for first, latest in self._streams
+            if abs(report.received_s - latest.received_s) <= stale_s
+            and not (is_current and latest.source == report.source)
+        ]
+
+
+def _keeps_time(report: Report, earlier: Report) -> bool:
+    """Whether they came as far apart as they were sent: a stream does, and a backlog does not."""
+    waited_s, sent_s = report.received_s - earlier.received_s, _later_s(report, earlier)
+    if report.stamp_s is None:
+        sent_s = (report.uptime_s or 0.0) - (earlier.uptime_s or 0.0)
+    return abs(sent_s - waited_s) <= 1 + min(waited_s / 10, _SLACK_S)
+
+
+def _later_s(report: Report, last: Report) -> float:
+    """By the vehicle's own clock, which the server's may have jumped against. 0 without one."""
+    last_s = last.time_s if last.stamp_s is None and last.has_clock else last.stamp_s
+    return 0.0 if report.stamp_s is None or last_s is None else report.stamp_s - last_s
+
+
+def _compare_within_boot(report: Report, last: Report, later_s: float) -> Verdict:
+    counted = report.sequence - last.sequence
+    up_s = 0.0 if last.uptime_s is None else (report.uptime_s or 0.0) - last.uptime_s
+    if min(counted, up_s, later_s) >= 0:
+        return "newer" if max(counted, up_s, later_s) > 0 else "unclear"
+    if report.stamp_s is None or last.stamp_s is None:
+        return "newer" if up_s > 0 and counted == 0 else "unclear"
+    if not up_s:
+        return "newer" if later_s > 0 else "older" if counted < 0 else "unclear"
+    if abs(later_s - up_s) <= _SLACK_S:  # clock and uptime agree, whatever the sequence says
+        return "newer" if up_s > 0 else "older"
+    if report.has_clock and later_s > max((report.uptime_s or 0.0) - _SLACK_S, 0.0):
+        return "newer"  # it started again under the same number
+    was_up_s = last.uptime_s or 0.0
+    if min(counted, up_s) > 0 and not (last.has_clock and -later_s > was_up_s - _SLACK_S):
+        return "newer"  # its clock was set back
+    return "newer" if min(counted, later_s) > 0 and report.has_clock else "unclear"
+
+
+def _compare_states(report: Report, last: Report) -> Verdict:
+    counted, later_s = report.sequence - last.sequence, _later_s(report, last)
+    if later_s > 0:
+        is_sound = report.has_clock or _keeps_time(report, last)
+        return "newer" if counted >= 0 or is_sound else "unclear"
+    if counted > 0:
+        return "newer" if later_s == 0 or not last.has_clock else "unclear"
+    # A vehicle that starts again counts from 0, perhaps with its clock behind.
+    could_be_late = -counted <= _FASTEST_STATES_PER_S * (1 - later_s)
+    return "older" if could_be_late and report.sequence else "unclear"
