@@ -254,3 +254,19 @@ def test_one_row_and_absent_columns_still_give_a_page(show):
     assert titles == ["State of charge", "Current"]
     move_to(page, 0.0)
     assert readouts(page, "State of charge") == ["50.0"]
+
+
+def test_the_keyboard_reads_out_values_and_escape_resets_wherever_the_focus_is(show):
+    page = show({"agv7": shift()})
+    page.get_by_role("button", name="Zoom in").focus()
+    page.keyboard.press("Tab")
+    expect(page.locator(".cursor")).to_contain_text("(time_s 0)")
+    for _ in range(26):
+        page.keyboard.press("Shift+ArrowRight")
+    page.keyboard.press("Shift+ArrowLeft")
+    assert readouts(page, "State of charge") == ["67.0 to 73.0", "71.0", "70.0"]
+    for button in (page.get_by_role("button", name="Zoom in"), page.locator("[data-event]").first):
+        button.click()
+        assert view_s(page) != [0, 7200]
+        page.keyboard.press("Escape")
+        assert view_s(page) == [0, 7200]

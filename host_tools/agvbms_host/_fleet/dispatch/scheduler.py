@@ -266,8 +266,8 @@ def _assign(
         reason = (
             f"{vehicle.title} can start "
             f"{f'in {duration(start_s - now_s)}' if start_s > now_s else 'now'}, with charge for "
-            f"{counted(max(cycles - len(assignments), 0), 'typical mission')}. This one should take "
-            f"{percent(prediction.drop)} and at most {percent(prediction.drop_high)}"
+            f"{counted(max(cycles - len(assignments), 0), 'typical mission')}. This one should "
+            f"take {percent(prediction.drop)} and at most {percent(prediction.drop_high)}"
             f"{' (a guess so far)' if prediction.basis == 'guess' else ''}, which leaves at least "
             f"{percent(low)} against a reserve of {percent(settings.reserve_soc)}."
         )

@@ -219,7 +219,7 @@ class TypeModel:
 
     def _add_up(self) -> list[float]:
         rows = [(sample.drop, *sample.features) for sample in self.samples if sample.features]
-        self._totals = np.array(rows).reshape(-1, 1 + len(PRIOR_WEIGHTS)).sum(axis=0).tolist()
+        self._totals = [sum(row[k] for row in rows) for k in range(1 + len(PRIOR_WEIGHTS))]
         return self._totals
 
     def _refit(self) -> None:

@@ -1,8 +1,11 @@
 """The operator's page against the real routes, on a tablet's screen and the rig's clock."""
 
+import json
 import re
+import shlex
 import socket
 import threading
+import time
 from contextlib import ExitStack
 
 import pytest
@@ -181,7 +184,7 @@ def test_two_hundred_vehicles_fit_a_tablet_and_each_state_has_its_own_shape(rig,
     assert min(page.locator("button:visible").evaluate_all(heights)) >= 44
     outlines = """paths => paths.map((path) =>
         [path.getAttribute("d"), getComputedStyle(path).fill === "rgb(255, 255, 255)"].join())"""
-    assert len(set(page.locator(".legend .shape").evaluate_all(outlines))) == 7
+    assert len(set(page.locator(".legend .shape").evaluate_all(outlines))) == 8
 
     press(page, "Health")
     expect(names(page).nth(2)).to_have_text("agv-197")
@@ -228,17 +231,235 @@ def test_it_asks_for_a_token_and_a_reader_cannot_act(make_rig, visit):
     rig.report("a", temperature_c=55.0)
     page = visit(rig)
 
-    def sign_in(token):
-        page.get_by_label("Token").fill(token)
-        press(page, "Continue")
-
-    sign_in("a guess")
+    sign_in(page, "a guess")
     expect(page.locator("#token-hint")).to_contain_text("does not open")
     assert names(page).count() == 0
-    sign_in("r" * 16)
+    sign_in(page, "r" * 16)
     expect(page.get_by_role("button", name="Acknowledge")).to_be_disabled()
     press(page, "Sign in to act")
-    sign_in("c" * 16)
+    sign_in(page, "c" * 16)
     press(page, "Acknowledge")
     expect(page.locator("#attention")).to_contain_text("0 new")
     assert "cccc" not in page.url
+
+
+TOKENS = {"read": "r" * 16, "command": "c" * 16}
+
+
+def sign_in(page, token):
+    page.get_by_label("Token", exact=True).fill(token)
+    press(page, "Continue")
+
+
+def save(page, name):
+    with page.expect_download() as download:
+        press(page, name)
+    return download.value.suggested_filename, download.value.path().read_text().splitlines()
+
+
+def test_a_log_is_downloaded_with_a_token(make_rig, visit):
+    rig = make_rig(tokens=TOKENS)
+    rig.report("a", lowest_cell_v=3.5)
+    rig.now_s += 120
+    rig.tidy()
+    page = visit(rig)
+    sign_in(page, TOKENS["read"])
+    names(page).tap()
+    name, (header, row) = save(page, "Download log")
+    assert (name, header.split(",")[4], row.split(",")[1:5]) == (
+        "a.csv",
+        "lowest_cell_v",
+        ["10.0", "25.0", "25.0", "3.5"],
+    )
+
+
+def test_a_mission_says_why_it_has_its_vehicle_and_the_others_lost(rig, visit):
+    rig.report("a", 0.9)
+    rig.report("b", 0.22)
+    rig.ask("PATCH", "vehicles/a", {"name": "Atlas"})
+    rig.ask("PATCH", "vehicles/b", {"name": "Bruno"})
+    rig.post("missions", {"id": "m", "distance_m": 400})
+    rig.plan()
+    page = visit(rig)
+    lost = re.compile(r"Atlas can start now.*Not Bruno: it may need 3.0\s%, and can spare 0.0\s%")
+    expect(page.locator("#dispatch")).to_contain_text(lost)
+    rig.control()
+    rig.plan()
+    rig.post("missions/m/start", {"vehicle_id": "a"})
+    page.locator("tr[data-id=a]").tap()
+    page.locator("#queue summary").tap()
+    expect(page.locator("#queue")).to_contain_text(lost)
+    expect(page.locator("#queue").get_by_role("link", name="Bruno")).to_be_visible()
+
+
+def test_a_vehicle_is_renamed_and_parked_ones_are_listed_apart(rig, visit):
+    rig.report("a")
+    rig.report("b")
+    page = visit(rig)
+    names(page).last.tap()
+    press(page, "Rename")
+    page.keyboard.type("Spare")
+    page.keyboard.press("Enter")
+    press(page, "Take out of service")
+    page.get_by_role("link", name="All vehicles").tap()
+    for tile, listed in (("1 Parked", "Spare"), ("1 Idle", "a")):
+        page.get_by_role("button", name=tile).tap()
+        expect(names(page)).to_have_text([listed])
+
+
+def test_an_alert_shows_its_present_figure(rig, visit):
+    rig.report("quiet")
+    rig.report("a", temperature_c=51.0)
+    page = visit(rig)
+    for _ in range(2):
+        rig.now_s += 300
+        rig.report("a", temperature_c=78.0)
+        rig.tick()
+    hot, silent = (page.locator(".item.alert", has_text=it) for it in ("too hot", "Silent"))
+    expect(hot).to_contain_text(re.compile(r"is at 78.0\s°C.*When raised: The pack is at 51.0"))
+    expect(silent).to_contain_text(re.compile(r"Nothing heard for 10\smin.*When raised.* 5\smin"))
+
+
+@pytest.mark.parametrize("how", ["click", "tap", "key"])
+def test_a_double_click_is_one_action(rig, visit, how):
+    rig.report("a", temperature_c=60.0)
+    rig.report("b", temperature_c=60.0)
+    page = visit(rig)
+    session, posts = page.context.new_cdp_session(page), []
+    page.on("request", lambda sent: sent.method == "GET" or posts.append(sent.url))
+
+    def twice(name, changed):
+        """The second comes once the page has changed, and is dated a moment after the first."""
+        button = page.get_by_role("button", name=name, exact=True).first
+        button.focus()
+        box, began_s = button.bounding_box(), time.time()
+        for count in (1, 2):
+            when = {"timestamp": began_s + 0.2 * count}
+            mouse = {
+                "x": box["x"] + box["width"] - 20,
+                "y": box["y"] + 20,
+                "button": "left",
+                **when,
+            }
+            for down in (True, False):
+                if how == "key":
+                    key = {"key": "Enter", "text": "\r" * down, **when}
+                    session.send(
+                        "Input.dispatchKeyEvent", key | {"type": "keyDown" if down else "keyUp"}
+                    )
+                else:
+                    kind = {"type": "mousePressed" if down else "mouseReleased"}
+                    clicks = {"clickCount": count if how == "click" else 1}
+                    session.send("Input.dispatchMouseEvent", mouse | kind | clicks)
+            expect(page.locator("body")).to_contain_text(changed)
+
+    twice("Acknowledge", "2 alerts, 1 new")
+    names(page).first.tap()
+    twice("Take out of service", "Put in service")
+    press(page, "Turn control on")
+    page.locator("#agree").tap()  # commands go in order, so any extra one has gone before this
+    expect(page.locator(".mode")).to_have_text("Control is on")
+    assert len(posts) == 3
+
+
+@pytest.mark.parametrize("status", [None, 504])
+def test_a_lost_answer_is_an_unknown_outcome_and_a_refusal_is_not(rig, visit, status):
+    def lose(route):
+        rig.ask("PATCH", "vehicles/a", route.request.post_data_json)
+        return route.fulfill(status=status) if status else route.abort()
+
+    rig.report("a")
+    page = visit(rig)
+    names(page).tap()
+    page.route("**/vehicles/a", lose)
+    press(page, "Take out of service")
+    expect(page.locator("#banners")).to_contain_text("Outcome unknown")
+    expect(page.get_by_role("button", name="Put in service")).to_be_visible()
+    press(page, "Dismiss")
+    page.route("**/vehicles/a", lambda route: route.fulfill(status=409, json={"detail": "no."}))
+    press(page, "Put in service")
+    expect(page.locator("#banners")).to_contain_text("That was not done: no.")
+
+
+def test_a_new_pack_is_dated_keeps_the_old_log_and_ends_the_wear_alert(rig, visit):
+    def report(soh):
+        rig.now_s += 120
+        rig.report("a", soh=soh)
+        rig.tidy()
+
+    report(0.7)
+    report(0.7)
+    assert rig.alerts() == [("a", "health")]
+    page = visit(rig)
+    names(page).tap()
+    press(page, "New pack fitted")
+    press(page, "It was replaced")
+    expect(page.locator("#packs")).to_contain_text(
+        re.compile(r"Pack 2Fitted Jan 15, 2027.*Pack 1.*removed Jan 15, 2027.*70\s%")
+    )
+    name, lines = save(page, "Download the log of pack 1")
+    assert (name, len(lines)) == ("a-pack-1.csv", 2)
+    for soh in (0.7, 0.78):  # its gauge was not told, and is slow to learn
+        report(soh)
+    expect(page.locator("#health")).to_contain_text("still gives the old pack's health")
+    assert rig.alerts() == []
+    for soh in (0.98, 0.7):
+        report(soh)
+    assert rig.alerts() == [("a", "health")]
+
+
+def test_a_mistyped_token_is_an_error_and_reading_goes_on(make_rig, visit):
+    rig = make_rig(tokens=TOKENS)
+    rig.report("a")
+    page = visit(rig)
+    sign_in(page, TOKENS["read"])
+    press(page, "Sign in to act")
+    for token, words in (("c" * 15, "does not open"), (TOKENS["read"], "can only read")):
+        sign_in(page, token)
+        expect(page.locator("#token-hint")).to_contain_text(words)
+    press(page, "Cancel")
+    rig.report("b")
+    expect(names(page)).to_have_text(["a", "b"])
+    expect(page.locator("#banners")).to_be_empty()
+    press(page, "Sign out")
+    press(page, "Cancel")
+    expect(page.get_by_role("button", name="Sign in", exact=True)).to_be_visible()
+    assert (names(page).count(), page.evaluate("sessionStorage.length")) == (0, 0)
+
+
+def test_the_empty_pages_example_works_and_its_vehicle_is_then_not_heard_from(rig, visit):
+    page = visit(rig)
+    _, address, _, _, body = shlex.split(page.locator("pre").first.inner_text())
+    assert address == f"{page.url}api/v1/telemetry"
+    rig.post("telemetry", json.loads(body))
+    rig.post("missions", {"distance_m": 240})
+    rig.now_s += 36
+    rig.plan()
+    expect(page.locator("#dispatch")).to_contain_text("No vehicle can take it: 1 not heard from.")
+    expect(page.locator("tr[data-id=agv-1]")).to_contain_text("not heard from")
+    assert "in service" not in page.locator("#fleet").inner_text()
+
+
+@pytest.mark.parametrize("back", ["link", "browser"])
+def test_going_back_keeps_the_place_and_the_keyboard_its_focus(rig, visit, back):
+    rig.store(telemetry(f"agv-{number}", rig.now_s) for number in range(20))
+    page = visit(rig)
+    link = page.get_by_role("link", name="agv-17", exact=True)
+    link.focus()
+    place = page.evaluate("scrollY")
+    assert place > 0
+    page.keyboard.press("Enter")
+    expect(page.locator("#vehicle")).to_be_focused()
+    if back == "link":
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+    else:
+        page.go_back()
+    expect(link).to_be_focused()
+    assert page.evaluate("scrollY") == place
+
+    rig.report("agv-17", temperature_c=60.0)  # which moves its row
+    expect(names(page).first).to_have_text("agv-17")
+    expect(names(page).first).to_be_focused()
+    page.get_by_role("button", name="Acknowledge").press("Enter")
+    expect(page.locator(".item.settled:focus-within")).to_be_visible()

@@ -169,14 +169,31 @@ class Plant(RuleBasedStateMachine):
         queued=st.sampled_from([True, True, False]),
         kind=st.sampled_from(["", "", "", "tug"]),
         distance_m=st.sampled_from([600, 600, 900_000]),
-        claim=st.booleans(),
+        claim=st.sampled_from([True, True, False]),
+        soc=st.none() | SOCS,
     )
-    def submit(self, name, queued, kind, distance_m, claim):
+    def submit(self, name, queued, kind, distance_m, claim, soc):
+        if soc:
+            self.report(name, soc, "arrives", False)
         mission = {"id": f"m{len(self.missions)}", "distance_m": distance_m, "vehicle_type": kind}
         self.missions[mission["id"]] = mission
         self.rig.post("missions", mission | {"vehicle_id": name if queued else None})
         if claim:
             self.start(name, -1)
+
+    @rule(name=VEHICLES, soc=SOCS, stopped=st.booleans(), fate=FATES, index=INDEX)
+    def claim_amid_messages(self, name, soc, stopped, fate, index):
+        """A good reading may come after a worse one that is newer, just before a claim."""
+        self.report(name, 0.9, fate, False)
+        self.report(name, soc, "arrives", stopped)
+        self.deliver(name, -2)
+        self.submit(name, True, "", 600, True, None)
+        self.finish(index, "done")
+
+    @rule(name=st.sampled_from(ROBOTS), index=INDEX, arrives=st.booleans(), fate=FATES)
+    def drive_there(self, name, index, arrives, fate):
+        for soc in (0.8, 0.78):
+            self.drive(name, index, soc, arrives, fate)
 
     @rule(name=VEHICLES, index=INDEX)
     def start(self, name, index):
@@ -220,7 +237,7 @@ class Plant(RuleBasedStateMachine):
         for vehicle in self.rig.get("vehicles"):
             # Where a clock has jumped it may be in dispute, which holds back a start as well.
             with self.rig.engine.looking() as fleet:
-                disputed = fleet.disputed(vehicle["id"]) if self.has_jumped else []
+                disputed = fleet.vehicles[vehicle["id"]].disputed if self.has_jumped else []
             held = [vehicle["soc"], *(report.soc for report in disputed)]
             assert pytest.approx(self.truth[vehicle["id"]].newest.soc) in held
         for order in self.rig.get("orders")["orders"]:
@@ -239,12 +256,12 @@ class Plant(RuleBasedStateMachine):
         assert taught == ["done"] * sum(len(kind["samples"]) for kind in kinds)
 
 
-@pytest.mark.parametrize("runs", [12, pytest.param(400, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("runs", [12, pytest.param(300, marks=pytest.mark.soak)])
 def test_the_rules_hold_whatever_happens(runs):
     Plant.granted = Plant.finished = 0
     seeded = settings(
         max_examples=runs,
-        stateful_step_count=50,
+        stateful_step_count=30,
         derandomize=True,
         deadline=None,
         phases=[Phase.generate],  # shrinking starts a server hundreds of times

@@ -84,7 +84,6 @@ class Fleet:
         self.newest_stored_s: dict[str, float] = {}
         # Since this start, the clock's last step back, and the source's last will.
         self._heard: set[tuple[str, Source]] = set()
-        self._disputes: dict[str, ordering.Disputes] = {}
         self._now_s = -inf
         self._saved_s: dict[str, float] = {}
 
@@ -118,7 +117,6 @@ class Fleet:
         del self.vehicles[vehicle_id]
         self.forecasts.pop(vehicle_id, None)
         self._saved_s.pop(vehicle_id, None)
-        self._disputes.pop(vehicle_id, None)
         self._heard -= {(vehicle_id, source) for source in get_args(Source)}
         self.energy.forget(vehicle_id)
         self.note(self.rules.forget(vehicle_id, now_s))
@@ -183,9 +181,7 @@ class Fleet:
             self.note(self.rules.on_reading(reading))
             is_sent = vehicle.charge_to_soc is not None
             self.note(self.rules.on_charging(reading, self._is_docked(vehicle), is_sent))
-        vehicle.stopped_s = (
-            (vehicle.stopped_s or report.time_s) if self._is_stopped(vehicle) else None
-        )
+        vehicle.stopped_s = (vehicle.stopped_s or report.time_s) if vehicle.is_stopped else None
         if was_charging and not vehicle.charging and vehicle.charge_to_soc is not None:
             self.order_charge(vehicle, None)  # someone took it off: never count on the rest
         running = self.missions.running(vehicle.id)
@@ -199,10 +195,6 @@ class Fleet:
             self._saved_s[vehicle.id] = report.received_s
             self.unsaved.vehicles.add(vehicle.id)
             packs.review(self, vehicle)
-
-    def disputed(self, vehicle_id: str) -> list[Report]:
-        """The reports that may be newer than those that it is shown with."""
-        return self._disputes[vehicle_id].latest if vehicle_id in self._disputes else []
 
     def disconnect(self, vehicle_id: str, source: Source) -> None:
         """A last will says at once what silence would take a while to show."""
@@ -240,7 +232,7 @@ class Fleet:
         if vehicle and state == "done" and not mission.is_charge:
             vehicle.missions_done += 1
             self.unsaved.vehicles.add(vehicle.id)
-            if mission.start and not (self.is_stale(vehicle, now_s) or self.disputed(vehicle.id)):
+            if mission.start and not (self.is_stale(vehicle, now_s) or vehicle.disputes):
                 self._learn(mission, vehicle)
         mission.finished_s, mission.inferred = now_s, inferred
         mission.start = mission.course = None
@@ -284,7 +276,7 @@ class Fleet:
             return "it is not in service"
         if not self._is_heard(vehicle, now_s):
             return "it is not heard from"
-        return "it is stopped" if self._is_stopped(vehicle) else None
+        return "it is stopped" if vehicle.is_stopped else None
 
     def is_ready(self, vehicle: VehicleRecord, now_s: float) -> bool:
         """Whether dispatch may give it work."""
@@ -303,7 +295,7 @@ class Fleet:
             else:
                 queue.append(self.plan(mission))
         is_heard = self._is_heard(vehicle, now_s)
-        is_stopped = vehicle.takes_work and is_heard and self._is_stopped(vehicle)
+        is_stopped = vehicle.takes_work and is_heard and vehicle.is_stopped
         is_due = any(_FULL_CHARGE_DUE in report.notices for report in vehicle.reports)
         return Vehicle(
             vehicle.reading(),
@@ -348,14 +340,14 @@ class Fleet:
             return report.time_s >= min(last.time_s, report.received_s) - _GAUGE_LEAD_S
         verdict = ordering.compare(report, last, vehicle.past_boots, self.stale_s)
         if verdict != "newer":
-            disputes = self._disputes.setdefault(vehicle.id, ordering.Disputes())
-            if not disputes.add(report, verdict, self.stale_s):
+            self.unsaved.vehicles.add(vehicle.id)
+            if not ordering.dispute(vehicle.disputes, report, verdict, self.stale_s):
                 return False
             if report.uptime_s is not None and not report.has_clock:  # it was dated by the other
                 vehicle.clockless_boot, report.time_s = report.boot, report.received_s
                 vehicle.clockless_start_s = report.received_s - report.uptime_s
-        elif vehicle.id in self._disputes:
-            self._disputes[vehicle.id].settle(report, last, self.stale_s)
+        elif vehicle.disputes:
+            ordering.settle(vehicle.disputes, report, last, self.stale_s)
         if report.source == "gauge" and report.boot != last.boot:
             others = (boot for boot in vehicle.past_boots if boot != report.boot)
             vehicle.past_boots = (*others, last.boot)[-_PAST_BOOTS:]
@@ -375,9 +367,6 @@ class Fleet:
         return self._is_fresh(vehicle.battery, now_s) and (
             not is_robot or self._is_fresh(vehicle.robot, now_s)
         )
-
-    def _is_stopped(self, vehicle: VehicleRecord) -> bool:
-        return not all(report.ready for report in (*vehicle.reports, *self.disputed(vehicle.id)))
 
     def _is_docked(self, vehicle: VehicleRecord) -> bool:
         running = self.missions.running(vehicle.id)

@@ -11,6 +11,7 @@ from typing import Literal
 from agvbms_host._fleet.server.state.report import Report
 
 Verdict = Literal["newer", "older", "unclear"]
+Dispute = tuple[Report, Report]  # the first and the latest of a stream of unclear messages
 
 _SLACK_S = 5.0  # between a clock and an uptime, which may be in whole seconds
 _FASTEST_STATES_PER_S = 10
@@ -40,45 +41,32 @@ def compare(report: Report, last: Report, past_boots: Collection[str], stale_s: 
     return "newer" if started_later and is_fresh else "unclear"
 
 
-class Disputes:
-    """One vehicle's unclear messages: the first and the latest of each stream of them."""
+def dispute(disputes: list[Dispute], report: Report, verdict: Verdict, stale_s: float) -> bool:
+    """Add one that is not surely newer. True if its stream keeps time, and so prevails."""
+    first = report
+    for earlier, latest in disputes:
+        if latest.source == report.source and compare(report, latest, (), stale_s) == "newer":
+            disputes.remove((earlier, latest))
+            first = earlier if _keeps_time(report, earlier) else report
+            if report.received_s - first.received_s >= _LEAST_PACED_S:
+                return True
+            break
+    else:
+        if verdict == "older":
+            return False
+    disputes[:] = [*disputes[1 - _MOST_DISPUTES :], (first, report)]
+    return False
 
-    def __init__(self) -> None:
-        self._streams: list[tuple[Report, Report]] = []
 
-    @property
-    def latest(self) -> list[Report]:
-        """Those that may be newer than the ones that are held."""
-        return [latest for _, latest in self._streams]
-
-    def add(self, report: Report, verdict: Verdict, stale_s: float) -> bool:
-        """Take one that is not surely newer. True if its stream keeps time, and so prevails."""
-        first = report
-        for stream in self._streams:
-            if (
-                stream[1].source == report.source
-                and compare(report, stream[1], (), stale_s) == "newer"
-            ):
-                self._streams.remove(stream)
-                first = stream[0] if _keeps_time(report, stream[0]) else report
-                if report.received_s - first.received_s >= _LEAST_PACED_S:
-                    return True
-                break
-        else:
-            if verdict == "older":
-                return False
-        self._streams = [*self._streams[1 - _MOST_DISPUTES :], (first, report)]
-        return False
-
-    def settle(self, report: Report, last: Report, stale_s: float) -> None:
-        """`report` has followed `last`. If it came late itself, it may be older than a dispute."""
-        is_current = report.is_live or _keeps_time(report, last)
-        self._streams = [
-            (first, latest)
-            for first, latest in self._streams
-            if abs(report.received_s - latest.received_s) <= stale_s
-            and not (is_current and latest.source == report.source)
-        ]
+def settle(disputes: list[Dispute], report: Report, last: Report, stale_s: float) -> None:
+    """`report` has followed `last`. If it came late itself, it may be older than a dispute."""
+    is_current = report.is_live or _keeps_time(report, last)
+    disputes[:] = [
+        (first, latest)
+        for first, latest in disputes
+        if report.received_s - latest.received_s <= stale_s
+        and not (is_current and latest.source == report.source)
+    ]
 
 
 def _keeps_time(report: Report, earlier: Report) -> bool:

@@ -2,8 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from agvbms_host._fleet.server.state.records import OldPack, PackHealth, VehicleRecord, or_nan
+from agvbms_host._fleet.server.state.records import (
+    HEALTH_LASTS_S,
+    OldPack,
+    PackHealth,
+    VehicleRecord,
+    or_nan,
+)
 from agvbms_host._fleet.server.state.report import Report
+from agvbms_host._format import duration, percent
 
 if TYPE_CHECKING:
     from agvbms_host._fleet.server.state.fleet import Fleet
@@ -45,7 +52,7 @@ def review(fleet: "Fleet", vehicle: VehicleRecord) -> None:
         ):
             return
         vehicle.old_soh = None
-    if vehicle.health is None:
+    if vehicle.health is not vehicle.best_health:
         fleet.note(fleet.rules.on_health(vehicle.id, own.time_s, own.soh, or_nan(own.soh_high)))
 
 
@@ -54,9 +61,29 @@ def set_health(fleet: "Fleet", vehicle_id: str, health: PackHealth | None, now_s
     vehicle = fleet.vehicle(vehicle_id)
     vehicle.health, vehicle.assessed_s = health, now_s
     fleet.unsaved.vehicles.add(vehicle_id)
-    if health:
+    if health and health is vehicle.best_health:
         soh_high, days = or_nan(health.soh_high), or_nan(health.remaining_days)
         fleet.note(fleet.rules.on_health(vehicle_id, now_s, health.soh, soh_high, days))
+
+
+def doubts(vehicle: VehicleRecord, now_s: float) -> tuple[bool, str]:
+    """Whether its health is out of date, and what to know before acting on it."""
+    best, own = vehicle.best_health, vehicle.own_health
+    if best is None:
+        return False, ""
+    if vehicle.old_soh is not None and best is not vehicle.health:
+        return True, "Its gauge still gives the old pack's health, until it has measured the new."
+    if now_s - best.time_s > HEALTH_LASTS_S:
+        age = duration(now_s - best.time_s)
+        return True, f"Its health is out of date: it is {age} old. Run the pack low, then to full."
+    if own and best is vehicle.health and vehicle.old_soh is None:
+        lowest_high = min(own.soh_high or own.soh, best.soh_high or best.soh)
+        if max(own.soh_low or own.soh, best.soh_low or best.soh) > lowest_high:
+            return False, (
+                f"The vehicle itself gives a health of {percent(own.soh)}, which does not agree. "
+                "Check that it runs the server's profile, and that its current is calibrated."
+            )
+    return False, ""
 
 
 def replace_pack(fleet: "Fleet", vehicle: VehicleRecord, now_s: float, by: str) -> None:

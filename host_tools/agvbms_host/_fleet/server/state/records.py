@@ -9,10 +9,12 @@ from typing import Any, Literal
 
 from agvbms_host._fleet.dispatch.decision import PassedOver
 from agvbms_host._fleet.dispatch.inputs import Mission, Reading
+from agvbms_host._fleet.server.state.ordering import Dispute
 from agvbms_host._fleet.server.state.report import Node, Report, Source
 
 MissionState = Literal["waiting", "queued", "running", "held", "done", "failed", "cancelled"]
 FINISHED = ("done", "failed", "cancelled")
+HEALTH_LASTS_S = 30 * 86_400.0
 
 
 @dataclass(slots=True)
@@ -59,6 +61,7 @@ class VehicleRecord:
     full_charge_s: float | None = None  # when it was sent for the full charge that it asks for
     stopped_s: float | None = None  # since when it says that it cannot drive
     past_boots: tuple[str, ...] = ()
+    disputes: list[Dispute] = field(default_factory=list)
     missions_done: int = 0
     clockless_boot: str = ""
     clockless_start_s: float = 0.0  # when that boot began
@@ -69,6 +72,16 @@ class VehicleRecord:
         return [report for report in (self.robot, self.battery) if report]
 
     @property
+    def disputed(self) -> list[Report]:
+        """The reports that may be newer than those."""
+        return [latest for _, latest in self.disputes]
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether it says that it cannot drive."""
+        return not all(report.ready for report in (*self.reports, *self.disputed))
+
+    @property
     def title(self) -> str:
         """What to call it."""
         return self.name or next((item.name for item in self.reports if item.name), self.id)
@@ -77,6 +90,23 @@ class VehicleRecord:
     def pack_number(self) -> int:
         """Of the pack that it has now."""
         return self.old_packs[-1].number + 1 if self.old_packs else 1
+
+    @property
+    def own_health(self) -> PackHealth | None:
+        """As the vehicle itself gives it, dated by the gauge's last measure of the capacity."""
+        own = self.battery
+        if own is None or own.soh is None:
+            return None
+        return PackHealth(
+            own.time_s - (own.capacity_age_s or 0.0), own.soh, own.soh_low, own.soh_high
+        )
+
+    @property
+    def best_health(self) -> PackHealth | None:
+        """The one to act on: the history's, unless the vehicle has measured since that expired."""
+        own, assessed = self.own_health, self.health
+        is_newer = own and (not assessed or own.time_s > assessed.time_s + HEALTH_LASTS_S)
+        return own if is_newer else assessed
 
     @property
     def sources(self) -> list[Source]:
@@ -104,13 +134,14 @@ class VehicleRecord:
         report = report or self.battery
         if report is None:
             return Reading(self.id, 0.0)
+        health = self.health and self.best_health
         return Reading(
             self.id,
             report.time_s,
             soc=or_nan(report.soc),
             soc_low=or_nan(report.soc_low),
             temperature_c=or_nan(report.hottest_c),
-            soh=self.health.soh if self.health else or_nan(report.soh),
+            soh=health.soh if health else or_nan(report.soh),
             capacity_ah=or_nan(report.capacity_ah),
             discharged_ah=or_nan(report.discharged_ah),
             charged_ah=or_nan(report.charged_ah),

@@ -37,7 +37,7 @@ def obstacle(
         return f"the mission is not released for another {duration(mission.release_s - now_s)}"
     facts, plan, settings = fleet.facts(vehicle, now_s), mission.plan(), fleet.settings
     # While it is unclear which reading is the newest, each must afford it.
-    for report in (vehicle.battery, *fleet.disputed(vehicle.id)):
+    for report in (vehicle.battery, *vehicle.disputed):
         reading = vehicle.reading(report)
         facts = replace(facts, reading=reading)
         if facts.is_hot(settings.hot_c):

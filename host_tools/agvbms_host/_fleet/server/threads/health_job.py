@@ -1,6 +1,6 @@
 """One pack's health from its summaries. This runs in a worker process."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from agvbms import Profile
-from agvbms_host._fleet.server.state.records import PackHealth
+from agvbms_host._arrays import Floats
+from agvbms_host._fleet.server.state.records import PackHealth, known
 from agvbms_host._fleet.server.store import history
 from agvbms_host._fleet.server.store.database import Database
 from agvbms_host._fleet.server.store.housekeeping import DAY_S
@@ -16,6 +17,7 @@ from agvbms_host._profiles.store import Document
 
 # With less there is nothing to find, and no need to compile the analysis.
 _LEAST_MINUTES = 30
+_CELL_KEYS = ("spread_v", "widest_spread_v", "balancing_ah", "new_cell_ah", "action", "advice")
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Assessment:
     report: dict[str, Any] | None = None
     health: PackHealth | None = None
     failed: bool = False
+    cells: dict[str, Any] | None = None
 
 
 def assess(question: Question) -> Assessment:
@@ -56,10 +59,18 @@ def assess(question: Question) -> Assessment:
     if len(rows) < _LEAST_MINUTES:
         return Assessment("Too little of this pack's history is stored so far.")
 
+    from agvbms_host._analysis.health.cells.findings import assess_cells
+
+    profile, columns = Profile(question.profile, "the profile"), np.ascontiguousarray(rows.T)
+    cells = assess_cells(profile, *columns[:3], lowest_cell_v=columns[4], highest_cell_v=columns[5])
+    summary = None if cells is None else {key: known(getattr(cells, key)) for key in _CELL_KEYS}
+    return replace(_assess_capacity(question, profile, columns), cells=summary)
+
+
+def _assess_capacity(question: Question, profile: Profile, columns: Floats) -> Assessment:
     from agvbms_host._analysis.health.assessment.assess import assess_health
 
-    profile = Profile(question.profile, "the profile")
-    time_s, current_a, voltage_v, temperature_c = np.ascontiguousarray(rows.T[:4])
+    time_s, current_a, voltage_v, temperature_c = columns[:4]
     found = assess_health(
         profile, time_s, current_a, voltage_v, temperature_c, threshold=question.threshold
     )

@@ -84,6 +84,10 @@ class Assessor:
             return  # it is of a pack that has gone meanwhile
         health = vehicle.health if assessment.failed else assessment.health
         packs.set_health(fleet, vehicle.id, health, question.now_s)
+        if (cells := assessment.cells) and cells["action"] != "unknown":
+            advice = "" if cells["action"] == "keep" else cells["advice"]
+            numbers = {key: value for key, value in cells.items() if isinstance(value, float)}
+            fleet.note(fleet.rules.on_cells(vehicle.id, question.now_s, advice, **numbers))
         fleet.unsaved.documents[health_document(vehicle.id)] = _document(question.now_s, assessment)
 
     def _obstacle(self, vehicle: VehicleRecord) -> str | None:
@@ -95,4 +99,9 @@ class Assessor:
 
 
 def _document(now_s: float | None, assessment: Assessment) -> dict[str, Any]:
-    return {"assessed_s": now_s, "note": assessment.note, "report": assessment.report}
+    return {
+        "assessed_s": now_s,
+        "note": assessment.note,
+        "report": assessment.report,
+        "cells": assessment.cells,
+    }

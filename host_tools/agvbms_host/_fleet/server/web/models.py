@@ -201,7 +201,12 @@ class Vehicle(BaseModel):
     bms_soc: float | None = Field(description="By the pack's own BMS; never acted on")
     time_to_empty_s: float | None
     time_to_empty_low_s: float | None
-    soh: float | None
+    soh: float | None = Field(description="The figure that dispatch and the alerts act on")
+    soh_low: float | None
+    soh_high: float | None
+    soh_time_s: float | None = Field(description="When the capacity was last measured")
+    soh_outdated: bool
+    soh_note: str = Field(description="What to know before acting on it")
     remaining_days_low: float | None = Field(description="The pack's life, when last assessed")
     remaining_days_high: float | None
     faults: list[str]
@@ -324,3 +329,4 @@ class Health(BaseModel):
     assessed_s: float | None
     note: str = Field(description="Why there is no report, if there is none")
     report: dict[str, Any] | None = Field(description="As `agvbms health --json` gives one pack")
+    cells: dict[str, Any] | None = Field(None, description="From the lowest and highest cell")

@@ -10,6 +10,7 @@ from typing import Any
 from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Refusal, Withdrawal
 from agvbms_host._fleet.server.state.control import order_for
 from agvbms_host._fleet.server.state.fleet import Fleet
+from agvbms_host._fleet.server.state.packs import doubts
 from agvbms_host._fleet.server.state.records import MissionRecord, OldPack, VehicleRecord, known
 from agvbms_host._fleet.server.state.report import REPORT_FIELDS, Report
 from agvbms_host._fleet.server.store.state import alert_view
@@ -51,12 +52,13 @@ def overview(fleet: Fleet, now_s: float) -> View:
 
 def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
     """One vehicle."""
-    reports, battery, health = record.reports, record.battery, record.health
+    reports, battery, health = record.reports, record.battery, record.best_health
     work = fleet.missions.work(record.id)
     located: Report | None = next((item for item in reports if item.x_m is not None), None)
     view = {name: getattr(battery, name, None) for name in _FIGURES}
-    if health:
-        view["soh"] = health.soh
+    view |= {name: getattr(health, name, None) for name in ("soh", "soh_low", "soh_high")}
+    view["soh_time_s"] = health and health.time_s
+    view["soh_outdated"], view["soh_note"] = doubts(record, now_s)
     return view | {
         "id": record.id,
         "name": record.title,
@@ -176,7 +178,7 @@ def _activity(record: VehicleRecord, work: list[MissionRecord]) -> str:
     running = work[0] if work and work[0].state == "running" else None
     if record.charging or (running and running.is_charge):
         return "charging"
-    if not all(report.ready for report in record.reports):
+    if record.is_stopped:
         return "stopped"
     if running:
         return "working"

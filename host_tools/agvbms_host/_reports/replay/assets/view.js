@@ -3,6 +3,7 @@
 const SHORTEST_VIEW_S = 10;
 const SHORTEST_DRAG_PIXELS = 6;
 const KEY_ACTIONS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", Escape: "reset" };
+const CURSOR_STEPS = 100; // across the view
 
 class LogView {
   constructor(section, log) {
@@ -56,6 +57,7 @@ class LogView {
   /** Read out the slice nearest to a time, or with no argument none. */
   point(time_s) {
     const slice = time_s === undefined ? undefined : this.sliceAt(time_s);
+    this.cursor_s = time_s;
     for (const chart of this.charts) {
       chart.mark(time_s);
       chart.read(slice);
@@ -70,6 +72,19 @@ class LogView {
       const when = `at ${this.clock.format(first_s)} (time_s ${Number(first_s.toFixed(3))})`;
       cursor.value = [when, ...active.map((event) => event.name)].join(" · ");
     }
+  }
+
+  /** Move the readout by keyboard: a hundredth of the view, but at least to the next slice. */
+  moveCursor(direction) {
+    const { first_s, last_s } = this.log;
+    const from_s = this.cursor_s ?? (direction > 0 ? this.from_s : this.to_s);
+    const step_s = this.cursor_s === undefined ? 0 : (direction * (this.to_s - this.from_s)) / CURSOR_STEPS;
+    let slice = firstAtLeast(last_s, from_s + step_s);
+    if (step_s < 0 && first_s[slice] >= from_s) slice -= 1;
+    else if (step_s > 0 && first_s[slice] <= from_s) slice += 1;
+    const time_s = first_s[Math.max(0, Math.min(slice, first_s.length - 1))];
+    if (time_s < this.from_s || time_s > this.to_s) this.pan(time_s - (this.from_s + this.to_s) / 2);
+    this.point(time_s);
   }
 
   sliceAt(time_s) {
@@ -121,11 +136,17 @@ class LogView {
     for (const button of this.section.querySelectorAll("[data-action]")) {
       button.addEventListener("click", () => this.act(button.dataset.action));
     }
-    panels.addEventListener("keydown", (event) => {
-      if (!KEY_ACTIONS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    // On the document, since a button loses the focus as soon as it has nothing left to do.
+    document.addEventListener("keydown", (event) => {
+      const action = KEY_ACTIONS[event.key];
+      if (!action || this.section.hidden || event.ctrlKey || event.metaKey || event.altKey) return;
+      const isElsewhere = event.target !== document.body && !event.target.closest(".charts, .events");
+      if (isElsewhere && action !== "reset") return;
       event.preventDefault();
-      this.act(KEY_ACTIONS[event.key]);
+      if (event.shiftKey && ["earlier", "later"].includes(action)) this.moveCursor(action === "later" ? 1 : -1);
+      else this.act(action);
     });
+    panels.addEventListener("focus", () => panels.matches(":focus-visible") && this.cursor_s === undefined && this.moveCursor(1));
     for (const button of this.section.querySelectorAll("[data-event]")) {
       const { start_s, end_s } = this.log.events[button.dataset.event];
       let episode = 0;

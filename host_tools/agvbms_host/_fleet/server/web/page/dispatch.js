@@ -1,17 +1,17 @@
 // The latest decision: what is advised, and why a mission waits.
 
 import { h } from "./dom.js";
-import { heading, item, nothing, some, vehicleLink } from "./parts.js";
+import { heading, item, nothing, passedOver, some, vehicleLink } from "./parts.js";
 import { missionName, moment, percent, plural, spaced, unbroken } from "./words.js";
 
 const ORDER = ["hand_over", "withdraw", "refuse", "charge", "stop_charging", "assign"];
+const CAUSES = { unavailable: "not in service", silent: "not heard from", soc_unknown: "charge unknown" };
 
 export function dispatch(fleet, choices) {
   const names = new Map(fleet.missions.map((mission) => [mission.id, missionName(mission)]));
   for (const step of fleet.vehicles.flatMap((vehicle) => vehicle.queue)) names.set(step.mission_id, step.name);
-  const advice = fleet.advice
-    .filter((each) => each.cause !== "busy")
-    .sort((a, b) => ORDER.indexOf(a.action) - ORDER.indexOf(b.action) || b.due - a.due);
+  const place = (each) => (each.cause === "busy" ? ORDER.length : ORDER.indexOf(each.action));
+  const advice = fleet.advice.toSorted((a, b) => place(a) - place(b) || b.due - a.due);
   const [shown, more] = some(advice, 4, "dispatch", choices);
   const [done, moreDone] = some(fleet.done, 3, "done", choices);
   return [
@@ -29,7 +29,7 @@ function entry(fleet, advice, names) {
     assign: () => ["Give ", mission, " to ", vehicle],
     hand_over: () => ["Move ", mission, " from ", vehicleLink(fleet, advice.from_vehicle_id), " to ", vehicle],
     withdraw: () => ["Take ", mission, " off ", vehicle],
-    refuse: () => [mission, " has no vehicle"],
+    refuse: () => [mission, advice.cause === "busy" ? " waits its turn" : " has no vehicle"],
     charge: () => ["Charge ", vehicle],
     stop_charging: () => ["Take ", vehicle, " off its charger"],
   }[advice.action]();
@@ -38,7 +38,11 @@ function entry(fleet, advice, names) {
     `${advice.time_s} ${advice.action} ${advice.mission_id ?? advice.vehicle_id}`,
     h("span", { class: `tag ${when === "Now" ? "due" : ""}` }, when),
     title,
-    [h("p", { class: "quiet" }, unbroken(advice.reason)), advice.shortfalls?.length > 0 && shortfalls(fleet, advice.shortfalls)],
+    [
+      h("p", { class: "quiet" }, unbroken(advice.reason)),
+      passedOver(fleet, advice.passed_over),
+      advice.shortfalls?.length > 0 && shortfalls(fleet, advice.shortfalls),
+    ],
   );
 }
 
@@ -46,7 +50,7 @@ function shortfalls(fleet, list) {
   const row = (each) => h(
     "tr",
     null,
-    h("td", null, vehicleLink(fleet, each.vehicle_id), each.cause !== "energy" && ` (${spaced(each.cause)})`),
+    h("td", null, vehicleLink(fleet, each.vehicle_id), each.cause !== "energy" && ` (${CAUSES[each.cause] ?? spaced(each.cause)})`),
     [each.needed_soc, each.available_soc, each.reserve_soc].map((share) => h("td", null, percent(share, 1))),
   );
   const head = ["Nearest", "Needs", "Can spare", "Reserve"].map((name) => h("th", { scope: "col" }, name));

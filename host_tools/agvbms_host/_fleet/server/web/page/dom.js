@@ -13,6 +13,20 @@ export function show(element, ...children) {
   patchChildren(element, h("", null, ...children).children);
 }
 
+// Draws, and leaves the keyboard where it was, or on the nearest part that is still there.
+export function keepingFocus(draw) {
+  const around = [];
+  for (let node = document.activeElement; node && node !== document.body; node = node.parentElement) around.push(node);
+  draw();
+  const heir = around.find((node) => node.isConnected && !node.disabled);
+  if (heir && heir !== document.activeElement) focus(heir);
+}
+
+export function focus(element) {
+  if (element.tabIndex < 0) element.tabIndex = -1;
+  element.focus({ preventScroll: true });
+}
+
 function patchChildren(parent, trees) {
   const spare = new Map();
   for (const node of parent.childNodes) {

@@ -8,7 +8,7 @@ import { chosen } from "./standing.js";
 import { known, percent, STATES } from "./words.js";
 
 const MARGIN = 26;
-const LEGEND = ["critical", "warning", "stale", "stopped", "working", "charging", "idle"];
+const LEGEND = ["critical", "warning", "stale", "stopped", "working", "charging", "idle", "parked"];
 // Each map's extent only grows, so that the floor does not swim as vehicles move.
 const extents = new Map();
 

@@ -15,6 +15,7 @@ const SHAPES = {
   charging: BOLT,
   to_charger: BOLT,
   idle: RING,
+  parked: "M-6-6h12v12H-6z",
 };
 
 export function shape(state) {

@@ -1,9 +1,10 @@
 // The header, the summary, what needs attention, and the list of vehicles.
 
+import { token } from "./api.js";
 import { h } from "./dom.js";
 import { chargeBar, icon, link } from "./marks.js";
 import { alertItem, button, command, heading, item, nothing, some } from "./parts.js";
-import { chosen, FILTERS } from "./standing.js";
+import { chosen, FILTERS, hottest } from "./standing.js";
 import {
   ALERTS, capital, figure, known, missionName, moment, percent, plural, span, spaced, STATES, unbroken,
 } from "./words.js";
@@ -11,24 +12,28 @@ import {
 const SHOWN_STEPS = 4;
 
 export function header(fleet) {
+  const title = h("h1", null, h("a", { href: "#" }, "Fleet"));
+  if (!fleet) return [title, button("Sign in", "signIn")];
   const live = fleet.lost ? "Not live" : `Live, ${moment(fleet.time_s)}`;
   return [
-    h("h1", null, h("a", { href: "#" }, "Fleet")),
+    title,
     h("span", { class: "live" }, icon(fleet.lost ? "stale" : "working", ""), live),
     h("span", { class: `mode ${fleet.control ? "on" : "off"}` }, fleet.control ? "Control is on" : "Advice only"),
     fleet.may_command
       ? command(fleet, `Turn control ${fleet.control ? "off" : "on"}`, "control")
       : button("Sign in to act", "signIn"),
+    token() && button("Sign out", "signOut"),
   ];
 }
 
-export function banners(fleet, lostFor_s, refusal) {
+export function banners(fleet, lostFor_s, notice) {
   const banner = (key, ...text) => h("p", { class: "banner", "data-key": key }, icon("critical", ""), h("span", null, text));
   const problems = Object.entries(fleet?.problems ?? {}).filter(([name]) => name !== "simulator");
   const lost = fleet ? `All that is shown is ${span(lostFor_s)} old.` : "Trying again.";
   return [
     lostFor_s > 0 && banner("lost", h("b", null, "No contact with the server. "), lost),
-    refusal && banner("refusal", h("b", null, "That was not done: "), refusal),
+    notice && h("p", { class: "banner", "data-key": "notice" }, icon("critical", ""),
+      h("span", null, h("b", null, notice[0]), notice[1]), button("Dismiss", "clearNotice")),
     fleet?.problems.simulator && h("p", { class: "banner calm" }, fleet.problems.simulator),
     problems.slice(0, 2).map(([name, text]) => banner(name, h("b", null, `${capital(name)}: `), text)),
     problems.length > 2 && banner("more", `Also out of order: ${problems.slice(2).map(([name]) => name).join(", ")}`),
@@ -87,13 +92,13 @@ function kinds(alerts) {
   }));
 }
 
-export function vehicles(fleet, choices) {
-  const dropped = fleet.dropped_messages > 0 &&
+export function dropped(fleet) {
+  return fleet.dropped_messages > 0 &&
     h("p", { class: "footnote" }, `${plural(fleet.dropped_messages, "message")} dropped. The last: ${fleet.last_drop}`);
-  if (!fleet.vehicles.length) {
-    if (fleet.problems.simulator) return nothing("The simulated vehicles are on their way.");
-    return [nothing("No vehicle has reported yet. Start the server with --broker, or post telemetry to /api/v1/telemetry."), dropped];
-  }
+}
+
+export function vehicles(fleet, choices) {
+  if (!fleet.vehicles.length) return nothing("The simulated vehicles are on their way.");
   const [shown, more] = some(chosen(fleet, choices), 20, "vehicles", choices);
   const sorter = (name, order) =>
     button(name, "order", order, { class: "sorter", title: "Worst first", "aria-pressed": String(choices.order === order) });
@@ -111,7 +116,7 @@ export function vehicles(fleet, choices) {
     !shown.length && nothing("No vehicle matches."),
     more,
     h("p", { class: "footnote" }, `A bar is solid as far as the charge is sure, and pale where it is in doubt. The tick is the reserve of ${percent(fleet.reserve_soc)}.`),
-    dropped,
+    dropped(fleet),
   ];
 }
 
@@ -121,8 +126,8 @@ export function standing(fleet, vehicle) {
   const behind = vehicle.stale && vehicle.received_s - vehicle.time_s > fleet.time_s - vehicle.received_s;
   return [
     vehicle.stale ? age : STATES[vehicle.state] + target,
-    behind && "sends a backlog, or its clock is slow",
-    !vehicle.in_service && (vehicle.sources.includes("vda5050") ? "watched only" : "out of service"),
+    vehicle.stale && known(vehicle.time_s) && (behind ? "sends a backlog, or its clock is slow" : "not heard from"),
+    !vehicle.in_service && (vehicle.parked ? "out of service" : "watched only"),
   ].filter(Boolean).join(" · ");
 }
 
@@ -148,8 +153,8 @@ function row(fleet, vehicle) {
     )),
     h("td", null, h("div", { class: "charge" }, h("b", null, percent(vehicle.soc)), chargeBar(vehicle, fleet.reserve_soc))),
     h("td", null, queue(vehicle.queue)),
-    h("td", null, figure(vehicle.temperature_c, "°C", 0)),
-    h("td", null, percent(vehicle.soh)),
+    h("td", null, figure(hottest(vehicle), "°C", 0)),
+    h("td", { class: vehicle.soh_outdated && "outdated", title: vehicle.soh_note || null }, percent(vehicle.soh), vehicle.soh_outdated && "?"),
   );
 }
 

@@ -5,12 +5,12 @@ import { icon, link } from "./marks.js";
 import { ALERTS, known, span, spaced, unbroken } from "./words.js";
 
 export function button(text, action, id, attributes = {}) {
-  return h("button", { "data-action": action, "data-id": id, ...attributes }, text);
+  return h("button", { "data-key": action, "data-action": action, "data-id": id, ...attributes }, text);
 }
 
 // One that changes the fleet.
 export function command(fleet, text, action, id) {
-  return button(text, action, id, { disabled: !fleet.may_command || fleet.lost });
+  return button(text, action, id, { "data-command": true, disabled: !fleet.may_command || fleet.lost });
 }
 
 export function heading(title, ...rest) {
@@ -31,6 +31,12 @@ export function vehicleLink(fleet, id) {
   return fleet.byId.has(id) ? link(fleet.byId.get(id)) : h("bdi", null, id);
 }
 
+// Why a mission went to no other vehicle.
+export function passedOver(fleet, others) {
+  const line = (other) => h("li", null, "Not ", vehicleLink(fleet, other.vehicle_id), ": ", unbroken(other.reason.replace(/^./, (it) => it.toLowerCase())));
+  return others?.length > 0 && h("details", null, h("summary", null, "Why no other vehicle"), h("ul", null, others.map(line)));
+}
+
 export function item(key, mark, title, text, buttons, classes = "") {
   return h(
     "li",
@@ -48,6 +54,7 @@ export function alertItem(fleet, alert, named = true) {
   const standing = cleared
     ? `Cleared after ${span(alert.cleared_s - alert.raised_s)}.`
     : `Clears when ${alert.clears_when}.`;
+  const hasMoved = alert.present_message && alert.present_message !== alert.message;
   return item(
     alert.id,
     icon(alert.severity),
@@ -57,7 +64,10 @@ export function alertItem(fleet, alert, named = true) {
       " ",
       h("span", { class: "when" }, `${span(fleet.time_s - alert.raised_s)} ago`),
     ],
-    h("p", null, unbroken(alert.message), " ", h("span", { class: "quiet" }, unbroken(standing))),
+    [
+      h("p", null, unbroken(alert.present_message || alert.message), " ", h("span", { class: "quiet" }, unbroken(standing))),
+      hasMoved && h("p", { class: "quiet raised" }, "When raised: ", unbroken(alert.message.split(/(?<=\.) /)[0])),
+    ],
     seen
       ? h("span", { class: "quiet" }, `Seen${by}`)
       : !cleared && command(fleet, "Acknowledge", "acknowledge", alert.id),

@@ -17,14 +17,14 @@ export function rank(fleet) {
     const critical = vehicle.alerts.some((alert) => alert.severity === "critical");
     const warning = vehicle.alerts.some((alert) => alert.kind !== "silence");
     vehicle.low = known(cautious) && cautious < fleet.reserve_soc && !vehicle.stale;
-    vehicle.state = vehicle.stale ? "stale" : vehicle.activity;
+    vehicle.state = vehicle.stale ? "stale" : vehicle.parked && vehicle.activity === "idle" ? "parked" : vehicle.activity;
     vehicle.mark = critical ? "critical" : warning && !vehicle.stale ? "warning" : vehicle.state;
     const troubles = [
       critical,
-      vehicle.alerts.some((alert) => !["silence", "health"].includes(alert.kind)),
-      vehicle.stale,
+      vehicle.alerts.some((alert) => !["silence", "health", "cells"].includes(alert.kind)),
+      vehicle.stale && !vehicle.parked,
       vehicle.low && vehicle.activity !== "charging",
-      vehicle.activity === "stopped" || !known(vehicle.soc) || vehicle.notices.length > 0,
+      vehicle.activity === "stopped" || !known(vehicle.soc) || vehicle.notices.some((name) => name !== "full_charge_due"),
       warning,
     ];
     vehicle.troubled = troubles.includes(true);
@@ -34,19 +34,25 @@ export function rank(fleet) {
   return fleet;
 }
 
+export function hottest(vehicle) {
+  const both = [vehicle.temperature_c, vehicle.highest_temperature_c].filter(known);
+  return both.length ? Math.max(...both) : null;
+}
+
 export const FILTERS = {
   all: ["Vehicles", () => true],
   troubled: ["To look at", (vehicle) => vehicle.troubled],
   working: ["Working", (vehicle) => vehicle.state === "working"],
   charging: ["Charging", (vehicle) => ["charging", "to_charger"].includes(vehicle.state)],
   idle: ["Idle", (vehicle) => vehicle.state === "idle"],
+  parked: ["Parked", (vehicle) => vehicle.parked],
   stale: ["Stale", (vehicle) => vehicle.stale],
 };
 
 // The worst first, and the unknown last. Without one of these, the order is that of `rank`.
 const ORDERS = {
   charge: (vehicle) => vehicle.soc ?? 9,
-  temperature: (vehicle) => -(vehicle.temperature_c ?? -999),
+  temperature: (vehicle) => -(hottest(vehicle) ?? -999),
   health: (vehicle) => vehicle.soh ?? 9,
 };
 

@@ -4,7 +4,7 @@ import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { chargeBar, icon } from "./marks.js";
 import { standing, troubles } from "./overview.js";
-import { alertItem, button, command, heading, nothing, some } from "./parts.js";
+import { alertItem, button, command, heading, nothing, passedOver, some } from "./parts.js";
 import { capital, figure, known, missionName, moment, percent, span, spaced, unbroken, UNKNOWN } from "./words.js";
 
 export const PERIODS = { 3600: "Hour", 28800: "8 h", 86400: "Day", 604800: "Week", 2592000: "Month" };
@@ -24,20 +24,24 @@ export function vehicleView(fleet, id, details, choices, width) {
       { class: "column" },
       card("history", history(fleet, details.history, choices, width)),
       card("health", health(fleet, vehicle, details.health, width)),
+      card("packs", packs(fleet, vehicle, details.packs ?? [], choices)),
     ),
     h(
       "div",
       { class: "column" },
       card("alerts", heading("Alerts"), alerts.length ? h("ul", null, alerts.map((alert) => alertItem(fleet, alert, false))) : nothing("None."), more),
-      card("queue", heading("Queue"), queue(fleet, vehicle)),
+      card("queue", heading("Queue"), queue(fleet, vehicle, details.open ?? [])),
       card("missions", heading("Last missions"), missions(details.missions ?? [])),
     ),
   ];
 }
 
 function facts(pairs) {
-  return h("dl", null, pairs.map(([name, value]) => h("div", null, h("dt", null, name), h("dd", null, value))));
+  return h("dl", null, pairs.filter(Boolean).map(([name, value]) => h("div", null, h("dt", null, name), h("dd", null, value))));
 }
+
+const aside = (name, value, ...form) => known(value) && h("small", null, `${name} ${figure(value, ...form)}`);
+const concern = (text) => h("p", { class: "concern" }, icon("warning"), unbroken(text));
 
 function present(fleet, vehicle) {
   const interval = known(vehicle.soc_low) && known(vehicle.soc_high) && `${percent(vehicle.soc_low)} to ${percent(vehicle.soc_high)}`;
@@ -49,6 +53,8 @@ function present(fleet, vehicle) {
       h(
         "div",
         { class: "buttons" },
+        button("Download log", "log", vehicle.id),
+        command(fleet, "Rename", "rename", vehicle.id),
         command(fleet, vehicle.in_service ? "Take out of service" : "Put in service", "service", vehicle.id),
         vehicle.stale && command(fleet, "Forget", "forget", vehicle.id),
       ),
@@ -57,11 +63,13 @@ function present(fleet, vehicle) {
     notes && h("p", { class: "notes" }, notes),
     facts([
       ["Charge", [percent(vehicle.soc), h("small", null, interval), chargeBar(vehicle, fleet.reserve_soc)]],
+      known(vehicle.bms_soc) && ["Its own BMS says", percent(vehicle.bms_soc)],
       ["Time left, at least", span(vehicle.time_to_empty_low_s)],
       ["Current", figure(vehicle.current_a, "A")],
       ["Voltage", figure(vehicle.voltage_v, "V")],
-      ["Temperature", figure(vehicle.temperature_c, "°C")],
-      ["Health", percent(vehicle.soh)],
+      known(vehicle.lowest_cell_v) && ["Lowest cell", [figure(vehicle.lowest_cell_v, "V", 3), aside("highest", vehicle.highest_cell_v, "V", 3)]],
+      ["Temperature", [figure(vehicle.temperature_c, "°C"), aside("hottest", vehicle.highest_temperature_c, "°C")]],
+      ["Health", [percent(vehicle.soh), vehicle.soh_outdated && h("small", null, "out of date")]],
     ]),
   ];
 }
@@ -72,7 +80,7 @@ function table(head, rows) {
   return h("table", { class: "figures" }, h("thead", null, h("tr", null, cells)), h("tbody", null, body));
 }
 
-function queue(fleet, vehicle) {
+function queue(fleet, vehicle, open) {
   if (!vehicle.queue.length) return nothing("It has no mission.");
   const stuck = vehicle.stale && vehicle.queue[0].running && !vehicle.sources.includes("mir");
   const steps = table(
@@ -84,7 +92,15 @@ function queue(fleet, vehicle) {
       [step.affordable === false && icon("critical", "Below the reserve"), percent(step.soc_after_low)],
     ]),
   );
-  return [steps, stuck && command(fleet, "Give up the mission under way", "fail", vehicle.queue[0].mission_id)];
+  const first = open.find((mission) => mission.id === vehicle.queue[0].mission_id);
+  const why = first && h(
+    "div",
+    { class: "why", "data-key": first.id },
+    h("h3", null, "Why it has ", h("q", null, h("bdi", null, missionName(first)))),
+    h("p", null, first.reason ? ["When it was assigned: ", unbroken(first.reason)] : "The plant chose this vehicle, not dispatch."),
+    passedOver(fleet, first.passed_over),
+  );
+  return [steps, why, stuck && command(fleet, "Give up the mission under way", "fail", vehicle.queue[0].mission_id)];
 }
 
 function missions(list) {
@@ -93,7 +109,10 @@ function missions(list) {
   return table(
     ["Mission", "Ended", "Used", "Expected"],
     finished.map((mission) => [
-      [h("bdi", null, missionName(mission)), mission.state !== "done" && h("b", null, ` (${mission.state})`)],
+      [
+        h("bdi", null, missionName(mission)),
+        mission.state !== "done" && [h("b", null, ` (${mission.state})`), h("p", { class: "footnote" }, mission.reason)],
+      ],
       moment(mission.finished_s),
       percent(mission.soc_drop, 1),
       percent(mission.expected_soc_drop, 1),
@@ -116,6 +135,7 @@ function history(fleet, series, choices, width) {
       values: series.soc, lows: series.soc_low, highs: series.soc_high, limit: { name: "reserve", value: fleet.reserve_soc } }),
     chart({ ...shared, title: "Current (A, positive on discharge)", values: series.current_a }),
     chart({ ...shared, title: "Voltage (V)", values: series.voltage_v }),
+    chart({ ...shared, title: "Lowest cell, and up to the highest (V)", values: series.lowest_cell_v, lows: series.lowest_cell_v, highs: series.highest_cell_v }),
     chart({ ...shared, title: "Highest temperature (°C)", values: series.highest_temperature_c }),
   ];
 }
@@ -124,9 +144,10 @@ const milliohms = (ohm) => figure(known(ohm) ? 1000 * ohm : null, "mΩ");
 
 function health(fleet, vehicle, answer, width) {
   const assessed = known(answer?.assessed_s) && `Assessed ${moment(answer.assessed_s, { date: true })}`;
-  const top = heading("Health", h("span", { class: "quiet" }, assessed), command(fleet, "New pack fitted", "newPack", vehicle.id));
+  const top = heading("Health", h("span", { class: "quiet" }, assessed));
+  const notes = [vehicle.soh_note && concern(vehicle.soh_note), answer?.cells && cells(answer.cells)];
   const windows = (answer?.report?.windows ?? []).filter((each) => known(each.soh));
-  if (!windows.length) return [top, nothing(answer ? answer.note : "Loading…")];
+  if (!windows.length) return [top, nothing(answer ? answer.note : "Loading…"), notes];
   const column = (name) => windows.map((each) => each[name]);
   const [first, last] = [windows[0], windows.at(-1)];
   const room_s = Math.max(0.05 * (last.time_s - first.time_s), 3600);
@@ -140,9 +161,40 @@ function health(fleet, vehicle, answer, width) {
       ["Resistance", [milliohms(last.resistance_ohm), known(new_ohm) && h("small", null, `${milliohms(new_ohm)} when new`)]],
       [`Life to ${percent(threshold)}`, last.soh <= threshold ? "Reached" : days || "Not yet known"],
     ]),
-    warnings.map(({ text }) => h("p", { class: "concern" }, icon("warning"), unbroken(`${capital(text)}.`))),
+    warnings.map(({ text }) => concern(`${capital(text)}.`)),
     chart({ title: "Capacity, as a share of the profile's (%)", width, height: 160, scale: 100, dots: true, gap_s: Infinity,
       from_s: first.time_s - room_s, to_s: last.time_s + room_s, times: column("time_s"),
       values: column("soh"), lows: column("soh_low"), highs: column("soh_high"), limit: { name: "end of life", value: threshold } }),
+    notes,
   ];
+}
+
+function cells(found) {
+  return [
+    h("h3", null, "Cell by cell"),
+    ["keep", "unknown"].includes(found.action) ? h("p", null, unbroken(found.advice)) : concern(found.advice),
+    facts([
+      ["Usual spread", [figure(1000 * found.spread_v, "mV", 0), aside("widest", 1000 * found.widest_spread_v, "mV", 0)]],
+      ["Balancing would win", figure(found.balancing_ah, "Ah")],
+      ["A new cell would win", figure(found.new_cell_ah, "Ah")],
+    ]),
+  ];
+}
+
+function packs(fleet, vehicle, list, choices) {
+  const day = (time_s) => moment(time_s, { date: true, year: true });
+  const row = (pack) => [
+    [
+      `Pack ${pack.number}`,
+      h("p", { class: "footnote" }, [
+        known(pack.fitted_s) ? `Fitted ${day(pack.fitted_s)}` : "It came with the vehicle",
+        known(pack.removed_s) && `removed ${day(pack.removed_s)}`,
+        pack.by && `said ${pack.by}`,
+      ].filter(Boolean).join(", ")),
+    ],
+    percent(known(pack.removed_s) ? pack.soh : vehicle.soh_outdated ? null : vehicle.soh),
+    button("Download", "log", vehicle.id, { "data-pack": pack.number, "aria-label": `Download the log of pack ${pack.number}` }),
+  ];
+  const [shown, more] = some(list, 3, "packs", choices);
+  return [heading("Packs", command(fleet, "New pack fitted", "newPack", vehicle.id)), table(["Pack", "Health", "Log"], shown.map(row)), more];
 }

@@ -20,9 +20,10 @@ export function span(seconds) {
   return figure(seconds / 86400, "days", 0);
 }
 
-export function moment(time_s, { date = false, clock = true } = {}) {
+export function moment(time_s, { date = false, clock = true, year = false } = {}) {
   return new Date(1000 * time_s).toLocaleString(undefined, {
     ...(date && { month: "short", day: "numeric" }),
+    ...(year && { year: "numeric" }),
     ...(clock && { hour: "2-digit", minute: "2-digit", hourCycle: "h23" }),
   });
 }
@@ -37,9 +38,11 @@ export const missionName = (mission) => mission.name || mission.kind || mission.
 export const ALERTS = {
   temperature: "Pack too hot",
   red: "Cannot finish its queue",
+  not_charging: "Not charging",
   sensor_fault: "Sensor fault",
   yellow: "Using too much charge",
   silence: "Silent",
+  cells: "Uneven cells",
   health: "Pack wearing out",
 };
 
@@ -52,4 +55,5 @@ export const STATES = {
   charging: "Charging",
   to_charger: "To charger",
   idle: "Idle",
+  parked: "Parked",
 };
