@@ -4,30 +4,38 @@ The test keeps its own account of the truth: which of a vehicle's messages is th
 arrived, how long ago it was really sent, and where each order really ended.
 """
 
-import tempfile
+import inspect
+import random
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import (
-    RuleBasedStateMachine,
-    initialize,
-    invariant,
-    rule,
-    run_state_machine_as_test,
-)
 from tests.host.fleet.server.messages import telemetry, vda_state
-from tests.host.fleet.server.rig import START_S, Rig
+from tests.host.fleet.server.rig import START_S
 
 STALE_S, RESERVE = 35, 0.2
 LEAST_SOC_PER_M = 2e-5  # missions here cost more, and so says the prior
 GAUGES, ROBOTS = ("tug", "fork"), ("2.1.0", "3.0.0")
-VEHICLES = st.sampled_from(GAUGES + ROBOTS)
-SOCS = st.sampled_from([0.9, 0.8, 0.6, 0.21, 0.05])
-FATES = st.sampled_from(["arrives", "arrives", "arrives", "is held up"])
-INDEX = st.integers(0, 50)
+# What each step's parameter of this name is drawn from.
+CHOICES = {
+    "name": GAUGES + ROBOTS,
+    "robot": ROBOTS,
+    "soc": [0.9, 0.8, 0.6, 0.21, 0.05],
+    "fate": ["arrives"] * 3 + ["is held up"],
+    "index": range(50),
+    "seconds": [1, 20, 40, 700],
+    "by_s": [-3600, -20, 20],
+    "behind_s": [0, 20],
+    "kind": ["", "", "", "tug"],
+    "distance_m": [600, 600, 900_000],
+    "outcome": ["done", "failed"],
+    **dict.fromkeys(("control", "queued", "claim", "arrives"), (True, True, True, False)),
+    **dict.fromkeys(("parked", "stopped"), (False, False, False, True)),
+}
+STEPS = {
+    **dict.fromkeys(("wait", "jump", "restart", "switch", "reboot", "park"), 1),
+    **dict.fromkeys(("plan", "start", "claim_amid_messages", "submit", "finish"), 2),
+    **dict.fromkeys(("report", "deliver", "drive"), 4),
+}
 
 
 @dataclass
@@ -52,59 +60,42 @@ class Truth:
     newest: Sent | None = None  # of those that have arrived
 
 
-class Plant(RuleBasedStateMachine):
-    granted = finished = 0  # over all runs, to show that the checks had something to check
-
-    def __init__(self):
-        super().__init__()
-        self.folder = tempfile.TemporaryDirectory()
-        self.rig = Rig(Path(self.folder.name) / "fleet.db", chargers=0)
+class Plant:
+    def __init__(self, rig):
+        self.rig = rig
+        self.granted, self.finished = 0, set()  # to show that the checks had something to check
         self.true_s, self.control, self.has_jumped = START_S, False, False
         self.truth = {name: Truth() for name in GAUGES + ROBOTS}
         self.missions, self.reached, self.told = {}, set(), {}
-
-    def teardown(self):
-        self.rig.close()
-        self.folder.cleanup()
-
-    @initialize(control=st.sampled_from([True, True, False]))
-    def open(self, control):
-        self.switch(control)
+        self.switch(True)
         for name in self.truth:
             self.report(name, 0.9, "arrives", False)
             self.park(name, False)
 
-    @rule(seconds=st.sampled_from([1, 20, 40, 700]))
     def wait(self, seconds):
         self.true_s += seconds
         self.rig.now_s += seconds
 
-    @rule(seconds=st.sampled_from([-3600, -20, 20]))
-    def jump(self, seconds):
+    def jump(self, by_s):
         self.has_jumped = True
         self.rig.tick()
-        self.rig.now_s += seconds
+        self.rig.now_s += by_s
         self.rig.tick()
 
-    @rule()
     def restart(self):
         self.rig.restart()
 
-    @rule(control=st.booleans())
     def switch(self, control):
         self.control = control
         self.rig.control(control)
 
-    @rule()
     def plan(self):
         self.rig.plan()
 
-    @rule(name=VEHICLES, parked=st.booleans())
     def park(self, name, parked):
         self.truth[name].in_service = not parked
         self.rig.ask("PATCH", f"vehicles/{name}", {"in_service": not parked})
 
-    @rule(name=VEHICLES, soc=SOCS, behind_s=st.sampled_from([0, 20]))
     def reboot(self, name, soc, behind_s):
         self.wait(1)
         it = self.truth[name]
@@ -115,8 +106,7 @@ class Plant(RuleBasedStateMachine):
         it.sequence += 100
         self.wait(30)
 
-    @rule(name=VEHICLES, soc=SOCS, fate=FATES, stopped=st.sampled_from([False, False, True]))
-    def report(self, name, soc, fate, stopped, **more):
+    def report(self, name, soc, fate, stopped):
         self.wait(1)
         it = self.truth[name]
         time_s = self.true_s + it.clock_s
@@ -128,8 +118,8 @@ class Plant(RuleBasedStateMachine):
             }
             body = telemetry(name, time_s, soc, vehicle_type=name, **marks)
         else:
-            more.setdefault("order", (it.order, ["shelf"] * it.is_driving))
-            body = vda_state(name, time_s, 100 * soc, name, headerId=it.sequence, **more)
+            order = it.order, ["shelf"] * it.is_driving
+            body = vda_state(name, time_s, 100 * soc, name, order, headerId=it.sequence)
             if it.order and not it.is_driving and it.order not in self.reached:
                 body |= {"lastNodeId": "dock", "lastNodeSequenceId": 0}
             key = next(iter(body["safetyState"]))
@@ -139,7 +129,6 @@ class Plant(RuleBasedStateMachine):
         if fate == "arrives":
             self.deliver(name, -1)
 
-    @rule(name=VEHICLES, index=INDEX)
     def deliver(self, name, index):
         """One that was held up, or one that has come before."""
         it = self.truth[name]
@@ -148,10 +137,9 @@ class Plant(RuleBasedStateMachine):
         if it.newest is None or message.number > it.newest.number:
             it.newest = message
 
-    @rule(name=st.sampled_from(ROBOTS), index=INDEX, soc=SOCS, arrives=st.booleans(), fate=FATES)
-    def drive(self, name, index, soc, arrives, fate):
+    def drive(self, robot, index, soc, arrives, fate):
         """Take an order, or end the one under way at its last node or short of it."""
-        it = self.truth[name]
+        it = self.truth[robot]
         if it.is_driving and arrives:
             self.reached.add(it.order)
         elif not it.is_driving:
@@ -159,43 +147,26 @@ class Plant(RuleBasedStateMachine):
             free = [key for key in self.missions if key not in taken and self.is_unbegun(key)]
             it.order = free[index % len(free)] if free else f"order at {self.true_s}"
         it.is_driving = not it.is_driving
-        self.report(name, soc, fate, False)
+        self.report(robot, soc, fate, False)
 
     def is_unbegun(self, mission_id):
         return self.rig.get(f"missions/{mission_id}")["state"] in ("waiting", "queued")
 
-    @rule(
-        name=VEHICLES,
-        queued=st.sampled_from([True, True, False]),
-        kind=st.sampled_from(["", "", "", "tug"]),
-        distance_m=st.sampled_from([600, 600, 900_000]),
-        claim=st.sampled_from([True, True, False]),
-        soc=st.none() | SOCS,
-    )
-    def submit(self, name, queued, kind, distance_m, claim, soc):
-        if soc:
-            self.report(name, soc, "arrives", False)
+    def submit(self, name, queued, kind, distance_m, claim):
         mission = {"id": f"m{len(self.missions)}", "distance_m": distance_m, "vehicle_type": kind}
         self.missions[mission["id"]] = mission
         self.rig.post("missions", mission | {"vehicle_id": name if queued else None})
         if claim:
             self.start(name, -1)
 
-    @rule(name=VEHICLES, soc=SOCS, stopped=st.booleans(), fate=FATES, index=INDEX)
     def claim_amid_messages(self, name, soc, stopped, fate, index):
         """A good reading may come after a worse one that is newer, just before a claim."""
         self.report(name, 0.9, fate, False)
         self.report(name, soc, "arrives", stopped)
         self.deliver(name, -2)
-        self.submit(name, True, "", 600, True, None)
+        self.submit(name, True, "", 600, True)
         self.finish(index, "done")
 
-    @rule(name=st.sampled_from(ROBOTS), index=INDEX, arrives=st.booleans(), fate=FATES)
-    def drive_there(self, name, index, arrives, fate):
-        for soc in (0.8, 0.78):
-            self.drive(name, index, soc, arrives, fate)
-
-    @rule(name=VEHICLES, index=INDEX)
     def start(self, name, index):
         if not self.missions:
             return
@@ -207,7 +178,7 @@ class Plant(RuleBasedStateMachine):
         if is_unbegun and not self.control:
             assert granted == is_free
         elif is_unbegun and granted:
-            Plant.granted += 1
+            self.granted += 1
             self.check_fitness(name, mission)
 
     def check_fitness(self, name, mission):
@@ -224,7 +195,6 @@ class Plant(RuleBasedStateMachine):
             )
         assert it.newest.soc - is_untaught * LEAST_SOC_PER_M * mission["distance_m"] >= RESERVE
 
-    @rule(index=INDEX, outcome=st.sampled_from(["done", "failed"]))
     def finish(self, index, outcome):
         running = self.rig.get("missions?state=running")
         if running:
@@ -232,7 +202,6 @@ class Plant(RuleBasedStateMachine):
             self.told[key] = outcome
             self.rig.post(f"missions/{key}/finish", {"outcome": outcome})
 
-    @invariant()
     def the_rules_hold(self):
         for vehicle in self.rig.get("vehicles"):
             # Where a clock has jumped it may be in dispute, which holds back a start as well.
@@ -248,7 +217,7 @@ class Plant(RuleBasedStateMachine):
             if mission["id"] in self.told:
                 assert mission["state"] == self.told[mission["id"]]
             elif mission["state"] == "done":
-                Plant.finished += 1
+                self.finished.add(mission["id"])
                 assert {mission["id"], mission["name"]} & self.reached
         taught = [mission["state"] for mission in missions if mission["soc_drop"] is not None]
         with self.rig.engine.looking() as fleet:
@@ -256,17 +225,24 @@ class Plant(RuleBasedStateMachine):
         assert taught == ["done"] * sum(len(kind["samples"]) for kind in kinds)
 
 
-@pytest.mark.parametrize("runs", [12, pytest.param(300, marks=pytest.mark.soak)])
-def test_the_rules_hold_whatever_happens(runs):
-    Plant.granted = Plant.finished = 0
-    seeded = settings(
-        max_examples=runs,
-        stateful_step_count=30,
-        derandomize=True,
-        deadline=None,
-        phases=[Phase.generate],  # shrinking starts a server hundreds of times
-        suppress_health_check=list(HealthCheck),
-    )
-    run_state_machine_as_test(Plant, settings=seeded)
-    assert Plant.granted
-    assert Plant.finished
+def live_through(rig, seed, steps):
+    plant, draw = Plant(rig), random.Random(seed)
+    for name in draw.choices(list(STEPS), list(STEPS.values()), k=steps):
+        step = getattr(plant, name)
+        arguments = {key: draw.choice(CHOICES[key]) for key in inspect.signature(step).parameters}
+        print(name, arguments)  # shown if it fails
+        step(**arguments)
+        plant.the_rules_hold()
+    return plant
+
+
+def test_the_rules_hold_whatever_happens(make_rig, tmp_path):
+    plants = [live_through(make_rig(tmp_path / f"{k}.db", chargers=0), k, 70) for k in range(4)]
+    assert sum(plant.granted for plant in plants) >= 3
+    assert sum(len(plant.finished) for plant in plants) >= 3
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("seed", range(4, 104))
+def test_they_hold_in_many_more_histories(make_rig, seed):
+    live_through(make_rig(chargers=0), seed, 100)

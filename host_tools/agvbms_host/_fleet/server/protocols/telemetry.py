@@ -28,7 +28,7 @@ def read_telemetry(payload: Any, received_s: float) -> Report:
     if None not in (message["soc"], message["soc_low"]):
         message["soc_low"] = min(message["soc_low"], message["soc"])  # dispatch acts on it alone
     time_s = message["time_s"]
-    has_clock = time_s is not None and time_s <= received_s + CLOCK_AHEAD_S
+    has_clock = time_s is not None and bool(time_s <= received_s + CLOCK_AHEAD_S)
     charging = message.get("charging")
     if not isinstance(charging, bool):
         charging = is_charging(message)
