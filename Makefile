@@ -63,6 +63,7 @@ fixtures: .venv-peers/tools-installed ## Make the simulated logs and built-in pr
 	$(PEERS_BIN)/python -m fixtures.generate
 	$(PEERS_BIN)/python -m fixtures.builtin_profiles "$(MEASURED_DATA)"
 	$(PEERS_BIN)/python -m fixtures.hybrid_cell
+	$(PEERS_BIN)/python -m fixtures.warehouse_pack
 
 lock: ## Bring the locks in line with pyproject.toml; needs uv. LOCK_ARGS=--upgrade moves them on
 	$(COMPILE) --group lint $(LOCK_ARGS) --output-file requirements/development.txt

@@ -1,11 +1,13 @@
 """The simulated pack: one spherical particle, a side reaction and a thermal mass.
 
 It is not the estimator's model, which has tables and RC branches and knows nothing of heat.
+The equations are plain functions of tuples of floats, so that `powered` can have them compiled.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from agvbms_host._simulation.cells import CELLS, bounded_exp
 
@@ -37,30 +39,66 @@ class PackDesign:
     ambient_c: float = 25.0
 
 
+class Physics(NamedTuple):
+    """A design with every figure settled."""
+
+    capacity_ah: float
+    ohm: float
+    lagging_share: float
+    lag_s: float
+    diffusion_s: float
+    hysteresis_v: float
+    thermal_v: float
+    gassing_v: float
+    heat_j_per_k: float
+
+
+class Condition(NamedTuple):
+    """All that changes, heat aside."""
+
+    soc: float
+    modes: tuple[float, float, float]  # how far each puts the surface below the mean
+    electrolyte_v: float
+    direction: float  # of the hysteresis: +1 after a charge
+
+
 class Battery:
     """Current is positive on discharge."""
 
     def __init__(self, design: PackDesign, soc: float) -> None:
-        self.soc = soc
         self.ambient_c = self.temperature_c = design.ambient_c
         self.capacity_ah = design.capacity_ah
-        self._cell = cell = CELLS[design.chemistry]
-        self._cells = cells = design.cells_series
-        self._ohm = design.resistance_ohm or cell.ohm_ah * cells / design.capacity_ah
-        self._lagging_share, self._lag_s = design.lagging_share, design.lag_s
-        self._diffusion_s = design.diffusion_s or cell.diffusion_s
+        cell, cells = CELLS[design.chemistry], design.cells_series
         self._curve = design.open_circuit_v or (lambda soc: cells * cell.open_circuit_v(soc))
-        given_v = design.hysteresis_v
-        self._hysteresis_v = cells * cell.hysteresis_v if given_v is None else given_v
-        mass_kg = self._curve(0.5) * design.capacity_ah / cell.wh_per_kg
-        self._heat_j_per_k = _HEAT_J_PER_KG_K * mass_kg
-        self._modes = [0.0] * len(_MODE_RATES)  # how far each puts the surface below the mean
-        self._electrolyte_v = 0.0
-        self._direction = 1.0 if soc > 0.99 else -1.0  # of the hysteresis: +1 after a charge
+        figures = (
+            design.capacity_ah,
+            design.resistance_ohm or cell.ohm_ah * cells / design.capacity_ah,
+            design.lagging_share,
+            design.lag_s,
+            design.diffusion_s or cell.diffusion_s,
+            cells * cell.hysteresis_v if design.hysteresis_v is None else design.hysteresis_v,
+            cells * _THERMAL_V,
+            cells * cell.gassing_v,
+            _HEAT_J_PER_KG_K * self._curve(0.5) * design.capacity_ah / cell.wh_per_kg,
+        )
+        self._physics = Physics(*map(float, figures))
+        self._condition = Condition(float(soc), (0.0, 0.0, 0.0), 0.0, 1.0 if soc > 0.99 else -1.0)
+
+    @property
+    def soc(self) -> float:
+        """The true state of charge."""
+        return self._condition.soc
+
+    @soc.setter
+    def soc(self, soc: float) -> None:
+        self._condition = self._condition._replace(soc=float(soc))
 
     def voltage_v(self, current_a: float, after_s: float = 0.0) -> float:
         """At the terminals, if this current flowed for that long. Nothing changes."""
-        return self._look_ahead(current_a, after_s)[0]
+        _, surface, loss_v, _ = flow(
+            self._physics, self._condition, self.temperature_c, current_a, after_s
+        )
+        return self._curve(surface) - loss_v
 
     def current_for(self, voltage_v: float, low_a: float, high_a: float, after_s: float) -> float:
         """The current within those bounds that comes nearest to giving this voltage."""
@@ -80,50 +118,74 @@ class Battery:
 
     def advance(self, current_a: float, seconds: float) -> float:
         """Let a constant current flow, and give the voltage at the end."""
-        voltage_v, heat_w, self.soc, self._modes, self._electrolyte_v, self._direction = (
-            self._look_ahead(current_a, seconds)
+        physics, temperature_c = self._physics, self.temperature_c
+        self._condition, surface, loss_v, gassing = flow(
+            physics, self._condition, temperature_c, current_a, seconds
         )
-        settled_c = self.ambient_c + heat_w * _COOLING_S / self._heat_j_per_k
-        self.temperature_c = _relax(self.temperature_c, settled_c, seconds / _COOLING_S)
-        return voltage_v
-
-    def _look_ahead(
-        self, current_a: float, seconds: float
-    ) -> tuple[float, float, float, list[float], float, float]:
-        cell = self._cell
-        gassing = 0.0  # the share of a charging current that is not stored
-        if cell.gassing_v and current_a < 0.0:
-            gassing = min(1.0, bounded_exp((self.soc - 1.0) / _GASSING_SOC))
-        soc_per_s = current_a * (1.0 - gassing) / (3600 * self.capacity_ah)
-        soc = self.soc - soc_per_s * seconds
-        cold = math.exp(0.018 * (25.0 - self.temperature_c))
-        diffusion_s = self._diffusion_s * cold
-        modes = [
-            _relax(mode, gain * diffusion_s * soc_per_s, rate * seconds / diffusion_s)
-            for mode, gain, rate in zip(self._modes, _MODE_GAINS, _MODE_RATES, strict=True)
-        ]
-        surface = soc - sum(modes)
-        lagging_ohm = self._ohm * cold * self._lagging_share
-        ohm = self._ohm * cold - lagging_ohm
-        electrolyte_v = _relax(self._electrolyte_v, lagging_ohm * current_a, seconds / self._lag_s)
-        direction = _relax(
-            self._direction,
-            -math.copysign(1.0, current_a),
-            abs(soc - self.soc) / _HYSTERESIS_SOC,
-        )
-        # Butler and Volmer, with an exchange current that falls towards empty and full.
-        sites = 2 * math.sqrt(max(surface * (1.0 - surface), 0.02))
-        thermal_v = self._cells * _THERMAL_V
-        kinetic_v = thermal_v * math.asinh(_KINETIC * ohm * current_a / (sites * thermal_v))
-        gassing_rate = gassing * abs(current_a) / self.capacity_ah
-        gassing_v = (
-            gassing * self._cells * cell.gassing_v * math.log1p(gassing_rate / _GASSING_RATE)
-        )
-        loss_v = _OHMIC * ohm * current_a + kinetic_v + electrolyte_v - gassing_v
-        rested_v = self._curve(surface) + self._hysteresis_v * direction
-        heat_w = current_a * (loss_v - gassing * rested_v)
-        return rested_v - loss_v, heat_w, soc, modes, electrolyte_v, direction
+        curve_v = self._curve(surface)
+        heat = heat_w(physics, self._condition, current_a, curve_v, loss_v, gassing)
+        self.temperature_c = warm(physics, temperature_c, self.ambient_c, heat, seconds)
+        return curve_v - loss_v
 
 
-def _relax(value: float, target: float, time_constants: float) -> float:
+def flow(
+    physics: Physics, before: Condition, temperature_c: float, current_a: float, seconds: float
+) -> tuple[Condition, float, float, float]:
+    """After a constant current: the condition, and the SOC at the particle's surface.
+
+    Then how far the terminals lie below the curve there, and the share of a charge that gasses.
+    """
+    gassing = gassing_v = 0.0
+    if physics.gassing_v > 0.0 and current_a < 0.0:
+        gassing = min(1.0, bounded_exp((before.soc - 1.0) / _GASSING_SOC))
+        gassing_rate = gassing * abs(current_a) / physics.capacity_ah
+        gassing_v = gassing * physics.gassing_v * math.log1p(gassing_rate / _GASSING_RATE)
+    soc_per_s = current_a * (1.0 - gassing) / (3600 * physics.capacity_ah)
+    soc = before.soc - soc_per_s * seconds
+    cold = math.exp(0.018 * (25.0 - temperature_c))
+    diffusion_s = physics.diffusion_s * cold
+    lag, share = diffusion_s * soc_per_s, seconds / diffusion_s
+    modes = (
+        relax(before.modes[0], _MODE_GAINS[0] * lag, _MODE_RATES[0] * share),
+        relax(before.modes[1], _MODE_GAINS[1] * lag, _MODE_RATES[1] * share),
+        relax(before.modes[2], _MODE_GAINS[2] * lag, _MODE_RATES[2] * share),
+    )
+    surface = soc - (modes[0] + modes[1] + modes[2])
+    lagging_ohm = physics.ohm * cold * physics.lagging_share
+    ohm = physics.ohm * cold - lagging_ohm
+    electrolyte_v = relax(before.electrolyte_v, lagging_ohm * current_a, seconds / physics.lag_s)
+    turned = abs(soc - before.soc) / _HYSTERESIS_SOC
+    direction = relax(before.direction, -math.copysign(1.0, current_a), turned)
+    # Butler and Volmer, with an exchange current that falls towards empty and full.
+    sites = 2 * math.sqrt(max(surface * (1.0 - surface), 0.02))
+    thermal_v = physics.thermal_v
+    kinetic_v = thermal_v * math.asinh(_KINETIC * ohm * current_a / (sites * thermal_v))
+    loss_v = _OHMIC * ohm * current_a + kinetic_v + electrolyte_v - gassing_v
+    after = Condition(soc, modes, electrolyte_v, direction)
+    return after, surface, loss_v - physics.hysteresis_v * direction, gassing
+
+
+def heat_w(
+    physics: Physics,
+    after: Condition,
+    current_a: float,
+    curve_v: float,
+    loss_v: float,
+    gassing: float,
+) -> float:
+    """What the losses and the side reaction give off."""
+    hysteresis_v = physics.hysteresis_v * after.direction
+    return current_a * (loss_v + hysteresis_v - gassing * (curve_v + hysteresis_v))
+
+
+def warm(
+    physics: Physics, temperature_c: float, ambient_c: float, power_w: float, seconds: float
+) -> float:
+    """The temperature after so much heat for so long."""
+    settled_c = ambient_c + power_w * _COOLING_S / physics.heat_j_per_k
+    return relax(temperature_c, settled_c, seconds / _COOLING_S)
+
+
+def relax(value: float, target: float, time_constants: float) -> float:
+    """A first-order lag."""
     return target + (value - target) * math.exp(-time_constants)

@@ -132,6 +132,8 @@ def foresee_starts(
         if charge.action != "stop":
             index = columns[charge.vehicle_id]
             free_s[index] = np.maximum(free_s[index], charge.start_s)  # NaN without a charger
+            if standings[index].vehicle.is_stalled:
+                free_s[index] = np.nan
             charge_by(index, max(settings.resume_soc - soc[index], 0.0))
     for assignment in assignments:
         index = columns[assignment.vehicle_id]

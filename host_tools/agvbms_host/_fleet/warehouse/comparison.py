@@ -6,8 +6,8 @@ from math import nan
 from typing import Any
 
 from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.warehouse.battery import CHARGER_A, RATED_AH
 from agvbms_host._fleet.warehouse.policies import Dispatch, Threshold
+from agvbms_host._fleet.warehouse.vehicle import CHARGER_A, RATED_AH
 from agvbms_host._fleet.warehouse.week import REPORT_EVERY_S, Plant, Tally, Week
 
 

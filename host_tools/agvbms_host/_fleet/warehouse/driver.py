@@ -11,7 +11,7 @@ class Driver:
         self.body, self.number = body, number
         self.job: work.Job | None = None
         self.is_blocked = False  # every mission that it starts meets an obstacle
-        self._started_s = self._ends_s = 0
+        self._started_s = self._ends_s = self._moves_s = 0
 
     @property
     def soc(self) -> float:
@@ -22,6 +22,24 @@ class Driver:
     def has_arrived(self) -> bool:
         """Whether it has a mission, and no more of it to drive."""
         return self.job is not None and self.body.busy_until_s == self.body.time_s
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether its emergency stop is pressed."""
+        return self.body.time_s < self._moves_s
+
+    @property
+    def progress(self) -> float:
+        """The share of its mission that lies behind it."""
+        gone_s = max(self.body.time_s, self._moves_s) - self._started_s
+        return gone_s / (self._ends_s - self._started_s)
+
+    def press_stop(self, seconds: int) -> None:
+        """Stand for a while, wherever it is."""
+        self._moves_s = self.body.time_s + seconds
+        if self.job:
+            self.body.pause(seconds)
+            self._started_s, self._ends_s = self._started_s + seconds, self._ends_s + seconds
 
     def start(self, job: work.Job) -> None:
         """Leave any charger, and set out."""
@@ -37,6 +55,5 @@ class Driver:
     def place(self) -> floor.Place:
         """Metres along and across the floor."""
         if self.job:
-            progress = (self.body.time_s - self._started_s) / (self._ends_s - self._started_s)
-            return floor.place_on_round(self.number, self.job.aisle, progress)
+            return floor.place_on_round(self.number, self.job.aisle, self.progress)
         return (floor.charging_place if self.body.on_charger else floor.parking_place)(self.number)

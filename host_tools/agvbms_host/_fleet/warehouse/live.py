@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, get_args
 from urllib.parse import quote
 
 import httpx
@@ -17,10 +17,16 @@ from agvbms_host._errors import InputError, ToolError
 from agvbms_host._fleet.dispatch.inputs import Running, Vehicle
 from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._fleet.warehouse import messages, mir_robot, work
-from agvbms_host._fleet.warehouse.battery import CHARGER_A, RATED_AH
 from agvbms_host._fleet.warehouse.driver import Driver
 from agvbms_host._fleet.warehouse.policies import Threshold
-from agvbms_host._fleet.warehouse.vehicle import SimulatedVehicle, draw_traits, pack_profile
+from agvbms_host._fleet.warehouse.vda_robot import Mishap, VdaRobot
+from agvbms_host._fleet.warehouse.vehicle import (
+    CHARGER_A,
+    RATED_AH,
+    SimulatedVehicle,
+    draw_traits,
+    pack_profile,
+)
 
 MOST_VEHICLES = 1000
 
@@ -38,6 +44,10 @@ _OBSTACLE, _OBSTACLE_S = 2, range(5400, 10_800)
 _HEAT, _HEAT_S = 3, range(300, 3600)
 _NO_VOLTAGE, _NO_VOLTAGE_S = 4, range(1200, 2700)
 _NO_RADIO, _NO_RADIO_S = 5, range(1800, 3600)
+_RESTART, _RESTART_AT_S = 0, 900
+# And for each robot now and then, as soon as it is under way.
+_MISHAP_EVERY_S = 700
+_MIR_STOP_S = 200
 
 
 class RobotAddress(NamedTuple):
@@ -85,12 +95,14 @@ class LiveWarehouse:
             body.warm_up(self._random, self._random.uniform(0.3, 0.9))
             drivers.append(Driver(body, len(drivers)))
         self._own = {driver.body.vehicle_id: driver for driver in drivers[:own]}
-        self._standard = dict(zip(("2.1", "3.0"), drivers[own : own + standard], strict=False))
+        self.drivers = drivers
+        self.vda_robots = list(map(VdaRobot, drivers[own : own + standard], ("2.1", "3.0")))
         self._mirs = [
             mir_robot.MirRobot(d, secrets.token_hex(8)) for d in drivers[own + standard :]
         ]
         self._reporters = {name: Reporter(name, pack_profile()) for name in names}
-        self._order_ids = dict.fromkeys(self._standard, "")
+        self._mishaps = dict.fromkeys(names, 0)  # how many each has had
+        self._earlier: list[messages.Message] = []
         self._jobs: dict[str, work.Job] = {}  # made, and not yet begun
         self._unsent: list[dict[str, Any]] = []
         self._run_id, self._jobs_made, self._time_s = secrets.token_hex(2), 0, 0
@@ -158,7 +170,10 @@ class LiveWarehouse:
             for name, driver in self._own.items()
             if driver.number != _NO_RADIO or self._time_s % _ROUND_S not in _NO_RADIO_S
         }
-        self._post("telemetry", [self._telemetry(driver) for driver in heard.values()])
+        # A network delivers some messages twice, and the second time late.
+        repeats, self._earlier = self._earlier[:1], list(map(self._telemetry, heard.values()))
+        self._post("telemetry", self._earlier)
+        self._post("telemetry", repeats)
         if self._unsent:
             self._post("missions", self._unsent[:500])
             del self._unsent[:500]
@@ -193,12 +208,23 @@ class LiveWarehouse:
             body.has_voltage = driver.number != _NO_VOLTAGE or moment_s not in _NO_VOLTAGE_S
             is_heated = driver.number == _HEAT and moment_s in _HEAT_S
             body.battery.ambient_c = 70.0 if is_heated else body.traits.ambient_c
+            if driver.number == _RESTART and _passed(last_s, self._time_s, _ROUND_S, _RESTART_AT_S):
+                self._reporters[body.vehicle_id] = Reporter(body.vehicle_id, pack_profile())
             if driver.number == _OVERLOAD and _passed(
                 last_s, self._time_s, _ROUND_S, _OVERLOAD_AT_S
             ):
                 # The plant queues more on one vehicle than even a full pack could do.
                 for _ in range(12):
                     self._make_job(size=1.0, vehicle_id=body.vehicle_id)
+
+    def _next_mishap(self, driver: Driver) -> int | None:
+        """Its number, if one is due."""
+        name = driver.body.vehicle_id
+        had = self._mishaps[name]
+        if not driver.job or driver.is_stopped or self._time_s < (had + 1) * _MISHAP_EVERY_S:
+            return None
+        self._mishaps[name] += 1
+        return had + driver.number
 
     def _forget_closed_job(self) -> None:
         """Ask after one job each step. Those that the user cancelled would hold back new ones."""
@@ -288,26 +314,28 @@ class LiveWarehouse:
             elif len(guids) < 3 and _passed(last_s, self._time_s, _MIR_BATCH_EVERY_S, 1):
                 for guid in mir_robot.ROUNDS if robot.driver.soc >= 0.15 else ():
                     robot.enqueue(guid)
+            if (mishap := self._next_mishap(robot.driver)) is not None:
+                if mishap % 2:
+                    robot.abort()
+                else:
+                    robot.driver.press_stop(_MIR_STOP_S)
             robot.advance(self._time_s, messages.timestamp(self._epoch_s + self._time_s))
 
     def _run_standard_vehicles(self) -> None:
-        states = []
-        for version, driver in self._standard.items():
-            body = driver.body
-            body.advance(self._time_s)
-            if driver.has_arrived:
-                driver.stop()
-            elif not driver.job:
-                level = _OWN_RULE.high_soc if body.on_charger else _OWN_RULE.low_soc
-                body.on_charger = driver.soc < level
-                if not body.on_charger:
-                    self._order_ids[version] = f"order-{self._epoch_s + self._time_s}"
+        states, mishaps = [], get_args(Mishap)
+        for robot in self.vda_robots:
+            driver, was_free = robot.driver, robot.is_free
+            robot.advance(self._time_s)
+            if (mishap := self._next_mishap(driver)) is not None:
+                robot.suffer(mishaps[mishap % len(mishaps)])
+            elif was_free:
+                level = _OWN_RULE.high_soc if driver.body.on_charger else _OWN_RULE.low_soc
+                driver.body.on_charger = driver.soc < level
+                if not driver.body.on_charger:
                     rounds = list(mir_robot.ROUNDS.values())
-                    driver.start(rounds[self._random.integers(len(rounds))])
-            message = self._telemetry(driver)
-            states.append(
-                messages.vda5050_state(driver, message, version, self._order_ids[version])
-            )
+                    job = rounds[self._random.integers(len(rounds))]
+                    robot.accept(f"order-{self._epoch_s + self._time_s}", job)
+            states.append(robot.state(self._telemetry(driver)))
         if states:
             self._post("vda5050/state", states)
 

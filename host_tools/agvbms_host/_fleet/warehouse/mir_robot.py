@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
@@ -27,6 +28,7 @@ _BASE = "/api/v2.0.0"
 _LARGEST_BODY = 65_536
 _CHARGED_SOC = 0.97
 _READY, _EXECUTING, _ERROR = (3, "Ready"), (5, "Executing"), (12, "Error")
+_EMERGENCY_STOP = 10, "EmergencyStop"
 
 Answer = tuple[int, Any]
 
@@ -38,6 +40,7 @@ class MirRobot:
         self.driver, self.password = driver, password
         self._queue: dict[int, dict[str, Any]] = {}
         self._open: list[dict[str, Any]] = []  # executing, then pending
+        self._timestamp = ""
         self._lock = threading.RLock()
         digest = hashlib.sha256(password.encode()).hexdigest()
         self._authorization = "Basic " + base64.b64encode(f"{USER}:{digest}".encode()).decode()
@@ -68,19 +71,27 @@ class MirRobot:
                 "priority": 0,
                 "parameters": [],
                 "started": None,
+                "finished": None,
             }
             self._queue[number] = entry
             self._open.append(entry)
             return dict(entry)
+
+    def abort(self) -> None:
+        """Give up the mission under way. Some robots then say `Abort`, and not `Aborted`."""
+        with self._lock:
+            if self.driver.job:
+                self._end(self._open[0], "Abort")
 
     def advance(self, until_s: int, timestamp: str) -> None:
         """Work on the queue. A pending mission starts only at the end of a call."""
         with self._lock:
             driver, body = self.driver, self.driver.body
             body.advance(until_s)
+            self._timestamp = timestamp
             if driver.has_arrived or (body.on_charger and driver.soc >= _CHARGED_SOC):
                 self._end(self._open[0], "Aborted" if body.is_stranded else "Done")
-            elif self._open and self._open[0]["state"] == "Pending":
+            elif self._open and self._open[0]["state"] == "Pending" and not driver.is_stopped:
                 entry = self._open[0]
                 entry["state"], entry["started"] = "Executing", timestamp
                 if entry["mission_id"] == CHARGE_GUID:
@@ -104,8 +115,9 @@ class MirRobot:
                         for guid in (*ROUNDS, CHARGE_GUID)
                     ]
                 case "", "GET", "mission_queue", "":
-                    keys = ("id", "state", "url")
-                    return 200, [{key: e[key] for key in keys} for e in self._queue.values()]
+                    return 200, self._listing(0)
+                case "", "POST", "mission_queue", "search":
+                    return self._search(body)
                 case "", "POST", "mission_queue", "":
                     return self._post(body)
                 case "", "DELETE", "mission_queue", "":
@@ -115,6 +127,17 @@ class MirRobot:
                 case "", "GET" | "DELETE", "mission_queue", _:
                     return self._entry(method, number)
         return _failure(404, "Not found")
+
+    def _listing(self, after_id: int) -> list[dict[str, Any]]:
+        entries = (entry for entry in self._queue.values() if entry["id"] > after_id)
+        return [{key: entry[key] for key in ("id", "state", "url")} for entry in entries]
+
+    def _search(self, body: bytes) -> Answer:
+        with suppress(ValueError, TypeError, KeyError):
+            (only,) = json.loads(body)["filters"]
+            if (only["fieldname"], only["operator"]) == ("id", ">"):
+                return 201, self._listing(int(only["value"]))
+        return _failure(400, "Invalid filters")
 
     def _post(self, body: bytes) -> Answer:
         try:
@@ -141,12 +164,14 @@ class MirRobot:
             self.driver.stop()
             self.driver.body.on_charger = False
         self._open.remove(entry)
-        entry["state"] = state
+        entry["state"], entry["finished"] = state, self._timestamp
 
     def _status(self) -> dict[str, Any]:
         body = self.driver.body
         entry = self._open[0] if self._open and self._open[0]["state"] == "Executing" else None
         state_id, state_text = _ERROR if body.is_stranded else _EXECUTING if entry else _READY
+        if self.driver.is_stopped:
+            state_id, state_text = _EMERGENCY_STOP
         x_m, y_m = self.driver.place()
         return {
             "robot_name": body.vehicle_id,

@@ -13,16 +13,29 @@ from agvbms._kernels.base.faults import fault_names
 from agvbms_host._arrays import Floats
 from agvbms_host._fleet.dispatch.inputs import Reading
 from agvbms_host._fleet.warehouse import work
-from agvbms_host._fleet.warehouse.battery import ON_CHARGER, Battery
+from agvbms_host._simulation.battery import PackDesign
+from agvbms_host._simulation.cells import CELLS
+from agvbms_host._simulation.powered import ON_CHARGER, PoweredBattery
 from agvbms_host._simulation.sensors import SensorErrors
 from agvbms_host._targets.runtimes import open_runner
 from agvbms_host._targets.runtimes.runner import BATCH_STEPS
 
 PROFILE_PATH = Path(__file__).with_name("simulated_pack.json")
+CELLS_SERIES = 7
+RATED_AH = 40.0
+MIN_V, MAX_V = 3.0 * CELLS_SERIES, 4.2 * CELLS_SERIES
+CHARGER_A = 0.8 * RATED_AH
 
 _STANDBY = np.full(BATCH_STEPS, work.STANDBY_W)
 _CHARGING = np.full(BATCH_STEPS, ON_CHARGER)
 _NOTHING = np.zeros(BATCH_STEPS)
+
+
+def make_battery(soc: float, soh: float = 1.0, ambient_c: float = 22.0) -> PoweredBattery:
+    """The truth about one pack, which no policy sees. Ageing cuts capacity and adds resistance."""
+    ohm = CELLS["nmc"].ohm_ah * CELLS_SERIES / RATED_AH * (1.0 + 2.0 * (1.0 - soh))
+    design = PackDesign("nmc", CELLS_SERIES, soh * RATED_AH, ohm, ambient_c=ambient_c)
+    return PoweredBattery(design, soc, MIN_V, MAX_V, CHARGER_A)
 
 
 @cache
@@ -65,7 +78,7 @@ class SimulatedVehicle:
         self, vehicle_id: str, traits: Traits, soc: float, random: np.random.Generator
     ) -> None:
         self.vehicle_id, self.traits = vehicle_id, traits
-        self.battery = Battery(soc, traits.soh, traits.ambient_c)
+        self.battery = make_battery(soc, traits.soh, traits.ambient_c)
         self.time_s = 0
         self.on_charger = False  # once its present drive is over
         self.is_stranded = False  # until it is put on a charger
@@ -87,6 +100,10 @@ class SimulatedVehicle:
     def drive(self, power_w: Floats) -> None:
         """Add to what it has to do."""
         self._power_w = np.concatenate([self._power_w, power_w])
+
+    def pause(self, seconds: int) -> None:
+        """Stand still, and then go on."""
+        self._power_w = np.concatenate([np.full(seconds, work.STANDBY_W), self._power_w])
 
     def halt(self) -> None:
         """Give up the present drive."""

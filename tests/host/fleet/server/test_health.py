@@ -11,12 +11,15 @@ import pytest
 from tests.host.fleet.server.messages import telemetry
 from tests.host.fleet.server.rig import START_S
 
+from agvbms_host._fleet.server.state import packs
+from agvbms_host._fleet.server.state.records import PackHealth
 from agvbms_host._fleet.server.store import history
 from agvbms_host._fleet.server.threads.health_job import assess
 from agvbms_host._fleet.server.threads.worker import Worker, WorkerError
-from agvbms_host._fleet.warehouse.battery import ON_CHARGER, Battery
-from agvbms_host._fleet.warehouse.vehicle import PROFILE_PATH
+from agvbms_host._fleet.warehouse.vehicle import PROFILE_PATH, make_battery
 from agvbms_host._profiles.store import read_document
+from agvbms_host._simulation.cells import CELLS
+from agvbms_host._simulation.powered import ON_CHARGER
 
 PROFILE = read_document(PROFILE_PATH)
 WORN_SOH = 0.72
@@ -25,7 +28,7 @@ EVERY_S = 10
 
 def shifts(soh):
     """Three discharges and charges: a row a second of time, current, voltage and temperature."""
-    battery, random, parts = Battery(0.95, soh), np.random.default_rng(1), []
+    battery, random, parts = make_battery(0.95, soh), np.random.default_rng(1), []
     for _ in range(3):
         while battery.soc > 0.25:
             parts.append(
@@ -38,7 +41,7 @@ def shifts(soh):
     return np.column_stack([START_S + 1 + np.arange(readings.shape[1]), *readings])
 
 
-def store(rig, name, rows):
+def store(rig, name, rows, more=lambda _: {}):
     """As a vehicle that sends its means every ten seconds, and has no idea of its own health."""
     tens = rows[: len(rows) // EVERY_S * EVERY_S].reshape(-1, EVERY_S, 4)
     keys = ("current_a", "voltage_v", "temperature_c")
@@ -46,6 +49,7 @@ def store(rig, name, rows):
     rig.store(
         telemetry(name, float(ten[-1, 0]), profile=PROFILE["name"])
         | dict(zip(keys, ten[:, 1:].mean(axis=0).tolist(), strict=True))
+        | more(ten.mean(axis=0))
         for ten in tens
     )
     rig.tidy()
@@ -126,3 +130,52 @@ def test_a_vehicle_without_a_figure_is_told_why(rig):
         health = rig.get(f"vehicles/{name}/health")
         assert words in health["note"]
         assert health["report"] is None
+
+
+def test_a_cell_that_lags_is_shown_and_raises_an_alert_until_the_pack_is_replaced(rig):
+    rows = shifts(1.0)
+    socs = 0.95 - np.cumsum(rows[:, 1]) / 3600 / 40
+
+    def cells(row):
+        """Its lowest cell is 10 points behind the other six."""
+        soc, curve = np.interp(row[0], rows[:, 0], socs), CELLS["nmc"].open_circuit_v
+        behind_v = curve(soc) - curve(soc - 0.1)
+        low_v, high_v = row[2] / 7 - behind_v, row[2] / 7
+        return {"lowest_cell_v": low_v, "highest_cell_v": high_v, "voltage_v": low_v + 6 * high_v}
+
+    store(rig, "uneven", rows, cells)
+    store(
+        rig, "even", rows, lambda row: dict.fromkeys(cells(row).keys() - {"voltage_v"}, row[2] / 7)
+    )
+    rig.assessor.assess_due()
+    found = rig.get("vehicles/uneven/health")["cells"]
+    assert (found["action"], found["balancing_ah"]) == ("balance", pytest.approx(4, abs=1.2))
+    assert [each for each in rig.alerts() if each[1] == "cells"] == [("uneven", "cells")]
+    rig.post("vehicles/uneven/new-pack", status=204)
+    assert ("uneven", "cells") not in rig.alerts()
+
+
+def test_one_health_is_acted_on_and_says_when_it_is_old_or_contested(rig):
+    def shown(age_days, soh=0.9):
+        figures = {"soh": soh, "capacity_ah": 36.0, "capacity_sigma_ah": 0.2}
+        rig.now_s += 60
+        rig.report("a", capacity_age_s=86_400 * age_days, **figures)
+        vehicle = rig.get("vehicles/a")
+        return vehicle["soh"], vehicle["soh_outdated"], "not agree" in vehicle["soh_note"]
+
+    assert [shown(1), shown(31)] == [(0.9, False, False), (0.9, True, False)]
+    health = PackHealth(rig.now_s, 0.91, 0.89, 0.93)
+    rig.engine.change(lambda fleet: packs.set_health(fleet, "a", health, rig.now_s)).result()
+    assert [shown(1), shown(1, 0.7)] == [(0.91, False, False), (0.91, False, True)]
+    rig.now_s += 40 * 86_400
+    assert [shown(41), shown(1, 0.7)] == [(0.91, True, False), (0.7, False, False)]
+    assert ("a", "health") in rig.alerts()
+
+
+def test_the_hottest_probe_raises_the_alert_and_is_kept(rig):
+    rig.report("a", highest_temperature_c=61.0, bms_soc=0.7)
+    rig.tidy()
+    assert rig.alerts() == [("a", "temperature")]
+    for points in (10, 1000):
+        series = rig.get(f"vehicles/a/history?points={points}")
+        assert (series["highest_temperature_c"], series["bms_soc"]) == ([61.0], [0.7])

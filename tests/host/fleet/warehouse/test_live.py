@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
+from typing import get_args
 
 import httpx
 import jsonschema
@@ -21,6 +22,7 @@ from agvbms_host._fleet.warehouse import messages
 from agvbms_host._fleet.warehouse.driver import Driver
 from agvbms_host._fleet.warehouse.live import LiveWarehouse
 from agvbms_host._fleet.warehouse.mir_robot import CHARGE_GUID, ROUNDS, USER, MirRobot
+from agvbms_host._fleet.warehouse.vda_robot import Mishap, VdaRobot
 from agvbms_host._fleet.warehouse.vehicle import SimulatedVehicle, Traits, pack_profile
 from agvbms_host._vehicle.telemetry.validation import check_message
 
@@ -49,9 +51,11 @@ def test_states_meet_the_standard(driver, measured_data, version):
     path = measured_data.parent / "vda5050" / f"{version}.0" / "state.schema"
     if not path.exists():
         pytest.skip(f"no schema at {path}")
-    driver.start(ROUNDS[GUID])
-    state = messages.vda5050_state(driver, message_of(driver), version, "order")
-    jsonschema.validate(state, json.loads(path.read_text()))
+    robot, schema = VdaRobot(driver, version), json.loads(path.read_text())
+    for mishap in get_args(Mishap):
+        robot.accept("order", ROUNDS[GUID])
+        robot.suffer(mishap)
+        jsonschema.validate(robot.state(message_of(driver)), schema)
 
 
 @pytest.fixture
@@ -75,6 +79,8 @@ def test_a_mir_works_through_its_queue_and_keeps_finished_entries(mir):
     assert percentages[0] > percentages[1] < percentages[3]
     states = [entry["state"] for entry in http.get("mission_queue").json()]
     assert states == ["Done", "Aborted", "Executing"]
+    newer = {"filters": [{"fieldname": "id", "operator": ">", "value": "2"}]}
+    assert [entry["id"] for entry in http.post("mission_queue/search", json=newer).json()] == [3]
     assert http.get("mission_queue/3").json()["mission_id"] == CHARGE_GUID
 
     http.delete("mission_queue")
@@ -123,6 +129,11 @@ def plant(folder, control, vehicles=10, mir_robots=2):
         with service.serve(listener, database, configuration, Tokens({}), warehouse.now_s):
             http.put("control", json={"enabled": control}).raise_for_status()
             yield run, lambda path: http.get(path, params={"limit": 1000}).json(), http
+            missions = http.get("missions", params={"limit": 10_000}).json()
+        assert not any(driver.body.strandings for driver in warehouse.drivers)
+        for robot in warehouse.vda_robots:
+            own = [it for it in missions if it["vehicle_id"] == robot.driver.body.vehicle_id]
+            assert {it["name"] for it in own if it["state"] == "done"} == robot.delivered
 
 
 def test_the_server_runs_the_warehouse_and_notices_its_troubles(tmp_path):
@@ -136,6 +147,9 @@ def test_the_server_runs_the_warehouse_and_notices_its_troubles(tmp_path):
         }
         done = [mission["vehicle_id"] for mission in get("missions") if mission["state"] == "done"]
         assert {name[:3] for name in done} == {"agv", "mir", "vda"}
+        reasons = " ".join(mission["reason"] for mission in get("missions"))
+        for words in ("was cancelled at", "dropped in manual mode", "Aborted on mir"):
+            assert words in reasons
 
 
 def test_with_control_off_the_plant_runs_itself(tmp_path):
@@ -160,4 +174,5 @@ def test_a_whole_round_finds_the_obstacle_and_strands_none(tmp_path):
     with plant(tmp_path, control=True) as (run, get, _):
         run(8 * 3600)
         assert ("agv-03", "yellow") in {(a["vehicle_id"], a["kind"]) for a in get("alerts")}
-        assert not [mission for mission in get("missions") if mission["state"] == "failed"]
+        failed = [it["vehicle_id"] for it in get("missions") if it["state"] == "failed"]
+        assert all(name.startswith("mir") for name in failed)  # which abort one now and then

@@ -115,7 +115,8 @@ export function vehicles(fleet, choices) {
     ),
     !shown.length && nothing("No vehicle matches."),
     more,
-    h("p", { class: "footnote" }, `A bar is solid as far as the charge is sure, and pale where it is in doubt. The tick is the reserve of ${percent(fleet.reserve_soc)}.`),
+    h("p", { class: "footnote" }, `A bar is solid as far as the charge is sure, and pale where it is in doubt. The tick is the reserve of ${percent(fleet.reserve_soc)}.`,
+      shown.some((vehicle) => vehicle.soh_outdated) && " A health with a question mark is out of date."),
     dropped(fleet),
   ];
 }

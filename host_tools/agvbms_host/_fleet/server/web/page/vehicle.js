@@ -189,7 +189,7 @@ function packs(fleet, vehicle, list, choices) {
       h("p", { class: "footnote" }, [
         known(pack.fitted_s) ? `Fitted ${day(pack.fitted_s)}` : "It came with the vehicle",
         known(pack.removed_s) && `removed ${day(pack.removed_s)}`,
-        pack.by && `said ${pack.by}`,
+        pack.by && `recorded by ${pack.by}`,
       ].filter(Boolean).join(", ")),
     ],
     percent(known(pack.removed_s) ? pack.soh : vehicle.soh_outdated ? null : vehicle.soh),

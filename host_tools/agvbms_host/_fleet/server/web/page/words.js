@@ -38,7 +38,7 @@ export const missionName = (mission) => mission.name || mission.kind || mission.
 export const ALERTS = {
   temperature: "Pack too hot",
   red: "Cannot finish its queue",
-  not_charging: "Not charging",
+  not_charging: "Gains no charge",
   sensor_fault: "Sensor fault",
   yellow: "Using too much charge",
   silence: "Silent",
