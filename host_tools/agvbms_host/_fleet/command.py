@@ -26,7 +26,8 @@ command = typer.Typer(
 @command.command()
 def serve(
     config: Annotated[
-        Path | None, Option(metavar="FILE", help="Robots, chargers, limits: see docs/fleet.md.")
+        Path | None,
+        Option(metavar="FILE", help="Robots, chargers, limits: see docs/guide/fleet.md."),
     ] = None,
     database: Annotated[
         str,

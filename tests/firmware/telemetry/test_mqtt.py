@@ -14,7 +14,8 @@ from agvbms_host._vehicle.telemetry.certificates import for_board
 from agvbms_host._vehicle.telemetry.validation import parse_message, parse_status
 
 PASSWORD = "correct horse ü"
-RECOMMENDED_SAVING = ["autosave_on_changes false", "autosave_interval 5"]  # docs/fleet.md
+# As in docs/reference/fleet-server.md
+RECOMMENDED_SAVING = ["autosave_on_changes false", "autosave_interval 5"]
 
 
 class Publisher:

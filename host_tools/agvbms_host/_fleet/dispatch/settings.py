@@ -39,7 +39,7 @@ DISPATCH_RULES: dict[str, Rule] = {
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """Every level of charge or health is a share from 0 to 1. docs/dispatch.md has the table."""
+    """Every level of charge or health is a share from 0 to 1. See docs/reference/dispatch.md."""
 
     reserve_soc: float = 0.2  # left after all planned work; it must cover the way to a charger
     bare_margin_soc: float = 0.03  # taken off a SOC that comes without an interval

@@ -8,7 +8,7 @@ import time
 import httpx
 from tests.support.mosquitto import free_port, wait_until
 
-# What docs/fleet.md gives a plant.
+# What docs/reference/fleet-server.md gives a plant.
 BROKER_SETTINGS = [
     "max_queued_messages 1000000",
     "autosave_on_changes false",

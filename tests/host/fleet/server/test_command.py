@@ -164,7 +164,9 @@ def test_a_port_in_use_and_a_file_that_is_no_database_are_refused(serve, tmp_pat
 def test_the_manuals_configuration_is_read(repository, tmp_path, monkeypatch):
     """So is the sample of version 1. Nothing is contacted."""
     sample = repository / "tests/host/fleet/server/samples/fleet-1.toml"
-    (manual,) = re.findall(r"```toml\n(.*?)```", (repository / "docs/fleet.md").read_text(), re.S)
+    (manual,) = re.findall(
+        r"```toml\n(.*?)```", (repository / "docs/guide/fleet.md").read_text(), re.S
+    )
     (tmp_path / "fleet.toml").write_text(manual)
     monkeypatch.setenv("MIR_PASSWORD", "hunter2")
     for path in (sample, tmp_path / "fleet.toml"):

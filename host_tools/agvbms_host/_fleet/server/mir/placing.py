@@ -11,7 +11,7 @@ from typing import Any
 from agvbms_host._fleet.server.mir.client import ENDED, Entry
 from agvbms_host._fleet.server.state.control import order_for
 from agvbms_host._fleet.server.state.fleet import Fleet
-from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, Placement
+from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, MissionState, Placement
 
 
 def placed_on(fleet: Fleet, robot_id: str) -> list[MissionRecord]:
@@ -73,7 +73,7 @@ def follow(fleet: Fleet, mission_id: str, entry: Entry | None, now_s: float) -> 
         _end_charge(fleet, mission, entry, robot_id, now_s)
     elif entry and entry.state == "Done":
         fleet.missions.put(mission, "running", robot_id)
-        fleet.end(mission, "done", now_s)
+        fleet.end(mission, "done", now_s, inferred=True)
     elif mission.state in FINISHED:
         return
     elif withdrawing and entry and entry.started:
@@ -87,7 +87,8 @@ def follow(fleet: Fleet, mission_id: str, entry: Entry | None, now_s: float) -> 
     else:
         fleet.missions.put(mission, mission.state, robot_id)
         begun = entry.started or mission.state == "running"
-        fleet.end(mission, "failed" if begun else "cancelled", now_s, f"Aborted on {robot_id}.")
+        state: MissionState = "failed" if begun else "cancelled"
+        fleet.end(mission, state, now_s, f"Aborted on {robot_id}.", inferred=True)
 
 
 def is_unwanted(fleet: Fleet, mission: MissionRecord) -> bool:

@@ -29,7 +29,7 @@ _VDA5050_PREFIXES = ("uagv/v2", "vda5050/v3")
 
 def _list(value: Any) -> list[Any]:
     if not isinstance(value, list):
-        raise ValueError("must be a list. See docs/fleet.md.")
+        raise ValueError("must be a list. See docs/reference/fleet-server.md.")
     return value
 
 
