@@ -39,6 +39,7 @@ _ENOUGH_WINDOWS = 100
 _CURVE_ERROR_V_PER_CELL = 0.06
 _DROP_PER_STEP = 1.5  # the drop under a lasting load, over that of a step
 _TELLING_SWING = 0.25  # of the capacity
+_WRONG_WINDOWS = 0.2  # of those that could tell; on a flat curve most of them do not
 _MOST_CAPACITIES = 1.8
 _LEAST_CAPACITIES = 0.42  # a worn pack in the cold has more
 
@@ -170,7 +171,7 @@ class CurrentCheck:
             (least > _TELLING_SWING, least, moved < _LEAST_CAPACITIES * least),
         ):
             found = np.flatnonzero(telling & wrong & (moved > 0) & (allowed > 0))
-            if 2 * len(found) > np.sum(telling):
+            if len(found) > _WRONG_WINDOWS * np.sum(telling):
                 at = found[0]
                 evidence = (
                     f"{moved[at] * capacity_ah:.3g} Ah flows where the voltage shows about "
