@@ -91,11 +91,10 @@ class Reporter:
         time_s: "float | None" = None,
         *,
         overruns: int = 0,
-        alerts: "Iterable[str]" = (),
         problems: "Iterable[str]" = (),
         **readings: "float | None",
     ) -> "Message":
-        """The next message. `readings` include the totals; `alerts` join the gauge's own."""
+        """The next message. `readings` include the totals, and NaN becomes None."""
         message: Message = {
             "format_version": FORMAT_VERSION,
             "vehicle_id": self._vehicle_id,
@@ -109,7 +108,7 @@ class Reporter:
             "overruns": overruns,
             "rejected_readings": int(gauge.rejected_readings),
             "faults": list(gauge.faults),
-            "alerts": _once_each(gauge.alerts + tuple(alerts)),
+            "alerts": list(gauge.alerts),
             "problems": _once_each(problems),
         }
         for key in ESTIMATE_KEYS:

@@ -30,7 +30,6 @@ def make_loop(
         clock,
         Reporter(config["vehicle_id"], profile),
         step_s=profile.step_s,
-        min_cell_v=config["min_cell_v"],
         every_s=config["telemetry"]["every_s"],
         **parts,
     )

@@ -3,7 +3,6 @@
 from agvbms._sensors.sensor import READINGS
 from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.means import Means
-from agvbms._vehicle.weakest_cell import WeakestCell
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -34,7 +33,6 @@ class Loop:
         reporter: "Reporter",
         *,
         step_s: float,
-        min_cell_v: float,
         every_s: int = 1,
         every_cell: bool = False,
         links: "Sequence[Any]" = (),
@@ -49,9 +47,8 @@ class Loop:
         self.uptime_s = self.uptime_ms_part = 0  # at the end of the last step
         self._sampler, self._reporter, self._links = sampler, reporter, links
         self._on_step, self._on_sample = on_step, on_sample
-        self._step_s, self._step_ms = step_s, round(1000 * step_s)
+        self._step_ms = round(1000 * step_s)
         self._every_ms = 1000 * every_s
-        self._weakest_cell = WeakestCell(min_cell_v)
         self._message_means = Means(worst_cells=True)
         self._in_step_ms = self._unreported_ms = self._gap_ms = 0
         self._problems: list[str] = []  # since the last message, so that brief ones are seen
@@ -141,7 +138,6 @@ class Loop:
             highest_cell_v=means.highest_cell_v,
             highest_temperature_c=means.highest_temperature_c,
         )
-        self._weakest_cell.watch(means.lowest_cell_v, self._step_s)
         self._just_stepped = True
         self._stepped_at_s = now_s = self.clock.time_s()
         if self.saved:
@@ -180,7 +176,6 @@ class Loop:
             discharged_ah=saved.discharged_ah if saved else None,
             charged_ah=saved.charged_ah if saved else None,
             overruns=self.overruns,
-            alerts=("low_voltage",) if self._weakest_cell.alerts else (),
             problems=problems,
             **{name: getattr(means, name) for name in READINGS},
         )

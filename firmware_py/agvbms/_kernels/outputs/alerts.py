@@ -3,6 +3,8 @@
 Each clears at another level than raised it, so that a reading near a threshold alerts once.
 """
 
+import math
+
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.language import NAN, State, kernel
 from agvbms._kernels.base.pack import Pack
@@ -76,6 +78,7 @@ def alerts_watch_voltage(
 ) -> None:
     """Call at every step. An unknown voltage raises nothing and clears nothing."""
     room_v = cells_room_below_v(cells, pack, voltage_v)
+    cell_is_lost = math.isnan(cells.dip_v) and cells.low_offset_v != 0.0
     highest_v = voltage_v + max(cells.high_offset_v, 0.0)
     alerts.low_voltage_s = alerts_debounce(
         estimate,
@@ -83,7 +86,7 @@ def alerts_watch_voltage(
         alerts.low_voltage_s,
         pack.step_s,
         room_v <= 0.0,
-        room_v > (ALERT_RECOVERED_SHARE - 1.0) * pack.min_v,
+        room_v > (ALERT_RECOVERED_SHARE - 1.0) * pack.min_v and not cell_is_lost,
     )
     alerts.high_voltage_s = alerts_debounce(
         estimate,

@@ -152,8 +152,7 @@ def _settle_pack(config: Table, target: str, file: Path) -> None:
     _check_step(profile, config["profile"])
     config["max_v"] = max(config["max_v"] or 0.0, profile.max_v)
     cells_series = parameters_of(profile).pack.cells_series
-    config["min_cell_v"] = config["min_cell_v"] or profile.min_v / cells_series
-    if config["min_cell_v"] >= profile.max_v / cells_series:
+    if (config["min_cell_v"] or 0.0) >= profile.max_v / cells_series:
         raise InputError(
             f"{file}: min_cell_v is {config['min_cell_v']:g}, but a full cell has only "
             f"{profile.max_v / cells_series:.3g} V. Give the voltage at which the pack trips."

@@ -12,10 +12,10 @@ from pathlib import Path, PurePosixPath
 
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import Table
-from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._targets.bundle.bytecode import Modules, compile_modules
 from agvbms_host._targets.bundle.targets import blob_of
 from agvbms_host._targets.runtimes.firmware import firmware_sources
+from agvbms_host._vehicle.config.vehicle_profile import vehicle_profile
 from agvbms_host._vehicle.flash.platforms import Identity
 from agvbms_host._vehicle.flash.slots import BOOT_MARK
 from agvbms_host._vehicle.telemetry.certificates import for_board
@@ -82,7 +82,7 @@ def data_files(config: Table) -> Files:
     config, files = deepcopy(config), {}
     step_s = 1.0
     if config["profile"]:
-        profile = resolve_profile(config["profile"])
+        profile = vehicle_profile(config)
         step_s, files["pack.bin"], config["profile"] = profile.step_s, blob_of(profile), "pack.bin"
     for name in ("sensor", "mqtt", "wifi"):
         for key, path in (config[name] or {}).items():

@@ -17,8 +17,8 @@ from agvbms._vehicle.loop import Loop
 from agvbms.saved import SavedState
 from agvbms_host._cli import console
 from agvbms_host._format import percent
-from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._vehicle.config.problems import REMEDIES
+from agvbms_host._vehicle.config.vehicle_profile import vehicle_profile
 from agvbms_host._vehicle.live_socket import SocketLink
 from agvbms_host._vehicle.outputs.choice import link_openers
 from agvbms_host._vehicle.ros_node.opening import open_node
@@ -52,7 +52,7 @@ def serve(config: dict[str, Any], folder: Path, hint: str) -> None:
 def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loop | PacedLoop]:
     """The loop for a checked configuration, ready to run, with its state in `folder`."""
     with ExitStack() as stack:
-        profile, ports, notifier = resolve_profile(config["profile"]), LinuxPorts(), Notifier()
+        profile, ports, notifier = vehicle_profile(config), LinuxPorts(), Notifier()
         scratch = stack.enter_context(_scratch(config))
         node = stack.enter_context(closing(open_node(config, profile))) if config["ros"] else None
         if node and node.topic:

@@ -6,10 +6,13 @@ from pathlib import Path
 
 import pytest
 
+from agvbms import Profile
 from agvbms_host._errors import InputError
-from agvbms_host._profiles.store import read_document
+from agvbms_host._profiles.store import parameters_of, read_document, write_document
 from agvbms_host._vehicle.config import schema
 from agvbms_host._vehicle.config.configuration import read_configuration
+from agvbms_host._vehicle.config.vehicle_profile import vehicle_profile
+from agvbms_host._vehicle.flash.image import data_files
 
 TOP = 'vehicle_id = "agv-1"\nprofile = "pack.json"\n'
 INA = (
@@ -153,7 +156,7 @@ def test_a_step_that_ticks_cannot_count_is_refused(read):
 
 def test_what_follows_from_the_profile_and_the_command_line(read, tmp_path):
     config = read('profile = "pack.json"\n' + INA, vehicle_id="agv-9")
-    assert (config["vehicle_id"], config["min_cell_v"]) == ("agv-9", 2.5)
+    assert (config["vehicle_id"], config["min_cell_v"]) == ("agv-9", None)
     assert config["profile"] == str(tmp_path / "pack.json")
 
 
@@ -164,18 +167,33 @@ def test_the_sensors_identity_follows_its_calibration_and_not_its_pins(read):
 
 
 def test_every_key_is_documented(repository):
-    pages = ("vehicle-configuration", "telemetry", "linux")
-    text = "".join((repository / "docs" / f"{page}.md").read_text() for page in pages)
+    pages = ("vehicle-configuration", "telemetry", "plc-and-can", "ros")
+    text = "".join((repository / "docs/reference" / f"{page}.md").read_text() for page in pages)
     tables = schema.SENSORS | schema.ALWAYS_TABLES | schema.OPTIONAL_TABLES | {"": schema.TOP}
     assert not [key for table in tables.values() for key in table if f"`{key}`" not in text]
 
 
-@pytest.mark.parametrize("page", ["vehicle", "vehicle-configuration"])
+@pytest.mark.parametrize("page", ["guide/board", "reference/vehicle-configuration"])
 def test_the_files_in_the_manual_are_accepted(read, repository, page):
     blocks = re.findall(
         r"```toml\n(.*?)```", (repository / "docs" / f"{page}.md").read_text(), re.S
     )
     assert blocks
-    for block in blocks:
+    for block in (block for block in blocks if "dbc_file" not in block):  # a board has no CAN
         top = "" if "format_version" in block else TOP
         read(top + ("" if "[sensor]" in block else INA) + block)
+
+
+def test_the_gauge_is_told_the_cells_limit_and_what_the_profile_omits_of_a_bms(tmp_path):
+    document = read_document("panasonic-18650pf")
+    document["sensors"]["current_dead_band_a"] = 1.0
+    write_document(tmp_path / "pack.json", document)
+    (tmp_path / "vehicle.toml").write_text(
+        'vehicle_id = "a"\nprofile = "pack.json"\nmin_cell_v = 2.75\n'
+        '[sensor]\ntype = "daly"\ntx_pin = 8\nrx_pin = 9\n'
+    )
+    config = read_configuration(tmp_path / "vehicle.toml", "board")
+    for profile in (vehicle_profile(config), Profile(data_files(config)["pack.bin"])):
+        pack, sensors = parameters_of(profile).pack, parameters_of(profile).sensors
+        told = pack.min_cell_v, sensors.current_dead_band_a, sensors.voltage_step_v
+        assert told == pytest.approx((2.75, 1.0, 0.1))

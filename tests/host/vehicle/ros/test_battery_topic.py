@@ -25,9 +25,7 @@ class Robot:
         self.topic, self.messages = BatteryTopic(defaults | settings, profile), []
         config = {"vehicle_id": "a", "sensor": {"sample_hz": 10}, "telemetry": {"every_s": 1}}
         link = SimpleNamespace(send=self.messages.append, poll=tuple)
-        self.loop = make_loop(
-            config | {"min_cell_v": 2.5}, profile, Gauge(profile), self.topic, clock, links=[link]
-        )
+        self.loop = make_loop(config, profile, Gauge(profile), self.topic, clock, links=[link])
         self._paced = PacedLoop(self.loop, self.topic, 100, pytest.fail)
 
     def wait(self, seconds, **flags):

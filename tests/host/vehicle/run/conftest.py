@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import tty
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
@@ -122,6 +123,15 @@ class Cable:
         """What finds no room is lost, as on a wire."""
         if select.select([], [self._ends[0]], [], 0)[1]:
             os.write(self._ends[0], data)
+
+    def exchange(self, device, span_ms, *pack):
+        """Let an emulated device hear what was sent, live for a while, and answer."""
+        if self._ends:
+            with suppress(BlockingIOError):
+                device.write(os.read(self._ends[0], 4096))
+            device.elapse(span_ms, *pack)
+            if data := device.read():
+                self.write(data)
 
 
 @pytest.fixture

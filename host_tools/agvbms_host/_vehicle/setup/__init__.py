@@ -1,0 +1,1 @@
+"""`agvbms setup`: from a serial port to a first configuration and profile."""
