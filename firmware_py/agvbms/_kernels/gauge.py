@@ -5,7 +5,7 @@ import math
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.extremes import Extremes
 from agvbms._kernels.base.language import NAN, State, kernel, nested
-from agvbms._kernels.default.state import Default
+from agvbms._kernels.default.state import SEARCHING, Default
 from agvbms._kernels.default.step import default_skip, default_start, default_step
 from agvbms._kernels.default.tuning import BRIEF_GAP_S
 from agvbms._kernels.model.cells import Cells, cells_follow, cells_forget
@@ -229,6 +229,7 @@ def gauge_step(
     good_v = voltage_v if (passed & SCREEN_VOLTAGE_PASSED) != 0 else NAN
     good_c = temperature_c if (passed & SCREEN_TEMPERATURE_PASSED) != 0 else NAN
     cells_follow(gauge.cells, gauge.extremes, profile.pack, good_v)
+    searching = gauge.options.estimator == DEFAULT and gauge.default_filter.phase == SEARCHING
     block_ends = gauge_estimate(gauge, profile, good_a, good_v, good_c)
     alerts_watch_voltage(gauge.alerts, gauge.estimate, profile.pack, gauge.cells, good_v)
     if gauge.estimate.soc > gauge.cutoffs.stopped + CUTOFF_ALIKE_SOC:
@@ -245,7 +246,9 @@ def gauge_step(
         gauge.options.high_temperature_c,
         profile.pack.step_s,
     )
-    if block_ends or gauge.outlook.hurried_turns > 0:
+    # A search is slow work enough for one step.
+    busy = searching and gauge.default_filter.sums.steps == 0 and profile.pack.step_s < 5.0
+    if (block_ends or gauge.outlook.hurried_turns > 0) and not busy:
         outlook_take_turn(
             gauge.outlook, gauge.default_filter.learned, gauge.estimate, profile, gauge.duty
         )

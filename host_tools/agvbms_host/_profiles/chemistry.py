@@ -21,8 +21,8 @@ class Chemistry:
     charged_rate: float = 0.05  # ... and done once its current is below this C-rate
     working_rate: float = 1.0  # the C-rate that counts as a solid load
     charge_efficiency: float = 1.0
-    ohm_ah: float = 0.11  # a cell's resistance after ten seconds, times its capacity
-    hysteresis_v: float = 0.008
+    ohm_ah: float = 0.075  # a cell's resistance after ten seconds, times its capacity
+    hysteresis_v: float = 0.02
     capacity_spread: float = 1.0  # how far packs are from their nameplate, against lithium's
 
     @property
@@ -70,7 +70,7 @@ CHEMISTRIES = {
         (2.6, 2.87, 3.07, 3.2, 3.24, 3.28, 3.295, 3.3, 3.305, 3.32, 3.335, 3.34, 3.36, 3.5),
         rested_full_v=3.4,
         charged_margin_v=0.17,
-        hysteresis_v=0.012,
+        hysteresis_v=0.025,
     ),
     "lto": Chemistry(
         1.5,
@@ -79,7 +79,7 @@ CHEMISTRIES = {
         rested_full_v=2.64,
         charged_margin_v=0.03,
         ohm_ah=0.03,
-        hysteresis_v=0.003,
+        hysteresis_v=0.005,
     ),
     "lead-acid": Chemistry(
         1.75,
@@ -90,8 +90,7 @@ CHEMISTRIES = {
         charged_rate=0.025,
         working_rate=0.2,
         charge_efficiency=0.93,
-        ohm_ah=0.15,
-        hysteresis_v=0.01,
+        ohm_ah=0.1,
         capacity_spread=2.5,
     ),
     "nicd": Chemistry(
@@ -102,8 +101,8 @@ CHEMISTRIES = {
         charged_margin_v=0.1,
         charged_rate=0.12,
         charge_efficiency=0.85,
-        ohm_ah=0.05,
-        hysteresis_v=0.025,
+        ohm_ah=0.04,
+        hysteresis_v=0.03,
         capacity_spread=2.0,
     ),
     "nimh": Chemistry(
@@ -114,8 +113,8 @@ CHEMISTRIES = {
         charged_margin_v=0.1,
         charged_rate=0.12,
         charge_efficiency=0.85,
-        ohm_ah=0.05,
-        hysteresis_v=0.025,
+        ohm_ah=0.04,
+        hysteresis_v=0.03,
         capacity_spread=2.0,
     ),
 }

@@ -20,21 +20,16 @@ MOST_CELLS = 1000
 
 # What is unknown of a pack that nobody has measured; `make tune` chooses these too.
 CAPACITY_SIGMA = 0.04
-RESISTANCE_SIGMA = 1.0
+RESISTANCE_SIGMA = 0.62
 CURVE_SPREAD = 0.75  # of the spread between the makes
 KNEE_SPREAD = 0.4
-CURVE_ERROR = 0.6  # of that spread, in detail that the gauge's knots cannot follow
-KNEE_ERROR_V = 0.016  # a cell's, on top of that, near empty
+CURVE_ERROR = 0.29  # of that spread, in detail that the gauge's knots cannot follow
+KNEE_ERROR_V = 0.03  # a cell's, on top of that, near empty
 FULL_SHORT_V = 0.014  # by which a full cell rests below its limit
 CHARGER_SHORT_V = 0.07  # ... and by which its charger may stop below it
-KNEE_RISE = 0.4
-KNEE_SOC = 0.08
-SLOW_PART = 0.77
-OHM = 0.62
-HYST = 2.9
-LOAD_ERROR = 0.055
-CHARGE_ERROR_V = 0.01  # a cell's
-DEPLETION_S = 75.0
+LOAD_ERROR = 0.07
+CHARGE_ERROR_V = 0.022  # a cell's
+DEPLETION_S = 28.0
 
 # Tolerances of an ordinary shunt and converter, for users who declare none.
 _OFFSET_RATE = 1 / 30
@@ -44,13 +39,13 @@ _CELL_VOLTAGE_ERROR_V = 0.005
 _TEMPERATURES_C = np.array([-20.0, -5.0, 10.0, 25.0, 40.0, 55.0])
 # For each table, its part of the chemistry's resistance, and its rise for each degree colder.
 _TABLES = {
-    "ohmic_ohm": (0.65, 0.012),
-    "transfer_ohm": (0.12, 0.06),
-    "branch1_ohm": (0.12, 0.05),
-    "branch2_ohm": (0.22, 0.03),
-    "branch3_ohm": (0.3, 0.025),
-    "slow3_ohm": (0.4, 0.03),
-    "slow4_ohm": (1.0, 0.03),
+    "ohmic_ohm": (0.58, 0.012),
+    "transfer_ohm": (0.11, 0.06),
+    "branch1_ohm": (0.11, 0.05),
+    "branch2_ohm": (0.2, 0.03),
+    "branch3_ohm": (0.55, 0.025),
+    "slow3_ohm": (0.75, 0.03),
+    "slow4_ohm": (1.9, 0.03),
 }
 
 
@@ -170,7 +165,7 @@ def typical_prior(chemistry: str, cells_series: int) -> Document:
     return {
         "capacity_sigma": rounded(CAPACITY_SIGMA * kind.capacity_spread),
         "resistance_sigma": RESISTANCE_SIGMA,
-        "hysteresis_sigma_v": rounded(0.7 * kind.hysteresis_v * cells_series),
+        "hysteresis_sigma_v": rounded(0.35 * kind.hysteresis_v * cells_series),
         "ocv_sigma_v": [rounded(value, 3) for value in sigma_v],
     }
 
@@ -231,18 +226,11 @@ def _model(sheet: Datasheet) -> Document:
     ohm = sheet.resistance_ohm or kind.ohm_ah * cells / sheet.capacity_ah
     colder_c = (ROOM_C - _TEMPERATURES_C)[:, None]
     everywhere = np.ones((len(_TEMPERATURES_C), len(TABLE_SOC)))
-    knee = 1 + KNEE_RISE * np.exp(-TABLE_SOC / (KNEE_SOC * (0.5 if kind.flat else 1.0)))
     tables = {
-        name: ohm
-        * part
-        * np.exp(per_c * colder_c)
-        * (1 if name == "ohmic_ohm" else knee)
-        * everywhere
+        name: ohm * part * np.exp(per_c * colder_c) * everywhere
         for name, (part, per_c) in _TABLES.items()
     }
-    for name in tables:
-        tables[name] *= SLOW_PART if name[0] == "s" or name == "branch3_ohm" else OHM
-    tables["hysteresis_v"] = HYST * kind.hysteresis_v * cells * everywhere
+    tables["hysteresis_v"] = kind.hysteresis_v * cells * everywhere
     tables["shift_v"] = 0 * everywhere
     tables["error_v"] = typical_error_v(sheet.chemistry, cells) * (1 + np.abs(colder_c) / 40)
     rested_full_v = kind.rested_full_v * cells

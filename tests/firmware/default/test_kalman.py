@@ -78,10 +78,10 @@ def test_the_mixture_gives_the_posterior_under_a_mixed_prior(reading, noise, odd
     kalman.kalman_observe(state, CURRENT_OFFSET, reading, noise**2)
 
     mixture.mixture_begin(mixed, state)
-    mixture.mixture_narrow(mixed, CURRENT_OFFSET, 0.0, 1.0, 0.4**2, 2.0, 0.1**2, odds)
+    mixture.mixture_narrow(mixed, CURRENT_OFFSET, 0.0, 1.0, 0.1**2, odds)
 
     offset = np.linspace(-7, 7, 14001)
-    prior = norm.pdf(offset) + 2.0 * norm.pdf(offset, 0, 0.4) + odds * norm.pdf(offset, 0, 0.1)
+    prior = norm.pdf(offset) + odds * norm.pdf(offset, 0, 0.1)
     weight = prior * norm.pdf(reading, offset, noise)
     mean = np.average(offset, weights=weight)
     variance = np.average((offset - mean) ** 2, weights=weight)

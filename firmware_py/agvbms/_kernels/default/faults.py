@@ -46,6 +46,7 @@ from agvbms._kernels.profile.parameters import Parameters
 
 CURRENT_FAULTS = CURRENT_BIAS | UNMEASURED_CHARGE
 PARKED_S = 120.0
+CLEAR_LEAD = 0.8  # a hypothesis leads clearly where its rival has no more than this of its support
 
 
 @kernel
@@ -69,7 +70,7 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
     monitor = state.monitor
     by_current = log_likelihood_ratio(monitor.current_step)
     by_voltage = log_likelihood_ratio(monitor.voltage_step)
-    by_string = 0.8 * log_likelihood_ratio(monitor.lost_string)  # the rarest must lead clearly
+    by_string = CLEAR_LEAD * log_likelihood_ratio(monitor.lost_string)  # the rarest must lead
     if not 0.0 < hypothesis_size(monitor.lost_string) < 2.5:
         by_string = 0.0
     best = max(max(by_current, by_voltage), by_string)
@@ -85,7 +86,8 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         restart_hold(state, step_v)
         return
     if best == by_voltage and abs(step_v) < SENSOR_STEP_CELL_V * profile.pack.cells_series:
-        restart_search(state, HINT_ODDS, FULL_ODDS)
+        if CLEAR_LEAD * CLEAR_LEAD * by_voltage > by_string:  # or more changes of load will tell
+            restart_search(state, HINT_ODDS, FULL_ODDS)
         return
     if best == by_string:
         hypothesis_admit(monitor.lost_string, state.kalman, 1.0)

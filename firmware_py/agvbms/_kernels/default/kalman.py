@@ -69,8 +69,10 @@ def kalman_decay(kalman: KalmanState, index: int, kept: float) -> None:
 @kernel
 def kalman_reset(kalman: KalmanState, index: int, mean: float, variance: float) -> None:
     """Forget all about one state, and start it afresh."""
+    entry = packed(index, 0)
     for other in range(STATES):
-        kalman.covariance[packed(index, other)] = 0.0
+        kalman.covariance[entry] = 0.0
+        entry += 1 if other < index else other + 1
     kalman.covariance[diagonal(index)] = variance
     kalman.mean[index] = mean
 

@@ -19,12 +19,8 @@ from agvbms._kernels.default.kalman import (
 from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
 from agvbms._kernels.default.tuning import (
     CHARGE_ERROR,
-    COARSE,
     COARSE_CELL_V,
-    NOISE_RIPPLE,
-    OCV_ERROR_SCALE,
     OCV_ERROR_SOC,
-    OVERPOTENTIAL_ERROR_SCALE,
     SLOPE_SIGMAS,
     SLOPE_SOC,
 )
@@ -86,7 +82,7 @@ def measurement_shift_v(state: Default, profile: Parameters, surface: float) -> 
     learned_read(circuit, learned, model, surface, history.temperature_c)
     drop_v = quick_drop_v(circuit, loads) + slow_drop_v(circuit, model, loads, history)
     ohmic_v = ohmic_drop_v(circuit, loads)
-    error_v = curve_error_v(circuit, history, profile.pack, model, OCV_ERROR_SCALE, CHARGE_ERROR)
+    error_v = curve_error_v(circuit, history, profile.pack, model, 1.0, CHARGE_ERROR)
     if model.charge_efficiency < 1.0 and loads.lag3_a < 0.0:
         # A pack that gasses takes its charge at any voltage above its rested one.
         error_v += max(state.sums.voltage_v - model.rested_full_v, 0.0)
@@ -101,7 +97,7 @@ def measurement_shift_v(state: Default, profile: Parameters, surface: float) -> 
     jacobian[POLARISATION] = 1.0
     jacobian[OCV_ERROR] = error_v
     load_error = model_load_error(model, history.temperature_c)
-    jacobian[OVERPOTENTIAL_ERROR] = -OVERPOTENTIAL_ERROR_SCALE * load_error * drop_v
+    jacobian[OVERPOTENTIAL_ERROR] = -load_error * drop_v
     return rest_shift_v(circuit, history) - drop_v
 
 
@@ -110,7 +106,7 @@ def measurement_ripple_v(state: Default, model: Model) -> float:
     """The error that a changing load leaves in a block's mean, whatever the mean current."""
     load_error = model_load_error(model, state.history.temperature_c)
     drop_v = state.kalman.jacobian[CURRENT_OFFSET] * math.sqrt(state.sums.square_a2)
-    return NOISE_RIPPLE * load_error * drop_v
+    return load_error * drop_v
 
 
 @kernel
@@ -158,7 +154,7 @@ def measurement_linearise(
     coarse_v = knot_slope_v(model, knot)
     coarse_v += (place - knot) * (knot_slope_v(model, knot + 1) - coarse_v)
     sigma_v = profile.prior.ocv_sigma_v[knot] + profile.prior.ocv_sigma_v[knot + 1]
-    unknown = COARSE * min(sigma_v / (2.0 * COARSE_CELL_V * profile.pack.cells_series), 1.0)
+    unknown = min(sigma_v / (2.0 * COARSE_CELL_V * profile.pack.cells_series), 1.0)
     jacobian[SOC] = max(slope_v + unknown * (coarse_v - slope_v), 0.0)
     jacobian[DIFFUSION_SCALE] -= jacobian[SOC] * depletion / learned.diffusion_scale
     jacobian[OCV_ERROR] = math.sqrt(jacobian[OCV_ERROR] ** 2 + (OCV_ERROR_SOC * slope_v) ** 2)

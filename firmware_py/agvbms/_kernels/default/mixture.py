@@ -37,58 +37,27 @@ def mixture_variance(mixture: Mixture, index: int) -> float:
 
 
 @kernel
-def component_odds(moved: float, posterior: float, wide: float, narrow: float) -> float:
-    """How much likelier the data are under a prior of variance `narrow` than under `wide`.
-
-    With the wide one, they have moved the state by `moved` and left it a variance of `posterior`.
-    """
-    variance = component_variance(posterior, wide, narrow)
-    log_ratio = 0.5 * (moved / posterior) ** 2 * (variance - posterior)
-    log_ratio = min(max(log_ratio, -40.0), 0.0)
-    return math.sqrt(variance * wide / (narrow * posterior)) * math.exp(log_ratio)
-
-
-@kernel
-def component_variance(posterior: float, wide: float, narrow: float) -> float:
-    """The posterior under the narrow prior. The data's information is the same under both."""
-    return narrow / (1.0 + max(1.0 / posterior - 1.0 / wide, 0.0) * narrow)
-
-
-@kernel
 def mixture_narrow(
-    mixture: Mixture,
-    index: int,
-    centre: float,
-    wide: float,
-    fair: float,
-    fair_odds: float,
-    good: float,
-    good_odds: float,
+    mixture: Mixture, index: int, centre: float, wide: float, narrow: float, odds: float
 ) -> None:
-    """Mix two narrow priors with the filter's wide one, all given as variances about `centre`.
+    """Mix a narrow prior with the filter's wide one, both given as variances about `centre`.
 
-    The moments of the mixture are matched. The other states follow by their covariance.
+    The mixture's moments are matched. The other states follow by their covariance with this one.
     """
     covariance = mixture.covariance
     posterior = mixture_variance(mixture, index)
     if posterior > 1.01 * wide:
         return  # a fault has been admitted, so the prior no longer applies
+    # What the data alone say, in information form, is the posterior over the prior.
     moved = mixture.mean[index] - centre
-    total = 1.0
-    first = 0.0
-    second = posterior
-    for component in range(2):
-        narrow = fair if component == 0 else good
-        odds = fair_odds if component == 0 else good_odds
-        if odds > 0.0:
-            weight = odds * component_odds(moved, posterior, wide, narrow)
-            variance = component_variance(posterior, wide, narrow)
-            shift = moved * (variance / posterior - 1.0)
-            total += weight
-            first += weight * shift
-            second += weight * (shift * shift + variance)
-    shift = first / total
-    variance = second / total - shift * shift
+    narrowed = narrow / (1.0 + max(1.0 / posterior - 1.0 / wide, 0.0) * narrow)
+    log_ratio = 0.5 * (moved / posterior) ** 2 * (narrowed - posterior)
+    odds *= math.sqrt(narrowed * wide / (narrow * posterior))
+    odds *= math.exp(min(max(log_ratio, -40.0), 0.0))
+    chance = odds / (1.0 + odds)
+    apart = moved * (narrowed / posterior - 1.0)
+    shift = chance * apart
+    variance = posterior + chance * (narrowed - posterior + (1.0 - chance) * apart * apart)
     kept = max(variance / posterior, 0.0001)
     for row in range(MIXED_STATES):
         slope = covariance[packed(row, index)] / posterior

@@ -24,7 +24,6 @@ from agvbms._kernels.default.search import search_best_soc, search_reach
 from agvbms._kernels.default.state import SEARCHING, Default
 from agvbms._kernels.default.tuning import (
     DEPTH_SIGMA,
-    FAIR_CAPACITY_ODDS,
     FULL_SIGMA,
     GOOD_CAPACITY_ODDS,
     GOOD_OFFSET_ODDS,
@@ -48,15 +47,12 @@ def output_mix(state: Default, profile: Parameters) -> None:
         narrow = (
             GOOD_OFFSET_SIGMA * sensors.current_offset_a
         ) ** 2 + sensors.current_step_a**2 / 48.0
-        mixture_narrow(mixture, CURRENT_OFFSET, 0.0, wide, wide, 0.0, narrow, GOOD_OFFSET_ODDS)
+        mixture_narrow(mixture, CURRENT_OFFSET, 0.0, wide, narrow, GOOD_OFFSET_ODDS)
     if state.sweeps < NEW_PACK_SWEEPS:
         new = 1.0 - state.sweeps / NEW_PACK_SWEEPS
         wide = prior_capacity_variance(profile.prior)
-        good = profile.prior.capacity_sigma**2 + FULL_SIGMA**2
-        fair = min(good + sensors.current_gain**2, wide)
-        fair_odds = new * FAIR_CAPACITY_ODDS
-        good_odds = new * GOOD_CAPACITY_ODDS
-        mixture_narrow(mixture, INVERSE_CAPACITY, 1.0, wide, fair, fair_odds, good, good_odds)
+        narrow = profile.prior.capacity_sigma**2 + FULL_SIGMA**2
+        mixture_narrow(mixture, INVERSE_CAPACITY, 1.0, wide, narrow, new * GOOD_CAPACITY_ODDS)
 
 
 @kernel

@@ -28,12 +28,10 @@ from agvbms._kernels.default.state import DAY_S, MAX_SOC_VARIANCE, TRACKING, Def
 from agvbms._kernels.default.tuning import (
     CAPACITY_NOISE,
     COUNT_NOISE,
-    OCV_MEMORY_S,
-    OCV_MEMORY_SOC,
+    ERROR_MEMORY_SOC,
     OCV_NOISE_CELL_V,
     OFFSET_NOISE,
     OVERPOTENTIAL_MEMORY_S,
-    OVERPOTENTIAL_MEMORY_SOC,
     RESISTANCE_NOISE,
 )
 from agvbms._kernels.model.prior import CORRECTION_KNOTS
@@ -124,17 +122,18 @@ def filter_predict(state: Default, profile: Parameters, seconds: float) -> None:
         kalman_add_noise(kalman, SOC, noise)
     predict_unread_charge(state, sums.unread_a * per_a)
     predict_offset(state, profile.sensors, seconds)
+    if state.phase != TRACKING:
+        return  # the passing errors and the fault hypotheses start afresh with the filter
     predict_ageing(state, profile, moved)
-    if state.phase == TRACKING:
-        predict_scale(state, model)
+    predict_scale(state, model)
 
     if kalman_variance(kalman, POLARISATION) > 1e-14:  # or it would become subnormal
         faded = settled_share(seconds / model.time_constants_s[3])
         kalman_decay(kalman, POLARISATION, 1.0 - faded)
         # It fades at a pace that is known only roughly.
         kalman_add_noise(kalman, POLARISATION, 0.5 * faded * kalman.mean[POLARISATION] ** 2)
-    ocv = 1.0 - settled_share(moved / OCV_MEMORY_SOC + seconds / OCV_MEMORY_S)
-    drop = 1.0 - settled_share(moved / OVERPOTENTIAL_MEMORY_SOC + seconds / OVERPOTENTIAL_MEMORY_S)
+    ocv = 1.0 - settled_share(moved / ERROR_MEMORY_SOC + seconds / DAY_S)
+    drop = 1.0 - settled_share(moved / ERROR_MEMORY_SOC + seconds / OVERPOTENTIAL_MEMORY_S)
     kalman_decay(kalman, OCV_ERROR, ocv)
     kalman_add_noise(kalman, OCV_ERROR, 1.0 - ocv * ocv)
     kalman_decay(kalman, OVERPOTENTIAL_ERROR, drop)

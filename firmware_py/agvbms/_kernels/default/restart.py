@@ -54,11 +54,11 @@ from agvbms._kernels.default.tuning import (
     FULL_SIGMA,
     HINT_ODDS,
     INTERVAL_SIGMAS,
+    LOADED_FULL_ODDS,
     OTHER_PACK_CELL_V,
     OTHER_PACK_SOC,
     PAST_LOAD_SIGMA,
     RIVAL_CHANCE,
-    SEARCH_WIDENING,
     SELF_DISCHARGE_PER_DAY,
     SURFACE_CHARGE_SOC,
     SWAP_NOISE,
@@ -147,7 +147,7 @@ def restart_settle(state: Default, profile: Parameters) -> None:
     if soc == state.counter.total:
         kalman_add_noise(kalman, SOC, search_losers_variance(state, soc))
     elif soc == search.soc:
-        restart_place(state, soc, SEARCH_WIDENING * search.variance)
+        restart_place(state, soc, search.variance)
         if search.count_chance < RIVAL_CHANCE:
             below = 0.0
             above = 0.0
@@ -203,7 +203,7 @@ def restart_follow_search(state: Default, profile: Parameters, seconds: float) -
     full = search.full_chance > 0.5 and sums.current_a > -QUIET_LOAD * profile.model.working_a
     state.steady_v = sums.voltage_v + quick_drop_v(state.circuit, sums.loads)
     if first and state.quiet_s == 0.0:
-        search.full_odds *= 0.3  # few vehicles are switched on under load
+        search.full_odds *= LOADED_FULL_ODDS
     if watched or rested or (full and first and search.count_odds <= HINT_ODDS):
         restart_settle(state, profile)
     else:

@@ -22,15 +22,12 @@ from agvbms._kernels.default.measurement import (
 from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
 from agvbms._kernels.default.tuning import GAP_NOISE, PAST_LOAD_SIGMA, RIVAL_CHANCE
 from agvbms._kernels.model.dynamics import ohmic_drop_v
-from agvbms._kernels.model.learned import (
-    correction_place,
-    correction_soc,
-    learned_correction_v,
-    learned_ocv,
-)
+from agvbms._kernels.model.learned import correction_soc, learned_correction_v, learned_ocv
+from agvbms._kernels.model.prior import CORRECTION_KNOTS
 from agvbms._kernels.model.tables import OCV_KNOTS, Model, saturate
 from agvbms._kernels.profile.parameters import Parameters
 
+GRID_SIGMA = 0.015  # of SOC, for a grid on every other knot of the curve
 TAIL = 7.0  # the degrees of freedom of Student's t, which `likelihood` is written out for
 
 
@@ -85,59 +82,64 @@ def search_weigh(state: Default, profile: Parameters) -> None:
     voltage_v = sums.voltage_v - kalman.mean[VOLTAGE_OFFSET]
 
     # What the lasting states lend the voltage is taken as alike at every SOC, but for the knots.
-    count_v = voltage_v - measurement_shift_v(state, profile, counted)
+    measurement_shift_v(state, profile, 0.5)
     for index in range(POLARISATION, FIRST_KNOT):
         kalman.jacobian[index] = 0.0
     shared = kalman_project(kalman)
+    rested_v = voltage_v - measurement_shift_v(state, profile, 0.0)
+    variance = search_variance(state, model, shared, 0)
 
-    count_variance = 1.0
+    # The tables are read at every other knot of the correction, so that no step is slow.
+    knot = 0
+    upper_soc = 0.0
+    rested_slope_v = 0.0
+    variance_slope = 0.0
+    count_variance = variance
     total = 0.0
     first = 0.0
     second = 0.0
-    knot = 0
-    upper_v = voltage_v - measurement_shift_v(state, profile, 0.0)
-    upper_variance = search_variance(state, model, shared, 0)
-    lower_v = upper_v
-    lower_variance = upper_variance
-    for point in range(OCV_KNOTS):
+    for point in range(1, OCV_KNOTS, 2):
         soc = model.ocv_soc[point]
-        place = correction_place(soc)
-        if place >= knot:  # the tables are read at the few knots, and interpolated between
-            knot += 1
-            lower_v = upper_v
-            lower_variance = upper_variance
-            upper_v = voltage_v - measurement_shift_v(state, profile, correction_soc(knot))
+        if soc >= upper_soc and knot < CORRECTION_KNOTS - 1:
+            knot = min(knot + 2, CORRECTION_KNOTS - 1)
+            width = correction_soc(knot) - upper_soc
+            upper_soc += width
+            upper_v = voltage_v - measurement_shift_v(state, profile, upper_soc)
             upper_variance = search_variance(state, model, shared, knot)
-        fraction = place + 1.0 - knot
-        miss_v = lower_v + fraction * (upper_v - lower_v) - model.ocv_v[point]
+            rested_slope_v = (upper_v - rested_v) / width
+            variance_slope = (upper_variance - variance) / width
+            rested_v = upper_v
+            variance = upper_variance
+        miss_v = rested_v + rested_slope_v * (soc - upper_soc) - model.ocv_v[point]
         miss_v -= learned_correction_v(learned, soc)
-        variance = lower_variance + fraction * (upper_variance - lower_variance)
-        if soc <= counted or point == 0:
-            count_variance = variance
-        before = max(point - 1, 0)
-        after = min(point + 1, OCV_KNOTS - 1)
-        variance += (0.2 * (model.ocv_v[after] - model.ocv_v[before])) ** 2
-        if point == 0:
-            miss_v = max(miss_v, 0.0)  # no voltage is too low for an empty pack
-        weight = 0.5 * (model.ocv_soc[after] - model.ocv_soc[before]) * likelihood(miss_v, variance)
+        here = abs(variance + variance_slope * (soc - upper_soc))
+        if soc <= counted:
+            count_variance = here
+        before = point - 1
+        after = point + 1 if point < OCV_KNOTS - 1 else point
+        here += (0.3 * (model.ocv_v[after] - model.ocv_v[before])) ** 2  # for the grid's spacing
+        if point == 1 and miss_v < 0.0:
+            miss_v = 0.0  # no voltage is too low for an empty pack
+        weight = (model.ocv_soc[after] - model.ocv_soc[before]) * likelihood(miss_v, here)
         total += weight
         first += weight * soc
         second += weight * soc * soc
     search.soc = min(first / total + depletion, 1.0)
-    search.variance = max(second / total - (first / total) ** 2, 0.0) + 0.0125**2
+    search.variance = max(second / total - (first / total) ** 2, 0.0) + GRID_SIGMA**2
 
     # No voltage is too high for a full pack, and the chemistry sets the lowest.
     least_v = relaxed_full_v(state, profile) if search.count_odds > 0.0 else model.rested_full_v
-    miss_v = upper_v - learned_ocv(learned, model, search_full_soc(state) - depletion)
+    miss_v = rested_v - learned_ocv(learned, model, search_full_soc(state) - depletion)
     miss_v = min(max(miss_v, voltage_v + ohmic_drop_v(state.circuit, sums.loads) - least_v), 0.0)
-    full = search.full_odds * likelihood(miss_v, min(lower_variance, upper_variance))
+    below_full = abs(variance - variance_slope * (1.0 - correction_soc(CORRECTION_KNOTS - 2)))
+    full = search.full_odds * likelihood(miss_v, min(variance, below_full))
 
-    measurement_shift_v(state, profile, counted)
+    rested_v = voltage_v - measurement_shift_v(state, profile, counted)
     curvature_v = measurement_linearise(state, profile, counted, depletion)
     count_variance += kalman.jacobian[SOC] ** 2 * kalman_variance(kalman, SOC) + curvature_v**2
-    miss_v = count_v - learned_ocv(learned, model, counted)
+    miss_v = rested_v - learned_ocv(learned, model, counted)
     if counted > NEAR_FULL_SOC:
-        miss_v = min(max(miss_v, count_v - least_v), 0.0)
+        miss_v = min(max(miss_v, rested_v - least_v), 0.0)
     count = search.count_odds * (1.0 + search.full_odds) * likelihood(miss_v, count_variance)
     search.count_chance = count / (count + full + total)
     search.full_chance = full / (count + full + total)

@@ -159,7 +159,8 @@ def default_end_block(
         default_read_voltage(state, estimate, profile, cells, seconds)
 
     # F must see a correction as it sees counted charge, or each would pass for news of capacity.
-    kalman_propagate_soc(kalman, 0.0, kalman.mean[SOC] / kalman.mean[INVERSE_CAPACITY])
+    if kalman.mean[SOC] != 0.0:
+        kalman_propagate_soc(kalman, 0.0, kalman.mean[SOC] / kalman.mean[INVERSE_CAPACITY])
     counter_add(state.counter, kalman.mean[SOC])
     kalman.mean[SOC] = 0.0
     if state.counter.total < 0.0:

@@ -18,14 +18,13 @@ RESISTANCE_SIGMA = 0.08  # a fraction; searched
 RESISTANCE_CORRELATION = 0.9  # between the quick resistances and the slow; searched
 OCV_SIGMA_CELL_V = 0.0034  # searched
 OCV_CORRELATION_KNOTS = 1.4  # over which two makes' curves differ alike; searched
-BIAS_SIGMA = 0.16  # declared tolerances; searched
+BIAS_SIGMA = 0.1  # declared tolerances; searched
 HINT_SIGMA = 0.02  # of SOC; policy
 
 # The narrow priors of the usual cases, and their odds against the wide ones above
-GOOD_OFFSET_ODDS = 1.1  # searched
+GOOD_OFFSET_ODDS = 0.69  # searched
 GOOD_OFFSET_SIGMA = 0.057  # declared tolerances; searched
-FAIR_CAPACITY_ODDS = 6.0  # that the capacity is the profile's, within the sensor's gain; searched
-GOOD_CAPACITY_ODDS = 23.0  # ... and that the sensor is exact too; searched
+GOOD_CAPACITY_ODDS = 30.0  # ... and that the sensor is exact too; searched
 NEW_PACK_SWEEPS = 50.0  # after which a pack has a capacity of its own; policy
 
 SCALE_SIGMA = 0.6  # of the prior's worth in SOC, which no voltage can narrow; searched
@@ -40,49 +39,41 @@ SELF_DISCHARGE_PER_DAY = 0.003  # of SOC; physical
 UNREAD_LOAD = 0.5  # working currents, that may flow while none is read; physical
 
 # The model's passing errors, and the SOC and time over which each stays alike
-OCV_ERROR_SCALE = 0.64  # of the profile's error_v; searched
 OCV_ERROR_SOC = 0.0023  # of SOC, by which the curve's features may be out of place; searched
-OCV_MEMORY_SOC = 0.022  # searched
-OCV_MEMORY_S = 69000.0  # searched
-OVERPOTENTIAL_ERROR_SCALE = 1.2  # of the profile's load_error; searched
-OVERPOTENTIAL_MEMORY_SOC = 0.03  # searched
+ERROR_MEMORY_SOC = 0.025  # searched
 OVERPOTENTIAL_MEMORY_S = 470.0  # searched
-CHARGE_ERROR = 1.6  # of the drop in a long charge, which logs seldom show; searched
+CHARGE_ERROR = 0.55  # of the drop in a long charge, which logs seldom show; searched
 
 # Measurement noise R
-NOISE_OCV = 1.9  # of the OCV's passing error; searched
-NOISE_RIPPLE = 1.0  # of load_error, on the drop at the block's RMS current; searched
+NOISE_OCV = 1.3  # of the OCV's passing error; searched
 NOISE_CURVATURE = 3.3  # of what a straight line misses of the curve; searched
 SLOPE_SIGMAS = 2.2  # the OCV's slope is taken across this many deviations of SOC ...; searched
 SLOPE_SOC = 0.026  # ... and this much more; searched
-COARSE_CELL_V = 0.012  # searched
-COARSE = 1.0  # searched
-NOISE_LOAD = 1.0  # searched
+COARSE_CELL_V = 0.025  # searched
 HUBER_THRESHOLD = 2.1  # deviations, past which an innovation counts by its sign; searched
 
 # Full charges
 TAPER_FACTOR = 2.6  # the charge to come, over what the overpotential is worth; searched
 MAX_TAPER_SOC = 0.05  # with more to come, a charge is no anchor yet; searched
-EMPTY_DROP = 1.5  # searched
+EMPTY_DROP = 2.0  # searched
 EMPTY_SOC = 0.023  # searched
-ANCHOR_SIGMAS = 1.5  # a count further off than this was wrong for another reason; searched
 FULL_SIGMA = 0.004  # of SOC; physical
 
 # Searches, after a start or a gap
 FULL_ODDS = 1.1  # that a pack in an unknown state is full; searched
-CHARGED_ODDS = 4.4  # ... and one that changed in a gap; searched
+LOADED_FULL_ODDS = 0.2  # times that, if it is already at work; searched
+CHARGED_ODDS = 10.0  # ... and one that changed in a gap; searched
 HINT_ODDS = 2.0  # that a hint is right; policy
 UNTOUCHED_ODDS = 84.0  # that nothing happened in a gap; searched
 PAST_LOAD_SIGMA = 0.13  # working currents; searched
 SURFACE_CHARGE_SOC = 0.17  # what the polarisation left by an unread charge passes for; searched
-SEARCH_WIDENING = 1.3  # of its variance, as the filter reads that voltage again; searched
 GAP_NOISE = 0.033  # of the variance that the losing hypotheses would add; searched
 OTHER_PACK_SOC = 0.1  # a change in a gap, past which the pack may be another; policy
 SWAP_NOISE = 0.2  # of the prior variance of capacity, that comes back with such a charge; policy
 RIVAL_CHANCE = 0.15  # from which the interval takes in a hypothesis that lost; searched
 
 # A voltage that disputes the SOC
-DISPUTE_SIGMAS = 5.0  # of the model's error, to open the interval; searched
+DISPUTE_SIGMAS = 4.0  # of the model's error, to open the interval; searched
 RULED_OUT_SIGMAS = 3.2  # ... and to close it again; searched
 OTHER_PACK_CELL_V = 0.17  # a jump that no sensor makes; policy
 
@@ -93,13 +84,12 @@ SENSOR_STEP_CELL_V = 0.055  # a smaller step is rather the pack's doing; searche
 MIN_FAULT = 0.63  # of that size; searched
 EVIDENCE_CELL_V = 0.04  # evidence fades where the model's error is above this; searched
 MAX_EVIDENCE = 3.5  # the most that one reading can say, in variances; searched
-MISFIT = 1.6  # searched
-MISFIT_RATE = 0.0012  # searched
+MISFIT_RATE = 0.002  # searched
 EVIDENCE_PRIOR = 30.0  # searched
 SUSPICION = 3.1  # the log-likelihood ratio at which the interval allows for a fault; searched
 ALARM = 7.6  # ... and at which the fault is taken for a fact; searched
 
 # The interval
 INTERVAL_SIGMAS = 2.3  # searched
-MIN_SOC_SIGMA = 0.002  # searched
-DEPTH_SIGMA = 0.0031  # of the charge drawn: no two discharges give the same; searched
+MIN_SOC_SIGMA = 0.0044  # searched
+DEPTH_SIGMA = 0.004  # of the charge drawn: no two discharges give the same; searched

@@ -35,7 +35,6 @@ from agvbms._kernels.default.measurement import (
 from agvbms._kernels.default.monitor import hypothesis_weigh
 from agvbms._kernels.default.state import QUIET_LOAD, Default
 from agvbms._kernels.default.tuning import (
-    ANCHOR_SIGMAS,
     CURRENT_FAULT_RATE,
     DISPUTE_SIGMAS,
     EMPTY_DROP,
@@ -45,12 +44,11 @@ from agvbms._kernels.default.tuning import (
     FILTER_BLOCK_S,
     FULL_SIGMA,
     HUBER_THRESHOLD,
+    INTERVAL_SIGMAS,
     MAX_EVIDENCE,
     MAX_TAPER_SOC,
-    MISFIT,
     MISFIT_RATE,
     NOISE_CURVATURE,
-    NOISE_LOAD,
     NOISE_OCV,
     RULED_OUT_SIGMAS,
     TAPER_FACTOR,
@@ -75,12 +73,7 @@ def update_monitor(
     poor = measurement_passing_variance(state) / (EVIDENCE_CELL_V * pack.cells_series) ** 2
     weight = 1.0 / (
         variance
-        * (
-            1.0
-            + poor * poor
-            + MISFIT * monitor.misfit
-            + EVIDENCE_PRIOR * profile.prior.capacity_sigma
-        )
+        * (1.0 + poor * poor + monitor.misfit + EVIDENCE_PRIOR * profile.prior.capacity_sigma)
         + square / MAX_EVIDENCE
     )
     monitor.misfit += MISFIT_RATE * (min(square / variance, 25.0) - monitor.misfit)
@@ -135,7 +128,7 @@ def filter_pin(state: Default, estimate: Estimate, soc: float, sigma: float) -> 
     innovation = soc - state.counter.total - kalman.mean[SOC]
     variance = kalman_variance(kalman, SOC)
     # A count that is further off than it could be was wrong for a reason outside the filter.
-    kalman_add_noise(kalman, SOC, max((innovation / ANCHOR_SIGMAS) ** 2 - variance - wanted, 0.0))
+    kalman_add_noise(kalman, SOC, max((innovation / INTERVAL_SIGMAS) ** 2 - variance - wanted, 0.0))
     variance = kalman_variance(kalman, SOC)
     if variance > 1.001 * wanted:  # the same news again must not narrow the interval further
         noise = variance * wanted / (variance - wanted)
@@ -170,7 +163,7 @@ def filter_update(state: Default, profile: Parameters, estimate: Estimate, secon
     residual_v = sums.voltage_v - model_v
     innovation_v = residual_v - measurement_errors_v(state) - curvature_v / 3.0
     noise = (NOISE_OCV * jacobian[OCV_ERROR]) ** 2 + ripple_v * ripple_v
-    noise += (NOISE_LOAD * jacobian[OVERPOTENTIAL_ERROR]) ** 2
+    noise += jacobian[OVERPOTENTIAL_ERROR] ** 2
     noise += (NOISE_CURVATURE * curvature_v) ** 2 + profile.sensors.voltage_step_v**2 / 12.0
     noise *= max(1.0, 0.3 * FILTER_BLOCK_S / seconds)
     projected = kalman_project(kalman)
