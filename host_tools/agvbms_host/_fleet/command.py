@@ -38,7 +38,7 @@ def serve(
         ),
     ] = "fleet.db",
     broker: Annotated[
-        str | None, Option(metavar="URL", help="mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS.")
+        str | None, Option(metavar="URL", help="[mqtt://][USER@]HOST[:PORT], or mqtts:// for TLS.")
     ] = None,
     webhook: Annotated[
         str | None,

@@ -135,7 +135,7 @@ def serve(cli, tmp_path, monkeypatch):
         ("stale = 3", "stale_s"),
         ("[dispatch]\nreserve_soc = 20", "write 2 % as 0.02"),
         ("[retention]\nreadings_days = 0", "readings_days"),
-        ('[broker]\nurl = "127.0.0.1"', "mqtt://"),
+        ('[broker]\nurl = "http://127.0.0.1"', "mqtt://"),
         ('[broker]\nurl = "mqtt://u:hunter2@127.0.0.1"', "AGVBMS_BROKER_PASSWORD"),
         ('[broker]\nurl = "mqtts://127.0.0.1"\nca_file = "none.pem"', "none.pem"),
         (MIR, "password_env"),

@@ -108,7 +108,7 @@ def assert_warned_in_time(messages, rows):
 @late_from_a_datasheet
 @pytest.mark.parametrize(("kind", "weak_soc"), [("jbd", 0.45), ("daly", 0.4), ("jk", 0.35)])
 def test_a_weak_cell_is_warned_of_under_run(
-    set_up, virtual_run, cable, weak_discharge, tmp_path, capsys, kind, weak_soc
+    set_up, virtual_run, cable, weak_discharge, cli, tmp_path, capsys, kind, weak_soc
 ):
     board, rows = BOARDS[kind](CELLS, RATED_AH), weak_discharge(weak_soc)
     done = set_up(board, "--type", kind)
@@ -128,7 +128,10 @@ def test_a_weak_cell_is_warned_of_under_run(
         tripped = run.wait(4)
     assert (tripped["problems"], tripped["discharge_limit_a"]) == (["discharge_switch_open"], 0)
     assert board.strange_requests == 0
-    recording = max((tmp_path / "logs").iterdir()).read_text()
+    (log,) = (tmp_path / "logs").iterdir()
+    assert cli("replay", log, "--profile", "pack.json", "-o", "out.csv").exit_code == 0
+    assert pl.read_csv("out.csv")["soc"][-1] == pytest.approx(tripped["soc"], abs=0.005)
+    recording = log.read_text()
     assert "cell16_v" in recording
     assert JK_PASSWORD.decode() not in recording + capsys.readouterr().err + done.stdout
     assert_warned_in_time(run.messages, rows)

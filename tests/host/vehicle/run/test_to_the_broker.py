@@ -14,6 +14,9 @@ from agvbms._telemetry.message import encode
 from agvbms._telemetry.serial_link import frame_line
 from agvbms_hil._chips.board import EmulatedBoard
 from agvbms_host._errors import InputError
+from agvbms_host._fleet.server.threads.configuration import (
+    read_configuration as read_fleet_configuration,
+)
 from agvbms_host._logs.reader import read_log
 from agvbms_host._vehicle.bridge import relay
 from agvbms_host._vehicle.telemetry.broker_address import parse_broker
@@ -103,6 +106,8 @@ def test_run_reads_a_shunt_and_loses_nothing_when_the_broker_is_killed(
 )
 def test_a_broker_has_two_spellings(text, address):
     assert parse_broker(text, "--broker") == address
+    broker = read_fleet_configuration(None, text).broker
+    assert (broker.host, broker.port, bool(broker.tls), broker.user) == address
 
 
 @pytest.mark.parametrize("text", ["", "http://a", "a:0", "a b", "mqtt:/a", "a/b", "::1", "a..b"])

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 import httpx
 
@@ -18,9 +17,9 @@ from agvbms_host._fleet.dispatch.settings import DISPATCH_RULES, Settings
 from agvbms_host._fleet.server.state.report import identifier
 from agvbms_host._fleet.server.store.housekeeping import Retention
 from agvbms_host._profiles.store import Document, read_document
+from agvbms_host._vehicle.telemetry.broker_address import broker_password, checked_tls, parse_broker
 
 FORMAT_VERSION = 1
-BROKER_PASSWORD = "AGVBMS_BROKER_PASSWORD"
 WEBHOOK_TOKEN = "AGVBMS_WEBHOOK_TOKEN"
 
 _MIR_PATH = "/api/v2.0.0"
@@ -156,29 +155,19 @@ def read_configuration(
 
 
 def _broker(table: dict[str, Any], folder: Path, place: str) -> Broker:
-    wrong = InputError(f"{place}: the url must be mqtt://[USER@]HOST[:PORT], or mqtts:// for TLS.")
-    try:
-        url = urlsplit(table.get("url", ""))
-        port = url.port
-        (url.hostname or "").encode("idna")
-    except ValueError:
-        raise wrong from None
-    if url.scheme not in ("mqtt", "mqtts") or not url.hostname or url.path.strip("/"):
-        raise wrong
-    if url.password:
-        raise InputError(f"{place}: take the password out of the url, and set {BROKER_PASSWORD}.")
+    address = parse_broker(table.get("url", ""), place)
     prefixes = table.get("vda5050_prefixes", _VDA5050_PREFIXES)
     if any("#" in prefix or "+" in prefix for prefix in prefixes):
         raise InputError(f"{place}: vda5050_prefixes cannot hold the wildcards + and #.")
     files = {key: folder / value for key, value in table.items() if key.endswith("_file")}
-    if files and url.scheme != "mqtts":
+    if files and not address.tls:
         raise InputError(f"{place}: {min(files)} needs a url that begins with mqtts://.")
     return Broker(
-        url.hostname,
-        port or (8883 if url.scheme == "mqtts" else 1883),
-        unquote(url.username or ""),
-        os.environ.get(BROKER_PASSWORD),
-        _tls(files, place) if url.scheme == "mqtts" else None,
+        address.host,
+        address.port,
+        address.username,
+        broker_password(),
+        checked_tls(files, place) if address.tls else None,
         tuple(prefix.rstrip("/") for prefix in prefixes),
     )
 
@@ -190,7 +179,7 @@ def _webhook(table: dict[str, Any], folder: Path, place: str) -> Webhook:
     if token and not all("!" <= letter <= "~" for letter in token):
         raise InputError(f"{WEBHOOK_TOKEN} must be ASCII characters, without spaces.")
     files = {"ca_file": folder / table.pop("ca_file")} if "ca_file" in table else {}
-    tls = _tls(files, place) if url.lower().startswith("https") else None
+    tls = checked_tls(files, place) if url.lower().startswith("https") else None
     return Webhook(token=token, tls=tls, **table)
 
 
@@ -202,17 +191,6 @@ def _is_http(address: str) -> bool:
         return False
     has_place = bool(url.host) and (url.port is None or 0 < url.port < 2**16)
     return url.scheme in ("http", "https") and has_place and not url.userinfo
-
-
-def _tls(files: Mapping[str, Path], place: str) -> ssl.SSLContext:
-    try:
-        context = ssl.create_default_context(cafile=files.get("ca_file"))
-        if "certificate_file" in files:
-            context.load_cert_chain(files["certificate_file"], files.get("key_file"), password="")
-    except OSError as error:
-        names = ", ".join(map(str, files.values()))
-        raise InputError(f"{place}: {names}: cannot be loaded as PEM ({error}).") from error
-    return context
 
 
 def _robot(table: Any, place: str) -> Robot:
