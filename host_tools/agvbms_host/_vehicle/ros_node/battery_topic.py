@@ -16,7 +16,7 @@ from agvbms_host._vehicle.ros_node.polarity import Polarity
 
 _LONGEST_HELD_MS = 600_000  # as `replay` holds a row by default; more is a gap
 _LONGEST_GAP_MS = 86_400_000  # a stamp that leaps further comes from a clock that was set
-_SIGN_WAIT_MS = 10_000
+_SIGN_WAIT_MS = 60_000  # measured drive cycles and pulse tests gave theirs away in 13 to 51 s
 
 
 @dataclass

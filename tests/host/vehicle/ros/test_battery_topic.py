@@ -90,10 +90,10 @@ def test_neither_noise_nor_a_late_voltage_nor_braking_turns_a_right_sign():
 
 def test_a_declared_sign_is_obeyed_and_an_untold_one_is_ross_after_a_wait():
     declared, untold = Robot(current_positive="discharge"), Robot()
-    for second in range(12):
+    for second in range(62):
         declared.publish(START_S + second, 2.0, status=CHARGING)
         untold.publish(START_S + second, 2.0)
-    assert (declared.column("current_a"), untold.column("current_a")) == ([2.0] * 12, [-2.0] * 12)
+    assert (declared.column("current_a"), untold.column("current_a")) == ([2.0] * 62, [-2.0] * 62)
 
 
 def test_a_zero_is_unknown_until_its_field_has_been_used():

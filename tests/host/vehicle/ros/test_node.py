@@ -89,6 +89,7 @@ def test_a_measured_log_comes_back_as_replay_gives_it(
     print(f"largest difference {100 * difference.max():.4f} points over {len(difference)} rows")
     assert difference.max() < 0.001
     assert percentages[0] - percentages[-1] > 0.05
+    assert states[0]["current"] == pytest.approx(-table["current_a"][0])
     braking = [state["power_supply_status"] for state in states if state["current"] > 0.5]
     assert braking
     assert CHARGING not in braking
