@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from agvbms_host._errors import InputError, LogWarning, ToolError
 
 if TYPE_CHECKING:
-    from agvbms_host._api import fit, load_profile, read_log, replay, save_profile
+    from agvbms_host._api import fit, health, load_profile, read_log, replay, route, save_profile
     from agvbms_host._targets.runtimes.compiled_gauge import CompiledGauge
 
 __all__ = [
@@ -15,9 +15,11 @@ __all__ = [
     "LogWarning",
     "ToolError",
     "fit",
+    "health",
     "load_profile",
     "read_log",
     "replay",
+    "route",
     "save_profile",
 ]
 

@@ -1,26 +1,29 @@
-"""What the command line does, for Python users with NumPy arrays.
+"""What the command line does, for Python users with arrays or data frames.
 
 A log is a path, or a table with the native columns: a dict of arrays, a data frame or a
-structured array. `log_options` settles how a path is read, and has the keys sign, units, columns,
+structured array. Its time may be a column of dates, or a pandas frame's index.
+`log_options` settles how a path is read, and has the keys sign, units, columns,
 dates, timezone, decimal and vehicle.
 """
 
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeGuard
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agvbms import Profile
 from agvbms_host._analysis.replay.settings import ReplaySettings
+from agvbms_host._analysis.results import Health, Replay, Route
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError, LogWarning
-from agvbms_host._files.atomic import PathLike, refuse_overwriting
+from agvbms_host._files.atomic import PathLike, refuse_overwriting, write_text
 from agvbms_host._logs import reader
+from agvbms_host._logs.frames import with_seconds
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles import store
@@ -34,20 +37,15 @@ class SavableProfile(Profile):
         self.document = document
 
 
-@dataclass(frozen=True)
-class Replay:
-    """The columns of `agvbms replay -o`, unrounded, and a log's entry in `--json`."""
-
-    columns: dict[str, NDArray[Any]]
-    summary: dict[str, Any]
-
-
 def read_log(path: PathLike, *, log_options: Mapping[str, Any] | None = None) -> dict[str, Floats]:
-    """A log's native columns. `ah_discharged` is among them only if the file has it."""
+    """A log's native columns. Of those beyond the first four, only what the file has."""
     log = reader.read_log(path, LogOptions.from_mapping(log_options))
     _warn(str(path), log.notes)
-    names = ("time_s", "current_a", "voltage_v", "temperature_c", "ah_discharged")
-    return {name: getattr(log, name) for name in names if getattr(log, name) is not None}
+    names: tuple[str, ...] = ("time_s", "current_a", "voltage_v", "temperature_c", "ah_discharged")
+    names += ("lowest_cell_v", "highest_cell_v", "highest_temperature_c", "bms_soc")
+    columns = {name: getattr(log, name) for name in names if getattr(log, name) is not None}
+    cells_v = () if log.cells_v is None else log.cells_v.T
+    return columns | {f"cell{number:02}_v": values for number, values in enumerate(cells_v, 1)}
 
 
 def load_profile(name_or_path: PathLike) -> SavableProfile:
@@ -84,9 +82,7 @@ def fit(
     options, whole = _options_for(logs, log_options), []
     for index, log in enumerate(logs):
         whole.append(
-            reader.read_log(log, options)
-            if _is_path(log)
-            else reader.log_from_columns(f"log {index}", log)
+            reader.read_log(log, options) if _is_path(log) else _table_log(f"log {index}", log)
         )
         _warn(whole[-1].name, whole[-1].notes)
     settings = FitSettings(
@@ -116,18 +112,19 @@ def replay(
     reserve: float = 0.0,
     max_gap_s: float = DEFAULT_MAX_GAP_S,
     reference: str | None = None,
+    reference_capacity_ah: float | None = None,
     report: PathLike | None = None,
     log_options: Mapping[str, Any] | None = None,
 ) -> Replay:
     """Run one log through a gauge. The options are those of `agvbms replay`."""
     from agvbms_host._analysis.replay.engine import Replayer
-    from agvbms_host._analysis.replay.page import finish_trace, new_trace, write_page
+    from agvbms_host._analysis.replay.page import page_of_rows
     from agvbms_host._logs.estimates import FLAG_NAMES
     from agvbms_host._logs.writer import flag_texts
     from agvbms_host._targets.runtimes import open_runner
 
     settings = ReplaySettings(
-        profile if isinstance(profile, Profile) else store.resolve_profile(profile),
+        _resolved(profile),
         estimator=estimator,
         runtime=runtime,
         soc0=soc0,
@@ -136,6 +133,7 @@ def replay(
         max_gap_s=max_gap_s,
         reference=reference,
         log_options=_options_for([log], log_options),
+        reference_capacity_ah=reference_capacity_ah,
     )
     if report is not None:
         refuse_overwriting([report], filter(_is_path, (log, profile)))
@@ -143,7 +141,7 @@ def replay(
     if _is_path(log):
         origin, source = str(log), reader.LogStream(log, reference, options=settings.log_options)
     else:
-        origin, source = "log", reader.log_from_columns("log", log, reference)
+        origin, source = "log", _table_log("log", log, reference)
     with open_runner(runtime, settings.profile, settings.options()) as runner:
         replayer = Replayer(origin, source.name, settings, runner)
         chunks = [source] if isinstance(source, Log) else source
@@ -151,17 +149,106 @@ def replay(
         summary = replayer.finish(source.notes)
     _warn(origin, summary.warnings)
 
-    if report is not None:
-        trace = new_trace(source.name, settings)
-        for rows in batches:
-            trace.add(rows.everything())
-        finish_trace(trace, summary)
-        write_page(Path(report), [trace], settings)
-    outputs = [rows.outputs() for rows in batches]
-    columns = {name: np.concatenate([part[name] for part in outputs]) for name in outputs[0]}
+    parts = [rows.everything() for rows in batches]
+    whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns = {name: whole[name] for name in batches[0].outputs()}
     for name, names in FLAG_NAMES.items():
         columns[name] = flag_texts(columns[name], names).fill_null("").to_numpy()
-    return Replay(columns, asdict(summary))
+    page = partial(page_of_rows, whole, summary, settings)
+    if report is not None:
+        write_text(report, page())
+    return Replay(columns, asdict(summary), page)
+
+
+def health(
+    logs: Any,
+    profile: Profile | PathLike,
+    *,
+    each: bool = False,
+    threshold: float = 0.8,
+    ambient_c: float | None = None,
+    max_gap_s: float = DEFAULT_MAX_GAP_S,
+    report: PathLike | None = None,
+    log_options: Mapping[str, Any] | None = None,
+) -> Health:
+    """Assess a log, or a list of one pack's. A folder is a pack, as is every log with `each`."""
+    from agvbms_host._analysis.health.assessment.packs import group_logs, read_pack
+    from agvbms_host._analysis.health.assessment.recorder import assess_pack
+    from agvbms_host._analysis.health.output import terminal, text
+    from agvbms_host._analysis.health.output.page import html_page
+    from agvbms_host._profiles.plausibility import VoltageCheck
+
+    logs = list(logs) if isinstance(logs, list | tuple) else [logs]
+    pack_profile, options = _resolved(profile), _options_for(logs, log_options)
+    if not logs or 0 < sum(map(_is_path, logs)) < len(logs):
+        raise InputError("give health at least one log, and either paths or tables.")
+    notes: list[str] = []
+    sources: dict[str, Iterable[Log]] = {}
+    inputs: list[Any] = [profile]
+    if _is_path(logs[0]):
+        for group in group_logs(list(map(Path, logs)), each=each):
+            sources[group.name] = read_pack(group, pack_profile, options, notes, lambda _: None)
+            inputs += group.paths
+    else:
+        tables = [_table_log(f"log {index}", log) for index, log in enumerate(logs)]
+        for table in tables:
+            VoltageCheck(table.name, pack_profile).add(table)
+            notes += [f"{table.name}: {note}" for note in table.notes]
+        sources = {table.name: [table] for table in tables} if each else {"pack": tables}
+    if report is not None:
+        refuse_overwriting([report], filter(_is_path, inputs))
+    assess = partial(assess_pack, threshold=threshold, ambient_c=ambient_c, max_gap_s=max_gap_s)
+    packs = text.ranked(
+        {name: assess(name, rows, pack_profile, notes) for name, rows in sources.items()}
+    )
+    _warn("health", notes)
+    page = partial(html_page, packs, pack_profile)
+    if report is not None:
+        write_text(report, page())
+    summary = terminal.summary_document(packs, pack_profile.name, notes)
+    return Health(terminal.window_columns(packs), summary, page)
+
+
+def route(
+    legs: Any,
+    profile: Profile | PathLike,
+    soc0: float,
+    *,
+    reserve: float = 0.0,
+    soh: float = 1.0,
+    temperature_c: float | None = None,
+    consumers: PathLike | None = None,
+    log_options: Mapping[str, Any] | None = None,
+) -> Route:
+    """Say whether the pack can finish a route, from the gauge's `soc_low`.
+
+    `legs` is a file as for `agvbms route`, a table of `time_s` and `current_a`, or a list of
+    `(seconds, current_a)` or `(seconds, current_a, power_w)`.
+    """
+    from agvbms_host._analysis.route import source
+    from agvbms_host._analysis.route.judging import judge_route
+
+    pack_profile, options = _resolved(profile), _options_for([legs], log_options)
+    if _is_path(legs):
+        found = source.read_route(Path(legs), Path(consumers) if consumers else None, options)
+    elif consumers is not None:
+        raise InputError("consumers apply only to the file of an actuation log.")
+    elif isinstance(legs, list | tuple):
+        found = source.route_of_legs(legs)
+    else:
+        table = with_seconds(legs, voltage_v=pack_profile.max_v)
+        found = source.route_of_log(reader.log_from_columns("route", table))
+    _, forecast, summary = judge_route(found, pack_profile, soc0, reserve, soh, temperature_c)
+    _warn("route", summary["warnings"])
+    return Route(forecast, summary)
+
+
+def _table_log(name: str, table: Any, reference: str | None = None) -> Log:
+    return reader.log_from_columns(name, with_seconds(table), reference)
+
+
+def _resolved(profile: Profile | PathLike) -> Profile:
+    return profile if isinstance(profile, Profile) else store.resolve_profile(profile)
 
 
 def _options_for(logs: Sequence[Any], given: Mapping[str, Any] | None) -> LogOptions:

@@ -1,6 +1,5 @@
 """`agvbms health`."""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
@@ -33,7 +32,8 @@ def command(
         float, Option(metavar="SOH", help="The state of health at which life ends.")
     ] = 0.8,
     report: Annotated[
-        Path | None, Option(metavar="PAGE.html", help="Write a page with the curves.")
+        Path | None,
+        Option(metavar="PAGE.html", help="Write a page with the answer and the charts."),
     ] = None,
     output: Annotated[
         Path | None,
@@ -49,22 +49,14 @@ def command(
     as_json: Annotated[bool, Option("--json", help="Print the findings as JSON.")] = False,
     log_options: LogOptions = NO_OPTIONS,
 ) -> None:
-    """Find capacity, state of health and remaining life from logs of ordinary work."""
-    if not 0.0 < threshold < 1.0:
-        raise InputError(f"--threshold {threshold:g} is not between 0 and 1; write 80 % as 0.8.")
-    if ambient_c is not None and not -60.0 <= ambient_c <= 80.0:
-        raise InputError(f"--ambient-c {ambient_c:g} is not from -60 to 80; give it in °C.")
-    if not max_gap_s > 0.0:
-        raise InputError(f"--max-gap-s {max_gap_s:g} must be above 0.")
+    """Say whether to keep, balance or replace a pack, from logs of ordinary work."""
     outputs = [path for path in (report, output) if path]
     if "-" in map(str, outputs) or len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError("--report and -o each need the name of a file of their own.")
     profile, document = resolve_profile(profile_name), read_document(profile_name)
 
-    from threadpoolctl import threadpool_limits
-
-    from agvbms_host._analysis.health.assessment.assess import assess
-    from agvbms_host._analysis.health.assessment.packs import group_logs, read_history
+    from agvbms_host._analysis.health.assessment.packs import group_logs, read_pack
+    from agvbms_host._analysis.health.assessment.recorder import assess_pack
     from agvbms_host._analysis.health.output import terminal, text
     from agvbms_host._analysis.health.output.aged_profile import aged_document, is_aged
     from agvbms_host._analysis.health.output.page import html_page
@@ -82,17 +74,17 @@ def command(
             f"{profile_name}: is of a pack that had already aged, and 100 % is its capacity then. "
             "For health since new, give the original profile"
         )
-    with (
-        announce_compiling(),
-        threadpool_limits(1),
-        console.progress("Reading", len(files)) as advance,
-    ):
+    with announce_compiling(), console.progress("Reading", len(files)) as advance:
         for group in groups:
-            records, found = read_history(group, profile, log_options, max_gap_s, advance)
-            packs[group.name] = assess(
-                profile, records, threshold, math.nan if ambient_c is None else ambient_c
+            packs[group.name] = assess_pack(
+                group.name,
+                read_pack(group, profile, log_options, notes, advance),
+                profile,
+                notes,
+                threshold=threshold,
+                ambient_c=ambient_c,
+                max_gap_s=max_gap_s,
             )
-            notes += found
     packs = text.ranked(packs)
 
     health = next(iter(packs.values()))

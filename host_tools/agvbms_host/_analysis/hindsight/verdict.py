@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms import Profile
-from agvbms_host._analysis.hindsight.landmarks import CUT_OFF, FULL, LandmarkFinder
+from agvbms_host._analysis.hindsight.landmarks import CUT_OFF, FULL, Landmark, LandmarkFinder
 from agvbms_host._analysis.hindsight.ticks import Ticker, Ticks
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import Log
 
 CONFIRMED, CONTRADICTED, UNTESTED = VERDICTS = ("confirmed", "contradicted", "untested")
 MOST_TESTS = 1000  # that are listed
+
+Observer = Callable[[Ticks, Sequence[Landmark]], None]  # hears of each section
 
 _SECTION_TICKS = 80_000  # about four weeks are judged at a time, which bounds the memory
 _MOMENTS = 2000  # of a section, at which the interval is checked
@@ -84,8 +86,11 @@ class Hindsight:
 class Judge:
     """Feed it a log's rows and the gauge's outputs with `add`, then call `finish`."""
 
-    def __init__(self, profile: Profile, max_gap_s: float) -> None:
+    def __init__(
+        self, profile: Profile, max_gap_s: float, observer: Observer | None = None
+    ) -> None:
         self._profile = profile
+        self._observer = observer
         self._ticker = Ticker(profile, max_gap_s)
         self._open: list[Ticks] = []
         self._start_s = math.nan
@@ -99,16 +104,15 @@ class Judge:
         self._absurd = False  # no pack of about this size could have had these landmarks
         self._capacity_ah = [math.nan] * 3
 
-    def add(self, log: Log, rows: slice, estimates: Mapping[str, NDArray[Any]]) -> Ticks:
-        """Take at least one row, and give its ticks."""
-        self._open.append(ticks := self._ticker.ticks(log, rows, estimates))
+    def add(self, log: Log, rows: slice, estimates: Mapping[str, NDArray[Any]]) -> None:
+        """Take at least one row."""
+        self._open.append(self._ticker.ticks(log, rows, estimates))
         if math.isnan(self._start_s):
             self._start_s = float(log.time_s[rows][0])
         if sum(map(len, self._open)) >= 1.5 * _SECTION_TICKS:
             section, rest = np.split(np.concatenate(self._open), [_SECTION_TICKS])
             self._open = [rest]
             self._judge(section)
-        return ticks
 
     def finish(self) -> Hindsight:
         """The verdict on all the rows."""
@@ -159,6 +163,8 @@ class Judge:
         seconds = counts * clock_s[-1] / _MOMENTS
         said = np.column_stack([ticks[name] for name in ("soc", "soc_low", "soc_high", "bms_soc")])
         landmarks = LandmarkFinder(self._profile, ticks).find()
+        if self._observer:
+            self._observer(ticks, landmarks)
         if not landmarks or len(ticks) < 2:
             unknown = np.full((len(moments), 3), np.nan)
             self._moments.append(np.column_stack([seconds, said[moments], unknown]))

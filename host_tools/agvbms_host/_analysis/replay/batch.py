@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from agvbms_host._analysis.replay.job import Job, Outcome, Replayed
-from agvbms_host._analysis.replay.page import write_page
+from agvbms_host._analysis.replay.page import html_page
 from agvbms_host._analysis.replay.parallel import run_here, run_on_cluster
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import describe
@@ -48,7 +48,7 @@ def replay_all(
         traces = [one.trace for one in outcomes if isinstance(one, Replayed) and one.trace]
         if not (page and traces):
             raise _NothingToReportError
-        write_page(page, traces, jobs[0].settings)
+        page.write_text(html_page(traces, jobs[0].settings), encoding="utf-8")
     return outcomes
 
 

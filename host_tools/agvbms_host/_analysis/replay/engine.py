@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agvbms_host._analysis.hindsight.text import iso_date
-from agvbms_host._analysis.hindsight.verdict import Judge
+from agvbms_host._analysis.hindsight.verdict import Judge, Observer
 from agvbms_host._analysis.replay.reference import Scorer
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import Summariser, Summary
@@ -38,25 +38,36 @@ class Rows:
 
 
 class Replayer:
-    """Feeds a log's chunks to a runner, and keeps the totals."""
+    """Feeds a log's chunks to a runner, and keeps the totals.
 
-    def __init__(self, origin: str, name: str, settings: ReplaySettings, runner: Runner) -> None:
+    With no `origin`, it is for the caller to check that the voltages are this pack's.
+    """
+
+    def __init__(
+        self,
+        origin: str | None,
+        name: str,
+        settings: ReplaySettings,
+        runner: Runner,
+        observer: Observer | None = None,
+    ) -> None:
         profile = settings.profile
         self._settings = settings
         self._runner = runner
         self._resampler = Resampler(profile.step_s, settings.max_gap_s)
-        self._voltage_check = VoltageCheck(origin, profile)
+        self._voltage_check = None if origin is None else VoltageCheck(origin, profile)
         self._current_check = CurrentCheck(profile)
         self._summariser = Summariser(name, profile.step_s)
         self._scorer = None
         if settings.reference is not None:
-            self._scorer = Scorer(origin, settings.reference, settings)
-        self._judge = Judge(profile, settings.max_gap_s)
+            self._scorer = Scorer(origin or name, settings.reference, settings)
+        self._judge = Judge(profile, settings.max_gap_s, observer)
         self._latest: Estimates = {}
 
     def feed(self, log: Log) -> Iterator[Rows]:
         """Replay the next chunk. A batch that ends inside a slow row may hold no rows."""
-        self._voltage_check.add(log)
+        if self._voltage_check:
+            self._voltage_check.add(log)
         self._current_check.add(log)
         truth = None
         if self._scorer and log.reference is not None:
@@ -98,7 +109,7 @@ class Replayer:
         summary.reference = self._scorer.score(hindsight.tests) if self._scorer else None
         summary.warnings = [
             *notes,
-            *self._voltage_check.warnings(),
+            *(self._voltage_check.warnings() if self._voltage_check else ()),
             *self._current_check.warnings(),
             *(self._scorer.warnings if self._scorer else ()),
         ]

@@ -1,12 +1,12 @@
 """Handing a replay's traces to the report."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from agvbms_host._analysis.hindsight.text import TEST_HEADINGS, rows_of_tests
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import Summary, describe
+from agvbms_host._logs.estimates import Estimates
 
 if TYPE_CHECKING:
     from agvbms_host._reports.replay.trace import Trace
@@ -30,12 +30,20 @@ def finish_trace(trace: "Trace", summary: Summary) -> None:
     trace.finish(describe(summary) | warnings)
 
 
-def write_page(path: Path, traces: Sequence["Trace"], settings: ReplaySettings) -> None:
-    """Write one page for all the traces."""
+def html_page(traces: Sequence["Trace"], settings: ReplaySettings) -> str:
+    """One page for all the traces."""
     from agvbms_host._reports.replay.page import ReportBuilder
 
     title = traces[0].name if len(traces) == 1 else f"{len(traces)} logs"
     builder = ReportBuilder(title, settings.profile.name, settings.estimator)
     for trace in traces:
         builder.add_trace(trace)
-    builder.write(path)
+    return builder.html()
+
+
+def page_of_rows(columns: Estimates, summary: Summary, settings: ReplaySettings) -> str:
+    """The page of one log that is held whole."""
+    trace = new_trace(summary.name, settings)
+    trace.add(columns)
+    finish_trace(trace, summary)
+    return html_page([trace], settings)

@@ -11,21 +11,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import refuse_overwriting
 from agvbms_host._logs.flags import with_log_flags
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
-from agvbms_host._profiles.store import parameters_of, profile_path, resolve_profile
-
-FORMAT_VERSION = 1
-
-_FIGURES = (
-    "failed_at_s",
-    "soc_start",
-    "soc_end",
-    "soc_margin",
-    "soc_needed",
-    "charge_needed_ah",
-    "voltage_end_v",
-    "lowest_voltage_v",
-    "voltage_margin_v",
-)
+from agvbms_host._profiles.store import profile_path, resolve_profile
 
 
 @with_log_flags
@@ -65,68 +51,31 @@ def command(
 
     A log's voltage is not used.
     """
-    for flag, value, lowest, highest in (
-        ("--soc0", soc0, 0.0, 1.0),
-        ("--reserve", reserve, 0.0, 1.0),
-        ("--soh", soh, 0.1, 1.5),
-    ):
-        if not lowest <= value <= highest:
-            raise InputError(
-                f"{flag} {value:g} is not from {lowest:g} to {highest:g}; write 80 % as 0.8."
-            )
     if str(output) == "-":
         raise InputError("-o needs the name of a file.")
     profile = resolve_profile(profile_name)
     inputs = filter(None, [path, consumers, profile_path(profile_name)])
     refuse_overwriting(filter(None, [output]), inputs)
 
-    import numpy as np
-
-    from agvbms_host._analysis.route.driving import judge_demand
-    from agvbms_host._analysis.route.source import COLDEST_C, HOTTEST_C, read_route
-    from agvbms_host._analysis.route.text import describe, doubts
+    from agvbms_host._analysis.route.judging import judge_route
+    from agvbms_host._analysis.route.source import read_route
+    from agvbms_host._analysis.route.text import describe
     from agvbms_host._cli.compiling import announce_compiling
     from agvbms_host._logs.writer import open_output
 
-    if temperature_c is not None and not COLDEST_C <= temperature_c <= HOTTEST_C:
-        raise InputError(
-            f"--temperature-c {temperature_c:g} is not from {COLDEST_C:g} to {HOTTEST_C:g} °C."
-        )
     route = read_route(path, consumers, log_options)
-    demand, along_c = route.demand, route.temperature_c
-    if temperature_c is not None or along_c is None:
-        usual_c = parameters_of(profile).model.usual_temperature_c
-        along_c = np.full_like(
-            demand.current_a, usual_c if temperature_c is None else temperature_c
-        )
     with announce_compiling():
-        verdict, forecast = judge_demand(demand, along_c, profile, soc0, soh, reserve)
+        verdict, forecast, found = judge_route(route, profile, soc0, reserve, soh, temperature_c)
     if output:
         with open_output(output) as write:
             write(forecast)
 
-    for note in demand.notes:
-        console.warn(f"{path}: {note}")
-    for doubt in (profile_doubts := doubts(profile, float(along_c.min()))):
-        console.warn(doubt)
-    place = None
-    if route.leg_names and verdict.failed_leg is not None:
-        place = route.leg_names[verdict.failed_leg]
+    for warning in found["warnings"]:
+        console.warn(f"{path}: {warning}" if warning in route.demand.notes else warning)
     if as_json:
-        console.print_json(
-            {
-                "format_version": FORMAT_VERSION,
-                "go": verdict.go,
-                "reason": verdict.reason or None,
-                "failed_in": place,
-                **{name: getattr(verdict, name) for name in _FIGURES},
-                "duration_s": demand.duration_s,
-                "reserve": reserve,
-                "warnings": [*demand.notes, *profile_doubts],
-            }
-        )
+        console.print_json(found)
     else:
-        answer, figures = describe(verdict, profile, reserve, place)
+        answer, figures = describe(verdict, profile, reserve, found["failed_in"])
         console.result(answer)
         console.print_fields(figures)
     if not verdict.go:

@@ -1,5 +1,6 @@
 """A route from any of the files that can describe one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -37,7 +38,25 @@ def read_route(path: Path, consumers: Path | None, options: LogOptions) -> Route
         return Route(*read_legs(path))
     if consumers is not None or str(path) == ROUTE_NAME or is_actuation_log(path, options):
         return Route(read_demand(path, consumers, options))
-    log = read_duty_log(path, options)
+    return route_of_log(read_duty_log(path, options))
+
+
+def route_of_legs(legs: Sequence[Sequence[float]]) -> Route:
+    """From `(seconds, current_a)` or `(seconds, current_a, power_w)`, as a vehicle gives them."""
+    try:
+        stretches = np.array([(*leg, 0.0)[:3] if len(leg) <= 3 else () for leg in legs], float)
+        seconds, current_a, power_w = stretches.T
+        if not (np.abs(stretches) < 1e9).all() or seconds.min() <= 0.0:
+            raise ValueError
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "each leg must be seconds above 0, current_a and perhaps power_w."
+        ) from error
+    return Route(Demand("legs", np.append(0.0, np.cumsum(seconds)), current_a, power_w))
+
+
+def route_of_log(log: Log) -> Route:
+    """From the current and temperature of a log."""
     demand = _drawing_through_gaps(log)
     known = (log.temperature_c > COLDEST_C) & (log.temperature_c < HOTTEST_C)
     if not known.any():

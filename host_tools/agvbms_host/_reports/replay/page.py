@@ -28,10 +28,13 @@ class ReportBuilder:
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the page whole."""
+        write_text(path, self.html())
+
+    def html(self) -> str:
+        """The page."""
         script = "\n".join((_ASSETS / name).read_text(encoding="utf-8") for name in _SCRIPTS)
         logs = [_describe(trace) for trace in self._traces]
-        page = render_page(_ASSETS / "report.html.jinja", script, logs=logs, **self._heading)
-        write_text(path, page)
+        return render_page(_ASSETS / "report.html.jinja", script, logs=logs, **self._heading)
 
 
 def _describe(trace: Trace) -> dict[str, Any]:

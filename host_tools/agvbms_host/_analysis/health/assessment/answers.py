@@ -9,6 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from agvbms_host._analysis.health.assessment.findings import Window
 from agvbms_host._analysis.health.assessment.history import Record
+from agvbms_host._analysis.health.cells.findings import CellHealth
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.model import probes, tuning
 from agvbms_host._analysis.health.model import state_vector as at
@@ -32,6 +33,7 @@ LEAST_TELLING_SWING = 0.15
 _WORST_MISFIT = 4.0
 _VAGUEST_OWN = 0.2
 _VAGUEST = 0.13
+_CELLS_ERROR = 0.25  # of what the cells' differences cost, at the same 95 %
 _FIXED_SOCS = (0.9, 0.2)  # the profile's OCV here gives the two voltages of `soh_by_ocv`
 
 
@@ -93,6 +95,28 @@ def with_interval(baseline: Baseline, window: Window, sigma: float, *, top_unsee
         soh_high=window.soh * up,
         capacity_low_ah=window.capacity_ah / down,
         capacity_high_ah=window.capacity_ah * up,
+    )
+
+
+def as_a_series_pack(window: Window, cells: CellHealth | None) -> Window:
+    """The pack's voltage shows its mean cell, but its first cell fills it and empties it."""
+    if cells is None or math.isnan(lost_ah := cells.below_mean_ah):
+        return window
+    capacity_ah = max(window.capacity_ah - lost_ah, window.capacity_ah / 10.0)
+    down_ah, up_ah = (
+        math.hypot(end_ah - window.capacity_ah, _CELLS_ERROR * lost_ah)
+        for end_ah in (window.capacity_low_ah, window.capacity_high_ah)
+    )
+    low_ah, high_ah = max(capacity_ah - down_ah, 0.0), capacity_ah + up_ah
+    per_ah = window.soh / window.capacity_ah
+    return replace(
+        window,
+        soh=per_ah * capacity_ah,
+        soh_low=per_ah * low_ah,
+        soh_high=per_ah * high_ah,
+        capacity_ah=capacity_ah,
+        capacity_low_ah=low_ah,
+        capacity_high_ah=high_ah,
     )
 
 

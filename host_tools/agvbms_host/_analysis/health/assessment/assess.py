@@ -14,6 +14,7 @@ from agvbms_host._analysis.health.assessment.findings import Concern, PackHealth
 from agvbms_host._analysis.health.assessment.history import History, Record
 from agvbms_host._analysis.health.assessment.observability import blind_spots
 from agvbms_host._analysis.health.assessment.warnings import concerns
+from agvbms_host._analysis.health.cells.findings import CellHealth
 from agvbms_host._analysis.health.model import probes
 from agvbms_host._analysis.health.model import state_vector as at
 from agvbms_host._analysis.health.model.aged_model import explain
@@ -40,6 +41,7 @@ def assess_health(
     temperature_c: ArrayLike | None = None,
     *,
     threshold: float = DEFAULT_THRESHOLD,
+    cells: CellHealth | None = None,
 ) -> PackHealth:
     """Assess a history in arrays. Each row holds the means since the row before; NaN is unknown."""
     given = (time_s, current_a, voltage_v, math.nan if temperature_c is None else temperature_c)
@@ -49,13 +51,17 @@ def assess_health(
         for first in range(0, len(columns[0]), _CHUNK_ROWS):
             times_s, *readings = (column[first : first + _CHUNK_ROWS] for column in columns)
             history.add(Log("history", times_s, readings[0], readings[1], readings[2]))
-        return assess(profile, history.finish(), threshold)
+        return assess(profile, history.finish(), threshold, cells=cells)
 
 
 def assess(
-    profile: Profile, records: Sequence[Record], threshold: float, ambient_c: float = math.nan
+    profile: Profile,
+    records: Sequence[Record],
+    threshold: float,
+    ambient_c: float = math.nan,
+    cells: CellHealth | None = None,
 ) -> PackHealth:
-    """Assess the windows that a History gathered."""
+    """Assess the windows that a History gathered. What `cells` cost the pack is taken off."""
     baseline = Baseline(profile)
     windows, states, sigmas = _judge(baseline, records)
     rows = [row for row, window in enumerate(windows) if not window.declined]
@@ -67,12 +73,13 @@ def assess(
         windows = [replace(w, cycle=n) for w, n in zip(windows, cycles - own / 2.0, strict=True)]
     new_ohm = float(probes.resistance_ohm(baseline, np.zeros((1, at.COUNT)))[0])
     if not rows:
-        return PackHealth(tuple(windows), threshold, new_resistance_ohm=new_ohm)
+        return PackHealth(tuple(windows), threshold, new_resistance_ohm=new_ohm, cells=cells)
 
     blind = blind_spots(profile.chemistry, [windows[k] for k in rows], [records[k] for k in rows])
     sigmas[rows] = blind.widened(sigmas[rows])
     for row, unseen in zip(rows, blind.top_unseen, strict=True):
-        windows[row] = answers.with_interval(baseline, windows[row], sigmas[row], top_unseen=unseen)
+        window = answers.with_interval(baseline, windows[row], sigmas[row], top_unseen=unseen)
+        windows[row] = answers.as_a_series_pack(window, cells)
     changed = _last_change([windows[row] for row in rows])
     rows = rows[changed:]
     heat, excesses = _judge_heat(baseline, records, states, rows, ambient_c)
@@ -98,7 +105,7 @@ def assess(
         )
         warnings.append(Concern("pack_changed", text))
     return PackHealth(
-        tuple(windows), threshold, life, tuple(warnings), heat, new_ohm, states[rows[-1]]
+        tuple(windows), threshold, life, tuple(warnings), heat, new_ohm, states[rows[-1]], cells
     )
 
 

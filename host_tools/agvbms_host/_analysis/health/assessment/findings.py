@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from agvbms_host._analysis.health.cells.findings import CellHealth
 from agvbms_host._analysis.health.solver.heat import HeatModel
 from agvbms_host._analysis.health.solver.incremental_capacity import Curve, Peak
 from agvbms_host._analysis.health.solver.remaining_life import Life
+from agvbms_host._analysis.hindsight.text import iso_date
+from agvbms_host._analysis.hindsight.usage import Usage
 from agvbms_host._arrays import Floats
+from agvbms_host._format import percent
 
 FORMAT_VERSION = 1
-_CALENDAR_S = (631_152_000, 32_503_680_000)  # times from 1990 to 3000 are taken for Unix time
 _NAN = math.nan
 
 
@@ -61,6 +63,17 @@ class Concern(NamedTuple):
 
 
 @dataclass(frozen=True)
+class GaugeView:
+    """What the vehicle's gauge makes of the same logs, and whether they bear it out."""
+
+    verdict: str
+    next_step: str
+    capacity_ah: float
+    capacity_sigma_ah: float
+    capacity_age_s: float
+
+
+@dataclass(frozen=True)
 class PackHealth:
     """A pack's windows, and what follows from them."""
 
@@ -71,6 +84,10 @@ class PackHealth:
     heat: HeatModel | None = None
     new_resistance_ohm: float = _NAN  # the profile's, measured as the windows' is
     state: Floats | None = None  # the tracker's unknowns in the latest window
+    cells: CellHealth | None = None
+    gauge: GaugeView | None = None
+    usage: Usage | None = None
+    unix_offset_s: float = 0.0  # from the logs' times to Unix time, if they have dates beside them
 
     @property
     def answered(self) -> list[Window]:
@@ -82,20 +99,44 @@ class PackHealth:
         """The last window with an answer."""
         return next((one for one in reversed(self.windows) if not one.declined), None)
 
+    def advice(self) -> tuple[str, str]:
+        """What to do with the pack: one word, and the same in plain text."""
+        latest, cells = self.latest, self.cells
+        mendable = cells is not None and cells.action not in ("keep", "unknown")
+        if latest and latest.soh < self.threshold:
+            regained_ah = np.nansum([cells.balancing_ah, cells.new_cell_ah]) if cells else 0.0
+            mended = latest.soh * (1.0 + mendable * regained_ah / latest.capacity_ah)
+            if mended < self.threshold:
+                held = f"it holds {percent(latest.soh, 0)} of the profile's capacity"
+                if latest.soh_high > self.threshold:
+                    return "test", f"Log a cycle from full to empty: {held}, but that is not sure."
+                return "replace", f"Replace the pack: {held}."
+        if cells and mendable:
+            return cells.action, cells.advice
+        if not latest:
+            return "test", "Log a cycle from full to empty: these logs do not show the capacity."
+        if {"no_longer_fits", "running_hot", "high_resistance"} & dict(self.warnings).keys():
+            return "inspect", "Inspect the pack, as the warnings say."
+        return "keep", "Keep the pack."
+
     def summary(self) -> dict[str, Any]:
         """All but the windows, as JSON holds it."""
         latest = self.latest
-        names = ("time_s", "soh", "soh_low", "soh_high", "capacity_ah", "resistance_ohm")
+        names = ["time_s", "soh", "soh_low", "soh_high", "capacity_ah", "resistance_ohm"]
+        names += ["capacity_low_ah", "capacity_high_ah"]
         life: dict[str, Any] | None = None
         if self.life:
             dates = {
-                f"date{end}": calendar_date(getattr(self.life, f"time{end}_s"))
+                f"date{end}": calendar_date(getattr(self.life, f"time{end}_s") + self.unix_offset_s)
                 for end in ("", "_low", "_high")
             }
             life = asdict(self.life) | dates
         document: dict[str, Any] = _plain(
             {
+                **dict(zip(("action", "advice"), self.advice(), strict=True)),
                 **{name: latest and getattr(latest, name) for name in names},
+                "date": latest and calendar_date(latest.time_s + self.unix_offset_s),
+                "suspect_cells": self.cells and self.cells.suspect_cells,
                 "new_resistance_ohm": self.new_resistance_ohm,
                 "windows_found": len(self.windows),
                 "windows_answered": len(self.answered),
@@ -103,6 +144,9 @@ class PackHealth:
                 "life": life,
                 "heat": self.heat and asdict(self.heat),
                 "warnings": [concern._asdict() for concern in self.warnings],
+                "cells": self.cells and asdict(self.cells),
+                "gauge": self.gauge and asdict(self.gauge),
+                "usage": self.usage and asdict(self.usage),
             }
         )
         return document
@@ -115,9 +159,8 @@ class PackHealth:
 
 def calendar_date(time_s: float) -> str | None:
     """The day in UTC, if this can be a Unix time."""
-    if not _CALENDAR_S[0] <= time_s < _CALENDAR_S[1]:
-        return None
-    return datetime.fromtimestamp(time_s, UTC).date().isoformat()
+    date = iso_date(time_s)
+    return date and date[:10]
 
 
 def _curve_document(curve: Curve) -> dict[str, Floats]:
@@ -137,7 +180,7 @@ def _plain(value: Any) -> Any:
         return [float(f"{number:.5g}") for number in value.tolist()]
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float):
         return round(float(value), 9) if math.isfinite(value) else None

@@ -2,19 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
 from agvbms import Profile
-from agvbms_host._analysis.health.assessment.history import History, Record
 from agvbms_host._errors import InputError
 from agvbms_host._logs.reader import LogStream, log_name
+from agvbms_host._logs.table.log import Log
 from agvbms_host._logs.table.options import LogOptions
-from agvbms_host._profiles.plausibility import CurrentCheck, VoltageCheck
+from agvbms_host._profiles.plausibility import VoltageCheck
 
 
 @dataclass(frozen=True)
@@ -43,42 +41,30 @@ def group_logs(paths: Sequence[Path], *, each: bool) -> list[PackLogs]:
     ]
 
 
-def read_history(
+def read_pack(
     pack: PackLogs,
     profile: Profile,
     options: LogOptions,
-    max_gap_s: float,
+    notes: list[str],
     advance: Callable[[float], None],
-) -> tuple[list[Record], list[str]]:
-    """The pack's windows, and warnings about its logs. `advance` hears of each share of a file."""
+) -> Iterator[Log]:
+    """The pack's rows in order. Warnings go to `notes`, and shares of a file to `advance`."""
     paths, ordered = _in_order(pack.paths, options)
-    notes = []
     if not ordered:
         notes.append(
             f"{pack.name}: the logs' times overlap, so they are taken as one pack's from "
             f"{paths[0].name} to {paths[-1].name}, and no date is predicted. "
             "If each is of another pack, add --each"
         )
-    history, currents = History(profile, max_gap_s), CurrentCheck(profile)
-    rows = gaps = 0
     for path in paths:
         stream, voltages = LogStream(path, options=options), VoltageCheck(str(path), profile)
         done = 0.0
         for chunk in stream:
             voltages.add(chunk)
-            currents.add(chunk)
-            history.add(chunk)
-            rows += len(chunk.time_s)
-            gaps += int(np.sum(np.diff(chunk.time_s) > max_gap_s))
+            yield chunk
             advance(stream.share_read - done)
             done = stream.share_read
         notes += [f"{path}: {note}" for note in (*stream.notes, *voltages.warnings())]
-    if gaps > rows / 2:
-        notes.append(
-            f"{pack.name}: most rows are over {max_gap_s:g} s apart, so their charge was not "
-            "counted. Check that time_s is in seconds, or raise --max-gap-s"
-        )
-    return history.finish(), notes + [f"{pack.name}: {note}" for note in currents.warnings()]
 
 
 def _is_folder_of_logs(path: Path) -> bool:

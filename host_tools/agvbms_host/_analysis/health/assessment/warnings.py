@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agvbms_host._analysis.health.assessment.findings import Concern, Window
+from agvbms_host._analysis.health.assessment.findings import Concern, GaugeView, Window
 from agvbms_host._analysis.health.assessment.observability import BlindSpots
 from agvbms_host._analysis.health.solver.remaining_life import Life
-from agvbms_host._format import percent
+from agvbms_host._format import duration, percent
 
 _LATELY = 5  # windows
 _HOTTER = 1.3
@@ -16,6 +16,7 @@ _TOO_LARGE = 1.2
 _RESISTANCE_GROWTH = 2.5
 _DEEP_SOC = 0.2
 _DEEP_WINDOWS = 100
+STALE_S = 30 * 86_400.0
 
 
 def concerns(
@@ -85,4 +86,24 @@ def concerns(
             "never_near_empty",
             f"no recent window goes below {100 * lowest:.0f} % SOC, and capacity that is lost at "
             "the empty end alone does not show above that: log a cycle from full to empty",
+        )
+
+
+def gauge_concerns(latest: Window | None, gauge: GaugeView, end_s: float) -> Iterator[Concern]:
+    """Whether the last answer still stands at the logs' end, and the gauge agrees with it."""
+    if latest is None:
+        return
+    if end_s - latest.end_s > STALE_S:
+        yield Concern(
+            "out_of_date",
+            f"the last answer is from {duration(end_s - latest.end_s)} before the logs' end: log a "
+            "deeper cycle",
+        )
+    reach_ah = 2.0 * gauge.capacity_sigma_ah
+    above_ah = gauge.capacity_ah - reach_ah - latest.capacity_high_ah
+    if above_ah > 0.0 or gauge.capacity_ah + reach_ah < latest.capacity_low_ah:
+        yield Concern(
+            "gauge_disagrees",
+            f"the gauge makes the capacity {gauge.capacity_ah:.4g} Ah: plan on the lower figure "
+            "until a cycle from full to empty settles it",
         )

@@ -7,6 +7,7 @@ import numpy as np
 from agvbms import Profile
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import Log
+from agvbms_host._profiles.store import parameters_of
 
 KEPT_S = 30 * 86_400.0
 _MOST_BLOCKS = 30_000
@@ -103,7 +104,7 @@ class CellRecorder:
         self.blocks, self.every_cell = blocks[first:][-_MOST_BLOCKS:], every_cell
 
     def _cell_columns(self, log: Log) -> Floats | None:
-        profile, cells = self.profile, self.profile._parameters.pack.cells_series
+        profile, cells = self.profile, parameters_of(self.profile).pack.cells_series
         if log.cells_v is not None:
             cells_v = log.cells_v
         elif log.lowest_cell_v is None or log.highest_cell_v is None or self.every_cell:

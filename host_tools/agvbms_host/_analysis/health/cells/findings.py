@@ -13,6 +13,7 @@ from agvbms_host._analysis.health.cells.blocks import Blocks, CellRecorder
 from agvbms_host._analysis.health.cells.leads import Leads, find_leads
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
+from agvbms_host._profiles.store import parameters_of
 
 # In capacities of the profile.
 _SUSPECT = 0.02  # what a cell must cost the pack to be named
@@ -51,6 +52,7 @@ class CellHealth:
     balancing_ah: float  # what balancing would win back
     new_cell_ah: float  # what only new cells would
     sigma_ah: float  # of the split between those two
+    below_mean_ah: float  # how much less the pack holds than its mean cell
     action: str  # keep, balance, replace_cell, inspect_cell or unknown
     advice: str
     cells: tuple[Cell, ...]
@@ -114,6 +116,8 @@ def cell_health(recorder: CellRecorder) -> CellHealth | None:
     unbalanced = lost - max((full - empty).max(), 0.0)
     if not every_cell:
         unbalanced = (leads.lead[2] - leads.lead[0]).min()
+    count = len(empty) if every_cell else max(parameters_of(profile).pack.cells_series, 2)
+    mean_loss = (full - empty).sum() / count
     weakest = int(np.argmin(empty))
     sigma = float(leads.tilt_sigma[weakest])
     known = bool(leads.sigma[weakest].min() < max(_VAGUEST, lost / 3.0))
@@ -129,6 +133,7 @@ def cell_health(recorder: CellRecorder) -> CellHealth | None:
         balancing_ah=capacity_ah * balancing,
         new_cell_ah=capacity_ah * float(lost - balancing),
         sigma_ah=capacity_ah * sigma,
+        below_mean_ah=capacity_ah * float(lost - mean_loss) if known else math.nan,
         action=action,
         advice=advice,
         cells=tuple(cells if every_cell else cells[::2]),
@@ -137,7 +142,7 @@ def cell_health(recorder: CellRecorder) -> CellHealth | None:
 
 def _resistances(blocks: Blocks, profile: Profile) -> tuple[float, Floats]:
     """The typical cell's resistance, and each cell's over it, if steps of the current show them."""
-    model, cells = profile._parameters.model, profile._parameters.pack.cells_series
+    model, cells = parameters_of(profile).model, parameters_of(profile).pack.cells_series
     circuit = Circuit()
     model_read(circuit, model, 0.5, model.usual_temperature_c)
     expected_ohm = circuit_resistance_ohm(circuit, model, model.working_a) / cells

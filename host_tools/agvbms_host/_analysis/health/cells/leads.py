@@ -16,6 +16,7 @@ from scipy.signal import find_peaks
 from agvbms import Profile
 from agvbms_host._analysis.health.cells.blocks import Blocks
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 
 SOCS = np.array([0.0, 0.5, 1.0])  # where the leads are given
 
@@ -48,7 +49,7 @@ class Leads:
 
 def find_leads(profile: Profile, blocks: Blocks, open_v: Floats, *, every_cell: bool) -> Leads:
     """`open_v` is the blocks' cell voltages with the ohmic drop added back."""
-    model, cells = profile._parameters.model, profile._parameters.pack.cells_series
+    model, cells = parameters_of(profile).model, parameters_of(profile).pack.cells_series
     curve_v = np.interp(_GRID, model.ocv_soc, model.ocv_v) / cells
     curve_v += 20.0 * (_GRID - _GRID.clip(0.0, 1.0))  # a cell runs away beyond empty and full
     soc, lead, sigma = np.full((3, *open_v.shape), np.nan)

@@ -10,9 +10,11 @@ import numpy as np
 from agvbms import Profile
 from agvbms_host._analysis.health.assessment.answers import profile_curve
 from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
+from agvbms_host._analysis.health.cells.findings import CellHealth
 from agvbms_host._analysis.health.model.baseline import Baseline
 from agvbms_host._analysis.health.output import text
 from agvbms_host._analysis.health.solver.incremental_capacity import Curve
+from agvbms_host._analysis.hindsight.usage import Usage
 from agvbms_host._reports.chart import Chart, Series, draw
 from agvbms_host._reports.page import render_page
 
@@ -32,8 +34,20 @@ def html_page(packs: Mapping[str, PackHealth], profile: Profile) -> str:
             "row": text.ranking_row(rank, name, health),
             "fields": text.summary_fields(health),
             "warnings": health.warnings,
-            "charts": _charts(health, new_curve),
-            "windows": list(map(text.window_row, health.windows)),
+            "action": health.advice()[0],
+            "charts": [*_trend_charts(health), _cell_chart(health.cells)],
+            "usage": text.usage_fields(health.usage),
+            "usage_charts": list(_usage_charts(health.usage)),
+            "curves": list(_curve_charts(health, new_curve)),
+            "tables": [
+                (
+                    "Every cell, against the typical one",
+                    text.CELL_HEADINGS,
+                    text.cell_rows(health.cells),
+                ),
+                ("Every charge", text.CHARGE_HEADINGS, text.charge_rows(health)),
+                ("Every window", text.WINDOW_HEADINGS, text.window_rows(health)),
+            ],
         }
         for rank, (name, health) in enumerate(packs.items(), 1)
     ]
@@ -42,11 +56,10 @@ def html_page(packs: Mapping[str, PackHealth], profile: Profile) -> str:
         packs=described,
         profile_name=profile.name,
         ranking_headings=text.RANKING_HEADINGS,
-        window_headings=text.WINDOW_HEADINGS,
     )
 
 
-def _charts(health: PackHealth, new_curve: Curve) -> Iterator[Chart | None]:
+def _trend_charts(health: PackHealth) -> Iterator[Chart | None]:
     if not (windows := health.answered):
         return
     cycles = [window.cycle for window in windows]
@@ -59,6 +72,31 @@ def _charts(health: PackHealth, new_curve: Curve) -> Iterator[Chart | None]:
     ]
     yield draw("Resistance, mΩ", resistances, _CYCLES, 200.0 * new_ohm)
 
+
+def _cell_chart(cells: CellHealth | None) -> Chart | None:
+    if cells is None or cells.suspect_cells is None:
+        return None
+    numbers = np.arange(len(cells.cells)) + 1.0
+    ends = [
+        Series("dots before", numbers, [cell.empty_lead_ah for cell in cells.cells], "at empty"),
+        Series("dots after", numbers, [cell.full_lead_ah for cell in cells.cells], "at full"),
+    ]
+    return draw("Charge ahead of the typical cell, Ah", ends, "Cell")
+
+
+def _usage_charts(usage: Usage | None) -> Iterator[Chart | None]:
+    bands = usage and {"SOC, %": usage.hours_by_soc, "Temperature, °C": usage.hours_by_temperature}
+    for label, hours in (bands or {}).items():
+        lows = sorted(hours, key=float)
+        across = [float(low) + side for low in lows for side in (0.5, 0.5, 9.5, 9.5)]
+        up = [height * hours[low] for low in lows for height in (0.0, 1.0, 1.0, 0.0)]
+        yield draw("Hours", [Series("band interval", across, up)], label)
+
+
+def _curve_charts(health: PackHealth, new_curve: Curve) -> Iterator[Chart | None]:
+    if not (windows := health.answered):
+        return
+    cycles = [window.cycle for window in windows]
     curves = [("edge reference", "profile", new_curve)]
     for shade, window in _spread_over_life(windows):
         assert window.curve
