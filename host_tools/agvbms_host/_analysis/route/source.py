@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from agvbms_host._arrays import Floats
+from agvbms_host._errors import InputError
 from agvbms_host._logs.demand.actuation import is_actuation_log
 from agvbms_host._logs.demand.demand import Demand, demand_from_log
 from agvbms_host._logs.demand.forklift import ROUTE_NAME

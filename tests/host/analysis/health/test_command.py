@@ -169,9 +169,12 @@ def test_the_page_draws_in_chromium_and_keeps_a_name_as_text(cli, fleet, tmp_pat
         page.goto(path.as_uri())
         assert page.locator("nav a").all_inner_texts() == ["worn", "<img src=x>", "parked"]
         assert page.locator("img").count() == 0
+        assert page.locator("#pack-2 dt").first.inner_text() == "Advice"
+        assert not page.locator("#pack-2 path.peak0").first.is_visible()
+        page.click("#pack-2 summary:has-text('dQ/dV')")
         for kind in ("interval", "forecast", "estimate", "shade4", "peak0", "temperature"):
             assert page.locator(f"#pack-2 path.{kind}").first.bounding_box()["width"] > 50
-        page.click("#pack-2 summary")
+        page.click("#pack-2 summary:has-text('Every window')")
         assert page.locator("#pack-2 tbody tr:visible").count() == 24
         page.set_viewport_size({"width": 380, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= 380

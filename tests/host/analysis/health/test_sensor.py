@@ -2,12 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.optimize import nnls
 from tests.host.analysis.health import pouch_cell as cell
 
-from agvbms_host._analysis.health.solver.evolution import solve_non_negative
 from agvbms_host._analysis.health.solver.heat import Warming, excess_warming, fit_heat
 from agvbms_host._analysis.health.solver.incremental_capacity import (
     FLAT_WIDTH_V,
@@ -108,12 +104,3 @@ def test_peaks_keep_their_numbers_as_they_drift_vanish_and_return():
     voltages = [(3.21, 3.29), (3.213, 3.288), (3.285,), (3.216, 3.283, 3.335)]
     windows = [[Peak(voltage_v, 1.0, 1.0) for voltage_v in window] for window in voltages]
     assert number_peaks(windows, FLAT_WIDTH_V) == [[1, 2], [1, 2], [2], [1, 2, 3]]
-
-
-@given(st.integers(0, 10_000), st.integers(1, 12))
-def test_the_non_negative_solve_agrees_with_scipy(seed, size):
-    random = np.random.default_rng(seed)
-    matrix, target = random.normal(size=(30, size)), random.normal(size=30)
-    found = np.empty(size)
-    solve_non_negative(np.tril(matrix.T @ matrix), matrix.T @ target, np.ones(size, bool), found)
-    assert found == pytest.approx(nnls(matrix, target)[0], abs=1e-8)

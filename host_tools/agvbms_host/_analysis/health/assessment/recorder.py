@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import Any
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from agvbms import Profile
@@ -21,6 +23,7 @@ from agvbms_host._errors import InputError
 from agvbms_host._logs.table.log import Log
 from agvbms_host._targets.runtimes import open_runner
 
+_OVERLAP_S = 60.0  # so much of one file may come again in the next
 _RESTART_S = 86_400.0  # the time that is taken to have passed where a log's clock starts again
 
 
@@ -54,7 +57,7 @@ class _Recorder(ExitStack):
         super().__init__()
         settings = ReplaySettings(profile, max_gap_s=max(max_gap_s, profile.step_s))
         runner = self.enter_context(open_runner(settings.runtime, profile, settings.options()))
-        self._profile, self._max_gap_s = profile, max_gap_s
+        self._profile = profile
         self._history = History(profile, max_gap_s)
         self._cells = CellRecorder(profile, max_gap_s)
         self._usage = UsageRecorder(profile, max_gap_s)
@@ -66,9 +69,19 @@ class _Recorder(ExitStack):
         """Take the next rows. A step back in time is a gap."""
         self._unix_offsets_s.add(log.unix_offset_s)
         self._history.add(log)
-        if log.time_s[0] + self._shift_s <= self._last_s:
-            self._shift_s = self._last_s + _RESTART_S + self._max_gap_s - log.time_s[0]
+        if log.time_s[0] + self._shift_s < self._last_s - _OVERLAP_S:
+            self._shift_s = self._last_s + _RESTART_S - log.time_s[0]
         log = replace(log, time_s=log.time_s + self._shift_s)
+        if log.time_s[0] <= self._last_s:
+            new = log.time_s > self._last_s
+            if not new.any():
+                return
+            columns: dict[str, Any] = {
+                name: value[new]
+                for name, value in vars(log).items()
+                if isinstance(value, np.ndarray)
+            }
+            log = replace(log, **columns)
         self._last_s = log.time_s[-1]
         self._cells.add(log)
         self._usage.add_rows(log)

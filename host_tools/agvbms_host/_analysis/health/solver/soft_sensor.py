@@ -6,12 +6,14 @@ After Journal of Sensors 2017, article 9643279. Each F is a fuzzy rule base with
 memberships and constant consequents.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.ndimage import uniform_filter1d
+from scipy.optimize import minimize_scalar, nnls
 
-from agvbms_host._analysis.health.solver.evolution import draws, evolve
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.fit.signals import lag
 from agvbms_host._profiles.grid import interpolation_matrix, locate
@@ -19,6 +21,7 @@ from agvbms_host._profiles.grid import interpolation_matrix, locate
 OCV_KNOTS = 61
 RULE_KNOTS = 3
 
+_LOG_TIME_CONSTANTS = (math.log(10.0), math.log(2000.0))
 _VARIED_C = 10.0  # F2 gets a cold and a warm rule if temperature differs this much at one charge
 _STEP_SHARE = 0.2
 _STRETCHES = 10
@@ -64,11 +67,9 @@ def learn_curve(
     weight = known * np.minimum(1.0, 2.0 * np.median(rows_at) / rows_at.clip(1.0))[knot]
     if not weight.any():
         return None
-    voltage_v = np.where(known, voltage_v, 0.0)
-    rows = np.column_stack([weight, share, current_a, voltage_v])
-    gram, moments = _fixed_equations(rows, knot, drives_a.shape[1])
-    unknowns = np.empty(len(moments))
-    tau_s = evolve(step_s, drives_a, rows, knot, gram, moments, draws(), unknowns)
+    ramps = ((knot + share)[:, None] - np.arange(OCV_KNOTS - 1)).clip(0.0, 1.0)
+    fixed = np.column_stack([np.ones(len(knot)), -ramps, -current_a])
+    tau_s, unknowns = _search(step_s, fixed, drives_a, np.nan_to_num(voltage_v), weight)
 
     ocv_v = unknowns[0] - np.append(0.0, np.cumsum(unknowns[1:OCV_KNOTS]))
     series_ohm, rules_ohm = unknowns[OCV_KNOTS], unknowns[OCV_KNOTS + 1 :]
@@ -78,7 +79,7 @@ def learn_curve(
     return Learned(
         knots_ah,
         _without_stairs(ocv_v, residual_v),
-        float(tau_s),
+        tau_s,
         float(series_ohm),
         rules_ohm.reshape(-1, 2, RULE_KNOTS),
         float(np.sqrt(np.mean(residual_v**2))),
@@ -125,25 +126,27 @@ def _warmth(temperature_c: Floats, knot: np.ndarray) -> Floats | None:
     return warmth[:, None]
 
 
-def _fixed_equations(rows: Floats, knot: np.ndarray, rule_count: int) -> tuple[Floats, Floats]:
-    """The normal equations of F1 and k, with room for F2."""
-    weight, share, current_a, voltage_v = rows.T
+def _search(
+    step_s: Floats, fixed: Floats, drives_a: Floats, voltage_v: Floats, weight: Floats
+) -> tuple[float, Floats]:
+    """The best τ, and for it F1's first value and decrements, k and F2, none of them negative."""
+    size, root = fixed.shape[1], np.sqrt(weight)
+    fixed, voltage_v = root[:, None] * fixed, root * voltage_v
+    gram = np.zeros((size + drives_a.shape[1],) * 2)
+    bends = np.diff(np.eye(size)[1:OCV_KNOTS], axis=0)
+    gram[:size, :size] = fixed.T @ fixed + _SMOOTHING * weight.sum() * bends.T @ bends
+    fixed_moments, drives = voltage_v @ fixed, np.ascontiguousarray(drives_a.T)
+    ridge = 1e-6 * gram[size - 1, size - 1] * np.eye(len(drives))  # for rules that never fire
+    tried: dict[float, Floats] = {}
 
-    def at_knots(before: Floats, after: Floats) -> Floats:
-        total = np.bincount(knot, weight * before, OCV_KNOTS)
-        return np.asarray(total + np.bincount(knot + 1, weight * after, OCV_KNOTS), np.float64)
+    def cost(log_tau: float) -> float:
+        lagged = -root * np.array([lag(drive, step_s, math.exp(log_tau), 0.0) for drive in drives])
+        gram[size:, :size], gram[size:, size:] = lagged @ fixed, lagged @ lagged.T + ridge
+        factor = np.linalg.cholesky(gram)  # of the lower triangle
+        moments = np.append(fixed_moments, lagged @ voltage_v)
+        target = solve_triangular(factor, moments, lower=True, check_finite=False)
+        tried[log_tau], left = nnls(factor.T, target, maxiter=50 * size)
+        return float(left**2 - target @ target)
 
-    beside = np.bincount(knot, weight * share * (1.0 - share), OCV_KNOTS - 1)
-    bends = np.diff(np.eye(OCV_KNOTS), 2, axis=0)
-    heights = np.diag(at_knots((1.0 - share) ** 2, share**2)) + np.diag(beside, 1)
-    heights += np.diag(beside, -1) + _SMOOTHING * weight.sum() * bends.T @ bends
-    to_heights = -np.tri(OCV_KNOTS)
-    to_heights[:, 0] = 1.0
-    size = OCV_KNOTS + 1 + rule_count
-    gram, moments = np.zeros((size, size)), np.zeros(size)
-    gram[:OCV_KNOTS, :OCV_KNOTS] = to_heights.T @ heights @ to_heights
-    gram[OCV_KNOTS, :OCV_KNOTS] = -at_knots((1 - share) * current_a, share * current_a) @ to_heights
-    gram[OCV_KNOTS, OCV_KNOTS] = weight @ current_a**2
-    moments[:OCV_KNOTS] = at_knots((1.0 - share) * voltage_v, share * voltage_v) @ to_heights
-    moments[OCV_KNOTS] = -weight @ (current_a * voltage_v)
-    return gram, moments
+    best = minimize_scalar(cost, bounds=_LOG_TIME_CONSTANTS, options={"xatol": 0.03}).x
+    return math.exp(best), tried[best]
