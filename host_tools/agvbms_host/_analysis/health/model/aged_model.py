@@ -7,7 +7,6 @@ import numpy as np
 
 from agvbms_host._analysis.health.ingest.features import Evidence, Points
 from agvbms_host._analysis.health.model import state_vector as at
-from agvbms_host._analysis.health.model import tuning
 from agvbms_host._analysis.health.model.baseline import Baseline, Expected
 from agvbms_host._arrays import Floats
 
@@ -15,7 +14,6 @@ _SOC_STEP = 0.008
 _SLIP_STEP = 0.03
 _DEPLETION = 0.1  # of SOC, at the working current, for a unit of growth
 _BLUR = 0.15  # of SOC, either way
-_RIPPLE_SHARE = 0.02  # of the drop
 BATCH = 32  # windows to explain at once: enough to be quick, and few enough to stay in the cache
 
 
@@ -99,25 +97,14 @@ class _Readings:
         slip_v = self.baseline.slip_v(soc, self.slip)
         return expected.voltage_v() - grown_v + slip_v, expected, drops_v
 
-    def corrections(self, expected: Expected, slope_v: Floats) -> Floats:
+    def corrections(self, expected: Expected) -> Floats:
         """A column for each unknown that only adds to the voltage, in proportion."""
-        model, points = self.baseline.model, self.points
         drop_v = (expected.quick_v + expected.slow_v + expected.hysteresis_v) / self.soh
         columns = np.zeros_like(self.state)
-        warmer_c = points["temperature_c"] - model.usual_temperature_c
-        columns[:, at.WARMTH], columns[:, at.JITTER] = -drop_v * warmer_c / 10.0, -drop_v
-        unknown_a = model.working_a * np.where(self.past_a == 0.0, 0.5, 1.0)
-        columns[:, at.PAST] = -expected.lag_ohm * unknown_a[:, None] * points["memory"]
-        columns[:, at.BRANCH] = expected.half_loop_v * np.diff(points["hysteresis"])[:, 0] / 2.0
+        warmer_c = self.points["temperature_c"] - self.baseline.model.usual_temperature_c
+        columns[:, at.WARMTH] = -drop_v * warmer_c / 10.0
         columns[:, at.OPEN] = self.bumps
-        columns[:, at.DISCHARGE] = -self.bumps * drop_v.clip(min=0.0)[:, None]
-        columns[:, at.CHARGE] = -self.bumps * drop_v.clip(max=0.0)[:, None]
-        # Logs to fit mostly start full, so there a profile confuses the load's onset with SOC.
-        rough = np.interp(self.soc, (0.7, 0.85), (1.0, tuning.TOP_RIPPLE))
-        rough *= np.where(drop_v < 0.0, tuning.CHARGE_RIPPLE, 1.0)
-        ripple_v = rough * np.hypot(expected.error_v, _RIPPLE_SHARE * drop_v)
-        ripple_v = np.hypot(ripple_v, tuning.SOC_RIPPLE * slope_v)
-        columns[:, at.RIPPLE] = at.ripples(self.soc) * ripple_v[:, None]
+        columns[:, at.DISCHARGE], columns[:, at.CHARGE] = -drop_v.clip(0.0), -drop_v.clip(max=0.0)
         return columns
 
 
@@ -130,7 +117,7 @@ def explain(baseline: Baseline, windows: Sequence[Evidence], states: Floats) -> 
     # Parts of a worn electrode run ahead and others behind, which rounds the curve's corners.
     reach = (0.8 * np.minimum(readings.on_curve, 1.0 - readings.on_curve)).clip(0.0, _BLUR)
     blur_v = (readings.at_shift(reach)[0] + readings.at_shift(-reach)[0]) / 2.0 - centre_v
-    columns = readings.corrections(expected, slope_v)
+    columns = readings.corrections(expected)
     parts_v = columns * state
     voltage_v = centre_v + readings.growth[:, at.BLUR] * blur_v + parts_v.sum(axis=1)
     open_v = expected.open_v + baseline.slip_v(soc, slip) + parts_v[:, at.OPEN].sum(axis=1)

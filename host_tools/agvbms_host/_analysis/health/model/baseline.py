@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from agvbms import Profile
+from agvbms._kernels.model.dynamics import History, Loads, quick_drop_v, slow_drop_v
 from agvbms._kernels.model.tables import (
     Circuit,
     model_cold,
@@ -17,6 +18,7 @@ from agvbms._kernels.model.tables import (
 from agvbms._numba import compile_cached, to_record
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.ingest.features import POINT, Points
+from agvbms_host._analysis.health.model.state_vector import prior_of
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
 
@@ -35,7 +37,6 @@ class Expected:
     slow_v: Floats
     error_v: Floats  # how far off the profile was, here, on its own logs
     lagged_a: Floats  # the two slow lags, with their past
-    lag_ohm: Floats  # the rise of slow_v with each of the two slow lags
     half_loop_v: Floats  # from the middle of the hysteresis loop to either branch
 
     def voltage_v(self, drop_scale: Floats | float = 1.0) -> Floats:
@@ -50,7 +51,7 @@ class Baseline:
         self.profile = profile
         self.model = parameters_of(profile).model
         self.cells = parameters_of(profile).pack.cells_series
-        self._records = to_record(self.model), to_record(Circuit())
+        self._records = [to_record(one) for one in (self.model, Circuit(), Loads(), History())]
         self._knees: dict[bytes, tuple[Floats, Floats]] = {}
         self._flat = has_flat_curve(profile)
         socs = np.linspace(0.2, 0.9 if self._flat else 0.95, 31)
@@ -73,6 +74,7 @@ class Baseline:
         # A slow test ends with the OCV itself near the lower limit.
         above_v = (self.model.ocv_v[0] - profile.min_v) / self.cells
         self.empties_under_load = float(np.interp(above_v, _UNDER_LOAD_V, (0.0, 1.0)))
+        self.empties_under_load *= not prior_of(profile).resistance_sigma  # a typical curve does not
         self.empty_error_v = float(near_empty.error_v.max())
 
     def steady_ohm(self, temperature_c: Floats) -> Floats:
@@ -101,12 +103,12 @@ class Baseline:
         lower, upper = points["hysteresis"].T
         hysteresis = lower + (upper - lower) * (branch + 1.0) / 2.0
         inputs = np.column_stack([soc, points["temperature_c"], capacity_ah, loads_a])
-        out = np.empty((7, len(soc)))
+        out = np.empty((5, len(soc)))
         _compiled_read(*self._records, inputs, out)
-        open_v, half_loop_v, quick_v, slow_v, error_v = out[:5]
+        open_v, half_loop_v, quick_v, slow_v, error_v = out
         hysteresis_v = -hysteresis * half_loop_v
         return Expected(
-            open_v, hysteresis_v, quick_v, slow_v, error_v, loads_a[:, 4:], out[5:].T, half_loop_v
+            open_v, hysteresis_v, quick_v, slow_v, error_v, loads_a[:, 4:], half_loop_v
         )
 
     def slip_v(self, soc: Floats, slip: Floats) -> Floats:
@@ -131,30 +133,21 @@ class Baseline:
         return float(np.interp(limit_v, voltage_v, _CUT_OFF_SOCS))
 
 
-def _read(models: Any, circuits: Any, inputs: Floats, out: Floats) -> None:
-    model, circuit = models[0], circuits[0]
-    knee_a = model.slow_knee_a
+def _read(models: Any, circuits: Any, lags: Any, pasts: Any, inputs: Floats, out: Floats) -> None:
+    model, circuit, loads, history = models[0], circuits[0], lags[0], pasts[0]
     for row in range(inputs.shape[0]):
-        temperature_c, lag3_a, lag4_a = inputs[row, 1], inputs[row, 7], inputs[row, 8]
+        soc, temperature_c, capacity_ah = inputs[row, :3]
+        loads.current_a, loads.transfer_a, loads.lag1_a, loads.lag2_a = inputs[row, 3:7]
+        loads.lag3_a, history.lag4_a = inputs[row, 7:]
         cold = model_cold(model, temperature_c)
-        surface = inputs[row, 0] - model_depletion(model, inputs[row, 2], cold, lag3_a)
+        surface = soc - model_depletion(model, capacity_ah, cold, loads.lag3_a)
         model_read(circuit, model, surface, temperature_c)
+        drop_v = quick_drop_v(circuit, loads) + slow_drop_v(circuit, model, loads, history)
+        loads.lag3_a = 0.0
         out[0, row] = model_ocv(model, surface) + circuit.shift_v
-        out[1, row] = circuit.hysteresis_v
-        out[2, row] = (
-            circuit.ohmic_ohm * inputs[row, 3]
-            + circuit.transfer_ohm * inputs[row, 4]
-            + circuit.branch1_ohm * inputs[row, 5]
-            + circuit.branch2_ohm * inputs[row, 6]
-        )
-        out[3, row] = (
-            circuit.branch3_ohm * lag3_a
-            + circuit.slow3_ohm * saturate(lag3_a, knee_a)
-            + circuit.slow4_ohm * saturate(lag4_a, knee_a)
-        )
-        out[4, row] = circuit.error_v
-        out[5, row] = circuit.branch3_ohm + circuit.slow3_ohm * knee_a / (knee_a + abs(lag3_a))
-        out[6, row] = circuit.slow4_ohm * knee_a / (knee_a + abs(lag4_a))
+        out[1, row], out[4, row] = circuit.hysteresis_v, circuit.error_v
+        out[2, row] = quick_drop_v(circuit, loads)
+        out[3, row] = drop_v - out[2, row]
 
 
 _compiled_read = compile_cached(_read)

@@ -16,21 +16,15 @@ LITHIUM = 4  # the part of FADE that is lost lithium alone, and leaves the elect
 WEAR = 5  # beyond what goes with the rest of the fade; see `wear`
 GROWTH = slice(6, 19)  # beyond what goes with the wear; see tuning.GROWTHS
 WARMTH = 19  # the profile's error in the drop, for each 10 °C
-# These five belong to one window.
-JITTER = 20  # of the drop
-EFFICIENCY = 21
-PAST = slice(22, 24)  # of the two slow lags, in working currents
-BRANCH = 24  # of the hysteresis
-# Four smooth curves over SOC, each a constant and a row of bumps.
-_BUMP_SOCS: Floats = np.linspace(0.0, 1.0, 7)
-_SIZE = len(_BUMP_SOCS) + 1
-OPEN, WARP, DISCHARGE, CHARGE = (slice(25 + k * _SIZE, 25 + (k + 1) * _SIZE) for k in range(4))
-# The profile's small errors, which come back in every cycle.
-_RIPPLE_SOCS = np.linspace(0.0, 1.0, 21)
-RIPPLE = slice(CHARGE.stop, CHARGE.stop + len(_RIPPLE_SOCS))
-KNEE = RIPPLE.stop  # the profile's error in where its curve ends, in SOC
-SURPLUS = KNEE + 1  # the share of every charge that is counted and not stored
-COUNT = SURPLUS + 1
+EFFICIENCY = 20  # of charging; it belongs to one window, as FIRST_SOC does
+SURPLUS = 21  # the share of every charge that is counted and not stored
+KNEE = 22  # the profile's error in where its curve ends, in SOC
+DISCHARGE, CHARGE = 23, 24  # the profile's error in the drop, either way
+# Two smooth curves over SOC, each a constant and a row of bumps: a voltage, and a shift along SOC.
+BUMP_SOCS: Floats = np.linspace(0.0, 1.0, 7)
+_SIZE = len(BUMP_SOCS) + 1
+OPEN, WARP = (slice(25 + k * _SIZE, 25 + (k + 1) * _SIZE) for k in range(2))
+COUNT = WARP.stop
 DEPLETION, SLIP, BLUR = 10, 11, 12  # among the kinds of growth
 FADES = (-0.5, 1.4)  # the least and the most that can be the same kind of pack
 USUAL_GROWTH = np.array([growth.usual for growth in tuning.GROWTHS])
@@ -47,8 +41,7 @@ def spreads(profile: Profile, *, zeroed: bool) -> tuple[Floats, Floats, Floats]:
     sigma[GROWTH] = [growth.spread for growth in tuning.GROWTHS]
     if parameters.model.charge_efficiency < 1.0:  # lead or nickel
         sigma[WEAR] *= tuning.UNLIKE_LITHIUM
-    sigma[FIRST_SOC, 0], sigma[JITTER, 0] = tuning.FIRST_SOC, tuning.JITTER
-    sigma[PAST, 0], sigma[BRANCH, 0] = tuning.PAST, tuning.BRANCH
+    sigma[FIRST_SOC, 0] = tuning.FIRST_SOC
     sigma[EFFICIENCY, 0] = 0.003 + 0.5 * (1.0 - parameters.model.charge_efficiency)
     sigma[OPEN] = np.array(tuning.OPEN_V) * parameters.pack.cells_series
     sigma[OPEN.start, 0] = np.hypot(sigma[OPEN.start, 0], parameters.sensors.voltage_error_v / 2.0)
@@ -56,13 +49,30 @@ def spreads(profile: Profile, *, zeroed: bool) -> tuple[Floats, Floats, Floats]:
     if has_flat_curve(profile):
         sigma[WARP, 0], sigma[LITHIUM] = tuning.FLAT_WARP, tuning.FLAT_LITHIUM
     sigma[WARP.start, 0] = np.hypot(sigma[WARP.start, 0], parameters.model.soc_error)
-    for curve in (DISCHARGE, CHARGE):
-        sigma[curve], sigma[curve.start] = tuning.DROP_SHAPE, tuning.DROP_LEVEL
-    sigma[RIPPLE], sigma[KNEE] = tuning.RIPPLE, tuning.KNEE
-    sigma[SURPLUS] = tuning.SURPLUS
+    sigma[[DISCHARGE, CHARGE]] = tuning.DROP_LEVEL
+    sigma[KNEE], sigma[SURPLUS] = tuning.KNEE, tuning.SURPLUS
+    # What the profile does not know of this pack, as when it comes from a datasheet.
+    prior, unknown = prior_of(profile), np.zeros(COUNT)
+    unknown[OPEN.start + 1 : OPEN.stop] = curve_sigma_v(profile, BUMP_SOCS)
+    unknown[GROWTH.start : GROWTH.start + 2] = prior.resistance_sigma
+    unknown[[WARMTH, KNEE]] = prior.resistance_sigma * np.array(tuning.UNKNOWN_MAKE)
+    sigma[:, 0] = np.hypot(sigma[:, 0], unknown)
     persists = np.ones(COUNT)
-    persists[[FIRST_SOC, *range(JITTER, BRANCH + 1)]] = 0.0
+    persists[[FIRST_SOC, EFFICIENCY]] = 0.0
     return sigma[:, 0] ** 2, sigma[:, 1] ** 2 / tuning.REFERENCE_FADE, persists
+
+
+def prior_of(profile):
+    return getattr(profile, "_shim", None) or getattr(parameters_of(profile), "prior", _NONE)
+
+
+_NONE = __import__("types").SimpleNamespace(resistance_sigma=0.0, ocv_sigma_v=[0.0] * 10)
+
+
+def curve_sigma_v(profile: Profile, soc: Floats) -> Floats:
+    """How far the pack's OCV may be from the profile's: 0 if that was measured on this pack."""
+    knots = [max(0.0625 * k, 0.125 * (k - 1)) for k in range(10)]
+    return np.interp(soc, knots, prior_of(profile).ocv_sigma_v)
 
 
 def wear(state: Floats) -> Floats:
@@ -79,18 +89,8 @@ def growth(state: Floats) -> Floats:
 
 def bumps(soc: Floats) -> Floats:
     """The basis of a smooth curve over SOC: a constant, then bumps whose squares sum to about 1."""
-    return np.column_stack([np.ones(len(soc)), _bells(soc, _BUMP_SOCS)])
-
-
-def ripples(soc: Floats) -> Floats:
-    """Narrower bumps, without the constant."""
-    return _bells(soc, _RIPPLE_SOCS)
-
-
-def _bells(soc: Floats, centres: Floats) -> Floats:
-    apart = (soc.clip(0.0, 1.0)[:, None] - centres) / centres[1]
-    bells: Floats = 0.75 * np.exp(-0.5 * apart**2)
-    return bells
+    apart = (soc.clip(0.0, 1.0)[:, None] - BUMP_SOCS) / BUMP_SOCS[1]
+    return np.column_stack([np.ones(len(soc)), 0.75 * np.exp(-0.5 * apart**2)])
 
 
 def warps(soc: Floats, basis: Floats) -> Floats:

@@ -51,22 +51,13 @@ WARP = (0.0039, 0.022)  # the curve's features move along SOC
 TILT = (0.005, 0.01)  # ... and all the same way, as when lithium is lost
 FLAT_WARP = 0.03  # both, for a new pack: the steps of a flat curve move with the path taken
 KNEE = (0.012, 0.005)
-DROP_SHAPE = (0.014, 0.024)
-DROP_LEVEL = (0.037, 0.06)  # on discharge alone, or on charge alone
+DROP_LEVEL = (0.04, 0.065)  # on discharge alone, or on charge alone
 WARMTH = (0.07, 0.05)
-RIPPLE = (0.43, 0.48)  # of the profile's own error
-TOP_RIPPLE = 6.4  # times that, near full
-CHARGE_RIPPLE = 1.8  # times that, on charge
-SOC_RIPPLE = 0.0069
-
-# What belongs to one window.
+UNKNOWN_MAKE = (0.2, 0.05)  # WARMTH and KNEE again, for each unit of the prior's resistance_sigma
 FIRST_SOC = 0.5
-JITTER = 0.017
-PAST = 0.15
-BRANCH = 0.4
 
 # The readings' error, which is alike in neighbours.
-ERROR_SHARE = 0.47  # of the profile's own error
+ERROR_SHARE = 0.65  # of the profile's own error
 DROP_ERROR = 0.0086
 WORN_ERROR = 0.022  # ... and for each unit of wear
 SOC_ERROR = 0.0046

@@ -59,7 +59,9 @@ def _search(baseline: Baseline, window: Evidence) -> tuple[Floats, Floats]:
     rested_v = points["voltage_v"] + np.median(drop_v, axis=(0, 1))
     slope_v = np.maximum(slope_v, np.interp(rested_v, ocv_v, slopes_v))
     error_v = np.sqrt((0.01 * baseline.cells) ** 2 + (0.03 * drop_v) ** 2 + (0.02 * slope_v) ** 2)
-    misses, drops = residual_v / error_v, 0.2 * drop_v / error_v
+    error_v = np.hypot(error_v, at.curve_sigma_v(baseline.profile, np.array([0.5])))
+    drop_sigma = 0.2 + at.prior_of(baseline.profile).resistance_sigma
+    misses, drops = residual_v / error_v, drop_sigma * drop_v / error_v
     growth = np.mean(misses * drops, axis=2) / (np.mean(drops**2, axis=2) + 1.0 / _WORTH)
     misses -= growth[:, :, None] * drops
     costs = _WORTH * np.mean(4.0 * np.log1p(misses**2 / 4.0) + 2.0 * np.log(error_v), axis=2)
