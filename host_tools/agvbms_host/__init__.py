@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 from agvbms_host._errors import InputError, LogWarning, ToolError
 
 if TYPE_CHECKING:
-    from agvbms_host._api import fit, health, load_profile, read_log, replay, route, save_profile
+    from agvbms_host._api import (
+        datasheet_profile,
+        fit,
+        health,
+        load_profile,
+        read_log,
+        replay,
+        route,
+        save_profile,
+    )
     from agvbms_host._targets.runtimes.compiled_gauge import CompiledGauge
 
 __all__ = [
@@ -14,6 +23,7 @@ __all__ = [
     "InputError",
     "LogWarning",
     "ToolError",
+    "datasheet_profile",
     "fit",
     "health",
     "load_profile",

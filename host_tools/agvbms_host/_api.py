@@ -53,6 +53,19 @@ def load_profile(name_or_path: PathLike) -> SavableProfile:
     return SavableProfile(store.read_document(name_or_path), os.fspath(name_or_path))
 
 
+def datasheet_profile(
+    chemistry: str, cells_series: int, capacity_ah: float, **figures: Any
+) -> SavableProfile:
+    """A profile for a pack that nobody has measured, as from `agvbms profiles --chemistry`.
+
+    `figures` are that command's options, such as `min_v`, `max_v` and `resistance_ohm`.
+    """
+    from agvbms_host._profiles.datasheet import Datasheet, datasheet_document
+
+    sheet = Datasheet(chemistry, cells_series, capacity_ah, **figures)
+    return SavableProfile(datasheet_document(sheet), "the datasheet")
+
+
 def save_profile(profile: SavableProfile, path: PathLike) -> None:
     """Write a profile that `fit` or this package's `load_profile` gave."""
     store.write_document(path, _document(profile))

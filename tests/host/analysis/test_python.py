@@ -68,6 +68,14 @@ def test_health_of_tables_and_of_files_agree(table, tmp_path):
     assert agvbms_host.read_log(tmp_path / "agv.csv").keys() >= table.keys()
 
 
+def test_a_datasheet_is_enough_for_a_verdict_and_one_state_of_health(table):
+    sheet = agvbms_host.datasheet_profile("lfp", 4, 100, min_v=10)
+    (pack,) = agvbms_host.health(table, sheet).packs
+    assert pack["capacity_low_ah"] < 90 < pack["capacity_high_ah"]
+    assert pack["gauge"]["verdict"] == agvbms_host.replay(table, sheet).verdict != "untested"
+    assert "gauge_disagrees" not in [warning["name"] for warning in pack["warnings"]]
+
+
 def test_each_table_can_be_a_pack(table):
     sound = table_of(SeriesPack("lfp", 4).cycle(3))
     packs = agvbms_host.health([sound, table], profile("lfp", 4), each=True).packs
@@ -92,6 +100,7 @@ def test_a_route_is_the_same_as_legs_a_table_or_a_file(tmp_path):
 @pytest.mark.parametrize(
     "call",
     [
+        lambda _: agvbms_host.datasheet_profile("lithium", 4, 100),
         lambda pack: agvbms_host.health([], pack),
         lambda pack: agvbms_host.health(["a.csv", {}], pack),
         lambda pack: agvbms_host.health(7, pack),

@@ -1,8 +1,8 @@
 """The SOC between landmarks, by counting charge forwards and backwards from them.
 
-One least-squares problem has the SOC, the capacity and the current sensor's offset at every
-landmark and gap. It is solved many times, with every input moved by its own uncertainty, which
-gives many histories that the log allows.
+One least-squares problem has the depth (the charge drawn since full), the capacity and the current
+sensor's offset at every landmark and gap. It is solved many times, with every input moved by its own
+uncertainty, which gives many histories that the log allows.
 """
 
 from collections.abc import Sequence
@@ -20,11 +20,12 @@ from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
 
 _DRAWS = 100
-# Standard deviations. The count's scale is the profile's capacity over the pack's.
-_ANY_SOC = 0.5
-_SCALE = 0.3
-_SCALE_DRIFT = 0.002  # in a capacity moved, or a day
-_COUNT = 0.004  # of SOC, in a capacity moved
+_LEAST_CAPACITY = 0.1
+# Standard deviations. Charge is in capacities of the profile.
+_ANY_DEPTH = 0.5
+_CAPACITY = 0.25
+_CAPACITY_DRIFT = 0.004  # in a capacity moved, or a day
+_COUNT = 0.005  # in a capacity moved
 _GAP_PER_DAY = 0.01
 _ZEROED_RATE = 0.002  # a sensor that reads less than this at rest has no offset to speak of
 _HIDDEN = 0.06  # a gauge that moves by this across a gap has seen a hidden charge, or is lost
@@ -38,6 +39,7 @@ class Histories:
 
     soc: Floats  # a row for each tick asked for
     capacity_ah: Floats  # at the last landmark
+    misfits: int  # landmarks that the count cannot be squared with
 
 
 def count_between(
@@ -63,24 +65,25 @@ def count_between(
         0.5 * np.diff(np.cumsum(ticks["uncounted_s"])[nodes]) / 3600.0,
     )
     across_gap = ticks["gap_s"][nodes[1:]] > 0.0
-    link_sigma[across_gap] += _ANY_SOC * _was_moved(ticks, nodes[1:][across_gap])
+    link_sigma[across_gap] += _ANY_DEPTH * _was_moved(ticks, nodes[1:][across_gap])
     offset = _offset_sigma(ticks, parameters.sensors.current_offset_a / profile.capacity_ah)
 
     size = len(nodes)
     step = sparse.eye(size - 1, size, 1) - sparse.eye(size - 1, size)
-    by_drawn, by_hours = (
-        sparse.diags(np.diff(values[nodes]), shape=(size - 1, size)) for values in (drawn, hours)
-    )
+    by_hours = sparse.diags(np.diff(hours[nodes]), shape=(size - 1, size))
     pick = sparse.eye(size, format="csr")
-    # Each block of rows, on the SOCs, the scales and the offsets; what it should be; how nearly.
+    at_marks = pick[np.searchsorted(nodes, marks)]
+    mark_socs, mark_sigma = np.array([(one.soc, one.sigma) for one in landmarks]).T
+    aged = np.sqrt(np.diff(age[nodes]))
+    # Each block of rows, on the depths, capacities and offsets; what it should be; how nearly.
     equations: list[tuple[list[Any], Floats | float, Floats]] = [
-        ([step, by_drawn, -by_hours], 0.0, link_sigma),
-        ([pick[np.searchsorted(nodes, marks)], None, None], *_readings(landmarks)),
-        ([pick[0], None, None], 0.5, np.array([_ANY_SOC])),
-        ([None, pick[0], None], 1.0, np.array([_SCALE])),
-        ([None, step, None], 0.0, _SCALE_DRIFT * np.sqrt(np.diff(age[nodes]))),
+        ([step, None, by_hours], np.diff(drawn[nodes]), link_sigma),
+        ([at_marks, sparse.diags(mark_socs - 1.0) @ at_marks, None], 0.0, mark_sigma),
+        ([pick[0], None, None], 0.5, np.array([_ANY_DEPTH])),
+        ([None, pick[0], None], 1.0, np.array([_CAPACITY])),
+        ([None, step, None], 0.0, _CAPACITY_DRIFT * aged),
         ([None, None, pick[0]], 0.0, np.array([offset])),
-        ([None, None, step], 0.0, 0.1 * offset * np.sqrt(np.diff(age[nodes]))),
+        ([None, None, step], 0.0, 0.1 * offset * aged),
     ]
     design = sparse.bmat([blocks for blocks, _, _ in equations], format="csr")
     target = np.concatenate([np.broadcast_to(value, len(sigma)) for _, value, sigma in equations])
@@ -109,23 +112,22 @@ def count_between(
         miss = np.abs(design @ solved[:, 0] - target)
         widened = np.where(loose, np.maximum(sigma, miss / 1.5), sigma)
 
-    socs, scales, offsets = solved.reshape(3, size, _DRAWS)
+    depths, capacities, offsets = solved.reshape(3, size, _DRAWS)
     left = (np.searchsorted(nodes, wanted, "right") - 1).clip(max=size - 2)
 
     def counted(node: np.ndarray) -> Floats:
         since, hours_since = (x[wanted, None] - x[nodes[node], None] for x in (drawn, hours))
-        soc: Floats = socs[node] - scales[left] * since + offsets[left] * hours_since
-        return soc
+        depth: Floats = depths[node] + since - offsets[left] * hours_since
+        return depth
 
     share = (age[wanted] - age[nodes[left]]) / (age[nodes[left + 1]] - age[nodes[left]])
-    soc = counted(left) + share[:, None] * (counted(left + 1) - counted(left))
-    scale = scales[np.searchsorted(nodes, marks[-1])].clip(0.05)
-    return Histories(soc.clip(0.0, 1.0), profile.capacity_ah / scale)
-
-
-def _readings(landmarks: Sequence[Landmark]) -> tuple[Floats, Floats]:
-    socs, sigmas = np.array([(one.soc, one.sigma) for one in landmarks]).T
-    return socs, sigmas
+    depth = counted(left) + share[:, None] * (counted(left + 1) - counted(left))
+    capacities = capacities.clip(_LEAST_CAPACITY)
+    return Histories(
+        (1.0 - depth / capacities[left]).clip(0.0, 1.0),
+        profile.capacity_ah * capacities[np.searchsorted(nodes, marks[-1])],
+        int(np.sum(miss[readings] > np.maximum(4.0 * mark_sigma, 0.1))),
+    )
 
 
 def _group(landmark: Landmark) -> int:

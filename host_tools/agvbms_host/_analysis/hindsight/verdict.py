@@ -27,11 +27,12 @@ _BAND = (0.025, 0.975)
 _SLACK = 0.005
 _KNOWN = 0.2  # hindsight knows the SOC where its band is narrower than this
 _LOW_SOC = 0.35  # a landmark below this, with one at the top, tests the capacity
+_LOW_SIGMA = 0.06
 _SURELY_HELD = 0.85  # of the time, in nine histories out of ten
 _SURELY_MISSED = 0.12  # of the time that hindsight knows
 _WHOLE_CYCLES = 2.5
 _LIKELY_HELD = 0.85
-_ABSURD = 3.0
+_MOST_MISFITS = 1 / 3  # of the landmarks
 _FAVOURED = 0.01
 
 
@@ -101,7 +102,7 @@ class Judge:
         self._tests: list[Test] = []
         self._ends = {"top": 0, "bottom": 0}
         self._cycles = 0.0
-        self._absurd = False  # no pack of about this size could have had these landmarks
+        self._absurd = False  # the profile's curve and the count cannot both be right
         self._capacity_ah = [math.nan] * 3
 
     def add(self, log: Log, rows: slice, estimates: Mapping[str, NDArray[Any]]) -> None:
@@ -127,16 +128,16 @@ class Judge:
 
         held = _mean((low - _SLACK <= truth) & (truth <= high + _SLACK), known_s)
         missed = (low > truth_high + _SLACK) | (high < truth_low - _SLACK)
+        least_held = np.quantile(self._held_s, 0.1) / seconds.sum()
         verdict = UNTESTED
         missed_share = seconds[missed].sum() / max(known_s.sum(), seconds.sum() / 4.0)
         if self._absurd or missed_share > _SURELY_MISSED:
             verdict = CONTRADICTED
-        elif all(self._ends.values()):
-            if np.quantile(self._held_s, 0.1) >= _SURELY_HELD * seconds.sum():
-                verdict = CONFIRMED
-            elif self._cycles >= _WHOLE_CYCLES and known_s.sum() > seconds.sum() / 2.0:
-                # More of the same would settle nothing, so the likeliest history decides.
-                verdict = CONFIRMED if held >= _LIKELY_HELD else CONTRADICTED
+        elif all(self._ends.values()) and least_held >= _SURELY_HELD:
+            verdict = CONFIRMED
+        elif self._cycles >= _WHOLE_CYCLES and known_s.sum() > seconds.sum() / 3.0:
+            # More of the same would settle nothing, so the likeliest history decides.
+            verdict = CONFIRMED if held >= _LIKELY_HELD else CONTRADICTED
         errors = (soc - truth)[known_s > 0.0]
         known_share = float(known_s.sum() / seconds.sum())
         return Hindsight(
@@ -185,14 +186,13 @@ class Judge:
             times_s = ticks["time_s"][[one.tick, one.before]].tolist()
             self._tests.append(Test(one.kind, *times_s, *gauge, *hindsight, passed))  # type: ignore[call-arg]
 
-        self._absurd |= (
-            not 1 / _ABSURD < histories.capacity_ah[0] / self._profile.capacity_ah < _ABSURD
-        )
+        self._absurd |= histories.misfits >= max(2, _MOST_MISFITS * len(landmarks))
         tops = sum(one.kind == FULL or one.soc > 0.95 for one in landmarks)
-        bottoms = sum(one.kind == CUT_OFF or one.soc < _LOW_SOC for one in landmarks)
+        bottoms = sum(one.soc < _LOW_SOC and one.sigma < _LOW_SIGMA for one in landmarks)
         self._ends = {"top": self._ends["top"] + tops, "bottom": self._ends["bottom"] + bottoms}
+        emptied = max(bottoms, sum(one.kind == CUT_OFF for one in landmarks))
+        self._cycles += bool(tops) * min(emptied, tops + 1, 2.0 * ticks["drawn"].clip(0.0).sum())
         if tops and bottoms:
-            self._cycles += min(bottoms, tops + 1, float(ticks["drawn"].clip(0.0).sum()) / 0.5)
             band_ah = np.quantile(histories.capacity_ah, _BAND)
             if band_ah[1] < 1.5 * band_ah[0]:
                 self._capacity_ah = [float(histories.capacity_ah[0]), *band_ah.tolist()]

@@ -53,6 +53,9 @@ def decline_unread(window: Window, record: Record) -> Window:
     """For a window that the tracker was not given."""
     if len(record.evidence.points) < LEAST_POINTS:
         return _declined(window, "no_voltage", "it has too few usable voltage readings")
+    if record.evidence.swing >= LEAST_TELLING_SWING:
+        words = "it is too shallow to be read on a typical curve: go deeper, or fit the profile"
+        return _declined(window, "uninformative", words)
     return _too_short(window, record.evidence.swing)
 
 

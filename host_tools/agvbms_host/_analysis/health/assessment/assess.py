@@ -15,7 +15,7 @@ from agvbms_host._analysis.health.assessment.history import History, Record
 from agvbms_host._analysis.health.assessment.observability import blind_spots
 from agvbms_host._analysis.health.assessment.warnings import concerns
 from agvbms_host._analysis.health.cells.findings import CellHealth
-from agvbms_host._analysis.health.model import probes
+from agvbms_host._analysis.health.model import probes, tuning
 from agvbms_host._analysis.health.model import state_vector as at
 from agvbms_host._analysis.health.model.aged_model import explain
 from agvbms_host._analysis.health.model.baseline import Baseline
@@ -128,6 +128,7 @@ def _judge(baseline: Baseline, records: Sequence[Record]) -> tuple[list[Window],
         for row, one in enumerate(evidence)
         if len(one.points) >= answers.LEAST_POINTS
         and (one.chained or one.swing >= answers.LEAST_TELLING_SWING / 2.0)
+        and baseline.make_sigma(one.swing) <= tuning.VAGUEST_MAKE
     ]
     for row in set(range(len(records))).difference(read):
         windows[row] = answers.decline_unread(windows[row], records[row])
@@ -142,7 +143,8 @@ def _judge(baseline: Baseline, records: Sequence[Record]) -> tuple[list[Window],
             for row, unbroken in zip(read, follows, strict=True)
         ],
     )
-    states[read], sigmas[read] = tracked.states, tracked.fade_sigma
+    makes = [baseline.make_sigma(evidence[row].swing) for row in read]
+    states[read], sigmas[read] = tracked.states, np.hypot(tracked.fade_sigma, makes)
     given = [windows[row] for row in read], [records[row] for row in read]
     for row, window in zip(read, answers.answer(baseline, *given, tracked), strict=True):
         windows[row] = window

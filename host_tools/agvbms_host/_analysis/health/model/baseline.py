@@ -1,5 +1,6 @@
 """The voltage that the profile expects of many readings at once."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,12 +19,14 @@ from agvbms._kernels.model.tables import (
 from agvbms._numba import compile_cached, to_record
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.ingest.features import POINT, Points
-from agvbms_host._analysis.health.model.state_vector import prior_of
+from agvbms_host._analysis.health.model import tuning
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
 
 _TEMPERATURES_C = np.arange(-40.0, 81.0, 5.0)
 _UNDER_LOAD_V = (0.19, 0.25)  # a cell's
+_UNKNOWN_CURVE_V = 0.025  # a cell's; a profile that is this unsure of its curve has not seen it
+_UNKNOWN_KNEE = 0.05  # of SOC, for each unit of the profile's `resistance_sigma`
 _CUT_OFF_SOCS = np.concatenate([np.arange(-0.05, 0.1, 0.001), np.arange(0.1, 0.6, 0.01)])
 
 
@@ -50,7 +53,10 @@ class Baseline:
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
         self.model = parameters_of(profile).model
+        self.prior = parameters_of(profile).prior
         self.cells = parameters_of(profile).pack.cells_series
+        sigma_v = float(np.median(self.prior.ocv_sigma_v)) / self.cells
+        self._unknown_make = min(sigma_v / _UNKNOWN_CURVE_V, 1.0)
         self._records = [to_record(one) for one in (self.model, Circuit(), Loads(), History())]
         self._knees: dict[bytes, tuple[Floats, Floats]] = {}
         self._flat = has_flat_curve(profile)
@@ -74,8 +80,13 @@ class Baseline:
         # A slow test ends with the OCV itself near the lower limit.
         above_v = (self.model.ocv_v[0] - profile.min_v) / self.cells
         self.empties_under_load = float(np.interp(above_v, _UNDER_LOAD_V, (0.0, 1.0)))
-        self.empties_under_load *= not prior_of(profile).resistance_sigma  # a typical curve does not
+        self.empties_under_load *= not self.prior.resistance_sigma  # a typical curve does not
         self.empty_error_v = float(near_empty.error_v.max())
+
+    def make_sigma(self, swing: float) -> float:
+        """How far off the fade from such a swing may be, if the curve is of an unknown make."""
+        unseen = max(1.0 - swing, 0.0) / max(swing, 1e-3)
+        return self._unknown_make * math.hypot(tuning.MAKE_KNEE, tuning.MAKE_CURVE * unseen)
 
     def steady_ohm(self, temperature_c: Floats) -> Floats:
         """The whole drop for each ampere of a long working load, at half charge."""
@@ -107,9 +118,7 @@ class Baseline:
         _compiled_read(*self._records, inputs, out)
         open_v, half_loop_v, quick_v, slow_v, error_v = out
         hysteresis_v = -hysteresis * half_loop_v
-        return Expected(
-            open_v, hysteresis_v, quick_v, slow_v, error_v, loads_a[:, 4:], half_loop_v
-        )
+        return Expected(open_v, hysteresis_v, quick_v, slow_v, error_v, loads_a[:, 4:], half_loop_v)
 
     def slip_v(self, soc: Floats, slip: Floats) -> Floats:
         """How the OCV at each SOC changes when the fade `slip` is lost without the electrodes'.
@@ -120,6 +129,12 @@ class Baseline:
         """
         moved = soc * np.exp(-slip) if self._flat else 1.0 - (1.0 - soc) * np.exp(-slip)
         return np.interp(moved, *self._body) - np.interp(soc, *self._body)
+
+    def cut_off_sigma(self, point: Points) -> float:
+        """How far `cut_off_soc` may be off because the profile does not know this pack's drop."""
+        sigma, reached_v = self.prior.resistance_sigma, point["voltage_v"][0]
+        usual, early = (self.cut_off_soc(point, reached_v, scale) for scale in (1, 1 + 2 * sigma))
+        return early - usual + _UNKNOWN_KNEE * sigma
 
     def cut_off_soc(self, point: Points, limit_v: float, drop_scale: float) -> float:
         """The SOC at which this reading's load pulls the voltage down to `limit_v`."""

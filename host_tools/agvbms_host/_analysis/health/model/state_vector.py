@@ -7,6 +7,7 @@ from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.model import tuning
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
+from agvbms_host._profiles.typical import CORRECTION_SOC
 
 FIRST_SOC = 0
 FADE = 1  # minus the logarithm of SOH
@@ -52,27 +53,21 @@ def spreads(profile: Profile, *, zeroed: bool) -> tuple[Floats, Floats, Floats]:
     sigma[[DISCHARGE, CHARGE]] = tuning.DROP_LEVEL
     sigma[KNEE], sigma[SURPLUS] = tuning.KNEE, tuning.SURPLUS
     # What the profile does not know of this pack, as when it comes from a datasheet.
-    prior, unknown = prior_of(profile), np.zeros(COUNT)
+    prior, unknown = parameters.prior, np.zeros(COUNT)
     unknown[OPEN.start + 1 : OPEN.stop] = curve_sigma_v(profile, BUMP_SOCS)
     unknown[GROWTH.start : GROWTH.start + 2] = prior.resistance_sigma
-    unknown[[WARMTH, KNEE]] = prior.resistance_sigma * np.array(tuning.UNKNOWN_MAKE)
+    unknown[[WARMTH, KNEE, WARP.start, GROWTH.start + DEPLETION]] = (
+        prior.resistance_sigma * np.array(tuning.UNKNOWN_MAKE)
+    )
     sigma[:, 0] = np.hypot(sigma[:, 0], unknown)
     persists = np.ones(COUNT)
     persists[[FIRST_SOC, EFFICIENCY]] = 0.0
     return sigma[:, 0] ** 2, sigma[:, 1] ** 2 / tuning.REFERENCE_FADE, persists
 
 
-def prior_of(profile):
-    return getattr(profile, "_shim", None) or getattr(parameters_of(profile), "prior", _NONE)
-
-
-_NONE = __import__("types").SimpleNamespace(resistance_sigma=0.0, ocv_sigma_v=[0.0] * 10)
-
-
 def curve_sigma_v(profile: Profile, soc: Floats) -> Floats:
     """How far the pack's OCV may be from the profile's: 0 if that was measured on this pack."""
-    knots = [max(0.0625 * k, 0.125 * (k - 1)) for k in range(10)]
-    return np.interp(soc, knots, prior_of(profile).ocv_sigma_v)
+    return np.interp(soc, CORRECTION_SOC, parameters_of(profile).prior.ocv_sigma_v)
 
 
 def wear(state: Floats) -> Floats:

@@ -53,7 +53,8 @@ FLAT_WARP = 0.03  # both, for a new pack: the steps of a flat curve move with th
 KNEE = (0.012, 0.005)
 DROP_LEVEL = (0.04, 0.065)  # on discharge alone, or on charge alone
 WARMTH = (0.07, 0.05)
-UNKNOWN_MAKE = (0.2, 0.05)  # WARMTH and KNEE again, for each unit of the prior's resistance_sigma
+# WARMTH, KNEE, TILT and depletion again, for each unit of the profile's `resistance_sigma`.
+UNKNOWN_MAKE = (0.2, 0.05, 0.08, 1.0)
 FIRST_SOC = 0.5
 
 # The readings' error, which is alike in neighbours.
@@ -73,3 +74,6 @@ ALIKE = 1.1  # a factor
 ONLY_CHARGES = 1.85  # a factor
 ALIKE_AT_KNEE = 0.2  # there, quite another capacity and resistance can fit as well
 UNSEEN_TOP = 0.1  # downwards only, from simulated packs
+MAKE_KNEE = 0.045  # with a curve of an unknown make: where it ends ...
+MAKE_CURVE = 0.1  # ... and its shape, for a window that covers half of it
+VAGUEST_MAKE = 0.135  # a window that this leaves vaguer is not read

@@ -60,7 +60,7 @@ def _search(baseline: Baseline, window: Evidence) -> tuple[Floats, Floats]:
     slope_v = np.maximum(slope_v, np.interp(rested_v, ocv_v, slopes_v))
     error_v = np.sqrt((0.01 * baseline.cells) ** 2 + (0.03 * drop_v) ** 2 + (0.02 * slope_v) ** 2)
     error_v = np.hypot(error_v, at.curve_sigma_v(baseline.profile, np.array([0.5])))
-    drop_sigma = 0.2 + at.prior_of(baseline.profile).resistance_sigma
+    drop_sigma = 0.2 + baseline.prior.resistance_sigma
     misses, drops = residual_v / error_v, drop_sigma * drop_v / error_v
     growth = np.mean(misses * drops, axis=2) / (np.mean(drops**2, axis=2) + 1.0 / _WORTH)
     misses -= growth[:, :, None] * drops
@@ -71,7 +71,7 @@ def _search(baseline: Baseline, window: Evidence) -> tuple[Floats, Floats]:
     if len(window.cut_off):
         empty = baseline.cut_off_soc(window.cut_off, window.cut_off["voltage_v"][0], 1.0)
         miss = (first_soc - per_soh * window.cut_off["drawn"] - empty)[:, :, 0]
-        costs += (miss / (0.03 + 0.3 * abs(empty))) ** 2
+        costs += (miss / (0.03 + 0.3 * abs(empty) + baseline.cut_off_sigma(window.cut_off))) ** 2
     best = np.argmin(costs, axis=1)
     rows = np.arange(len(_FADES))
     return costs[rows, best], first_soc[rows, best, 0]

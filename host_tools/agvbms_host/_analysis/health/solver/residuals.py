@@ -105,7 +105,7 @@ def _landmarks(baseline: Baseline, window: Evidence, state: Floats, lenience: fl
         load = min(window.cut_off["loads_a"][0, 0] / (0.3 * baseline.model.working_a), 1.0)
         early = _EARLY_CUT_OFF * load * (1.0 - baseline.empties_under_load)
         unsure_v = max(baseline.empty_error_v / baseline.cells - _SURE_KNEE_V, 0.0)
-        unsure = unsure_v / _LOW_SLOPE_V
+        unsure = unsure_v / _LOW_SLOPE_V + baseline.cut_off_sigma(window.cut_off)
         errors.append(_CUT_OFF_ERROR + 0.3 * abs(targets[-1]) + early + unsure)
     rows: Floats = np.column_stack([jacobian, targets - soc]) / np.array(errors)[:, None]
     # A pack that trips early, or a charger that gives up, must not carry the window.
