@@ -1,8 +1,8 @@
 """The SOC between landmarks, by counting charge forwards and backwards from them.
 
 One least-squares problem has the depth (the charge drawn since full), the capacity and the current
-sensor's offset at every landmark and gap. It is solved many times, with every input moved by its own
-uncertainty, which gives many histories that the log allows.
+sensor's offset at every landmark and gap. It is solved many times, with every input moved by its
+own uncertainty, which gives many histories that the log allows.
 """
 
 from collections.abc import Sequence

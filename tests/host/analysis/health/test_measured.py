@@ -1,11 +1,14 @@
 """The targets, on measured cells. `tables.py` prints these figures and the harder cases."""
 
 import numpy as np
+import polars as pl
 import pytest
 from tests.host.analysis.health import packs, trials
 from tests.host.analysis.health.trials import nasa_cell
 
+import agvbms_host
 from agvbms_host._analysis.health.assessment.assess import assess_health
+from agvbms_host._logs.reader import read_log
 
 
 def meets(found, rmse):
@@ -75,3 +78,16 @@ def test_a_plain_fit_and_a_file_for_each_cycle_do_as_well(measured_data, cli, tm
         for window in windows
     ]
     assert np.sqrt(np.mean(np.square(errors_ah))) < 0.01 * cell.profile.capacity_ah
+
+
+def test_a_datasheet_is_enough_to_follow_capacity_tests(measured_data):
+    folder = measured_data / "field" / "nasa_rw26"
+    tests = pl.read_csv(folder / "40c_rw26_capacity.csv.gz")
+    sheet = agvbms_host.datasheet_profile("lco", 1, 2.1, min_v=3.2, max_v=4.2)
+    health = assess_health(sheet, *trials.columns(read_log(folder / "40c_rw26.csv.gz")))
+    found = trials.score(
+        health.windows, lambda at_s: np.interp(at_s, tests["time_s"], tests["capacity_ah"]) / 2.1
+    )
+    assert len(health.answered) >= len(tests)
+    assert found.rmse <= 3.0, found
+    assert found.held >= 0.9, found

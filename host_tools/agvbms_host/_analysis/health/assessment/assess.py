@@ -31,6 +31,7 @@ _CHUNK_ROWS = 1 << 18
 _REFERENCE_WINDOWS = 20
 _NEW_PACK_RISE = 0.1
 _STALE_WINDOWS = 2
+_NEAR_S = 14 * 86_400.0
 
 
 def assess_health(
@@ -123,12 +124,18 @@ def _judge(baseline: Baseline, records: Sequence[Record]) -> tuple[list[Window],
         for one in evidence
     ]
     states, sigmas = np.zeros((len(records), at.COUNT)), np.zeros(len(records))
+    # On a curve of an unknown make, shallow windows take resistance for fade, and being many they
+    # would outvote the deep ones near them.
+    makes = np.array([baseline.make_sigma(one.swing) for one in evidence])
+    times_s = np.array([window.time_s for window in windows])
+    best = np.array([makes[np.abs(times_s - at_s) <= _NEAR_S].min() for at_s in times_s])
+    allowed = np.minimum(best + tuning.WORSE_MAKE, tuning.VAGUEST_MAKE)
     read = [
         row
         for row, one in enumerate(evidence)
         if len(one.points) >= answers.LEAST_POINTS
         and (one.chained or one.swing >= answers.LEAST_TELLING_SWING / 2.0)
-        and baseline.make_sigma(one.swing) <= tuning.VAGUEST_MAKE
+        and makes[row] <= allowed[row]
     ]
     for row in set(range(len(records))).difference(read):
         windows[row] = answers.decline_unread(windows[row], records[row])
@@ -143,8 +150,7 @@ def _judge(baseline: Baseline, records: Sequence[Record]) -> tuple[list[Window],
             for row, unbroken in zip(read, follows, strict=True)
         ],
     )
-    makes = [baseline.make_sigma(evidence[row].swing) for row in read]
-    states[read], sigmas[read] = tracked.states, np.hypot(tracked.fade_sigma, makes)
+    states[read], sigmas[read] = tracked.states, np.hypot(tracked.fade_sigma, makes[read])
     given = [windows[row] for row in read], [records[row] for row in read]
     for row, window in zip(read, answers.answer(baseline, *given, tracked), strict=True):
         windows[row] = window

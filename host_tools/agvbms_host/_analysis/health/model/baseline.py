@@ -79,8 +79,8 @@ class Baseline:
         )
         # A slow test ends with the OCV itself near the lower limit.
         above_v = (self.model.ocv_v[0] - profile.min_v) / self.cells
-        self.empties_under_load = float(np.interp(above_v, _UNDER_LOAD_V, (0.0, 1.0)))
-        self.empties_under_load *= not self.prior.resistance_sigma  # a typical curve does not
+        under_load = float(np.interp(above_v, _UNDER_LOAD_V, (0.0, 1.0)))
+        self.empties_under_load = max(under_load, self._unknown_make)  # as a nameplate is rated
         self.empty_error_v = float(near_empty.error_v.max())
 
     def make_sigma(self, swing: float) -> float:
