@@ -40,7 +40,7 @@ def verdict_fields(found: Hindsight) -> dict[str, str]:
         fields["In hindsight"] = (
             f"SOC was off by about {100 * found.rmse:.1f} points RMS and "
             f"{100 * found.worst_error:+.1f} at worst, in the {percent(found.known_share, 0)} of "
-            "the log that can be judged"
+            "the log that can be judged; hindsight's own error is in that"
         )
     if bms := found.bms:
         favoured = {"gauge": "favours this gauge", "bms": "favours the BMS", None: "cannot choose"}

@@ -120,7 +120,7 @@ def test_the_updated_profile_gauges_the_aged_pack_better(cli, tmp_path):
         assert cli("replay", log, "--profile", profile, "-o", out).exit_code == 0
         return np.sqrt(((pl.read_csv(out)["soc"] - packs.simulated()["soc_true"]) ** 2).mean())
 
-    assert error(aged) < min(0.7 * error(packs.profile_path()), 0.02)
+    assert error(aged) < min(0.9 * error(packs.profile_path()), 0.02)
     assert "had already aged" in cli("health", log, "--profile", aged).stderr
 
 

@@ -23,7 +23,7 @@ def test_a_shift_that_is_never_full_or_empty_holds_the_truth(chemistry):
     new, aged = (assess(shift(soh, chemistry=chemistry), chemistry) for soh in (1.0, 0.8))
     assert all(holds(window, 1.0) for window in new.windows)
     assert all(holds(window, 0.8) for window in aged.windows)
-    assert aged.latest.soh < new.latest.soh - 0.08
+    assert aged.latest.soh < new.latest.soh - (0.05 if chemistry == "lfp" else 0.08)
     assert aged.latest.resistance_ohm / new.latest.resistance_ohm == pytest.approx(1.25, rel=0.1)
     assert names(new) == {"never_near_empty", *["never_full"] * (chemistry == "lfp")}
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from math import isfinite
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -14,6 +14,9 @@ from agvbms_host._fleet.server.store import history
 from agvbms_host._fleet.server.store.database import Database
 from agvbms_host._fleet.server.store.housekeeping import DAY_S
 from agvbms_host._profiles.store import Document
+
+if TYPE_CHECKING:
+    from agvbms_host._analysis.health.cells.findings import CellHealth
 
 # With less there is nothing to find, and no need to compile the analysis.
 _LEAST_MINUTES = 30
@@ -64,15 +67,23 @@ def assess(question: Question) -> Assessment:
     profile, columns = Profile(question.profile, "the profile"), np.ascontiguousarray(rows.T)
     cells = assess_cells(profile, *columns[:3], lowest_cell_v=columns[4], highest_cell_v=columns[5])
     summary = None if cells is None else {key: known(getattr(cells, key)) for key in _CELL_KEYS}
-    return replace(_assess_capacity(question, profile, columns), cells=summary)
+    return replace(_assess_capacity(question, profile, columns, cells), cells=summary)
 
 
-def _assess_capacity(question: Question, profile: Profile, columns: Floats) -> Assessment:
+def _assess_capacity(
+    question: Question, profile: Profile, columns: Floats, cells: "CellHealth | None"
+) -> Assessment:
     from agvbms_host._analysis.health.assessment.assess import assess_health
 
     time_s, current_a, voltage_v, temperature_c = columns[:4]
     found = assess_health(
-        profile, time_s, current_a, voltage_v, temperature_c, threshold=question.threshold
+        profile,
+        time_s,
+        current_a,
+        voltage_v,
+        temperature_c,
+        threshold=question.threshold,
+        cells=cells,
     )
     latest, life = found.latest, found.life
     if latest is None:
