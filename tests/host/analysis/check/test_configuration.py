@@ -131,7 +131,7 @@ def test_init_writes_limits_that_pass_today_and_catch_a_worse_profile(team, cli)
 
 
 def test_the_manual_names_every_key_and_its_example_is_sound(team, repository):
-    manual = (repository / "docs" / "check.md").read_text(encoding="utf-8")
+    manual = (repository / "docs/reference/check.md").read_text(encoding="utf-8")
     keys = {*schema.CHECK, *schema.INJECTION, *schema.TOP} - {"defaults", "injection", "check"}
     assert [key for key in keys if f"`{key}`" not in manual] == []
     team.config.write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1])

@@ -20,12 +20,12 @@ from agvbms._numba import compile_cached, to_record
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.ingest.features import POINT, Points
 from agvbms_host._analysis.health.model import tuning
+from agvbms_host._analysis.health.model.state_vector import unknown_make
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.store import parameters_of
 
 _TEMPERATURES_C = np.arange(-40.0, 81.0, 5.0)
 _UNDER_LOAD_V = (0.19, 0.25)  # a cell's
-_UNKNOWN_CURVE_V = 0.025  # a cell's; a profile that is this unsure of its curve has not seen it
 _UNKNOWN_KNEE = 0.05  # of SOC, for each unit of the profile's `resistance_sigma`
 _CUT_OFF_SOCS = np.concatenate([np.arange(-0.05, 0.1, 0.001), np.arange(0.1, 0.6, 0.01)])
 
@@ -55,8 +55,7 @@ class Baseline:
         self.model = parameters_of(profile).model
         self.prior = parameters_of(profile).prior
         self.cells = parameters_of(profile).pack.cells_series
-        sigma_v = float(np.median(self.prior.ocv_sigma_v)) / self.cells
-        self._unknown_make = min(sigma_v / _UNKNOWN_CURVE_V, 1.0)
+        self._unknown_make = unknown_make(profile)
         self._records = [to_record(one) for one in (self.model, Circuit(), Loads(), History())]
         self._knees: dict[bytes, tuple[Floats, Floats]] = {}
         self._flat = has_flat_curve(profile)

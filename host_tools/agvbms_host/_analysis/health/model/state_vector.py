@@ -56,13 +56,20 @@ def spreads(profile: Profile, *, zeroed: bool) -> tuple[Floats, Floats, Floats]:
     prior, unknown = parameters.prior, np.zeros(COUNT)
     unknown[OPEN.start + 1 : OPEN.stop] = curve_sigma_v(profile, BUMP_SOCS)
     unknown[GROWTH.start : GROWTH.start + 2] = prior.resistance_sigma
-    unknown[[WARMTH, KNEE, WARP.start, GROWTH.start + DEPLETION]] = (
-        prior.resistance_sigma * np.array(tuning.UNKNOWN_MAKE)
-    )
+    unknown[[WARMTH, KNEE, WARP.start, GROWTH.start + DEPLETION]] = unknown_make(
+        profile
+    ) * np.array(tuning.UNKNOWN_MAKE)
     sigma[:, 0] = np.hypot(sigma[:, 0], unknown)
     persists = np.ones(COUNT)
     persists[[FIRST_SOC, EFFICIENCY]] = 0.0
     return sigma[:, 0] ** 2, sigma[:, 1] ** 2 / tuning.REFERENCE_FADE, persists
+
+
+def unknown_make(profile: Profile) -> float:
+    """From 0, for a curve that was fitted to this pack, to 1 for a chemistry's typical one."""
+    parameters = parameters_of(profile)
+    sigma_v = np.median(parameters.prior.ocv_sigma_v) / parameters.pack.cells_series
+    return float(np.interp(sigma_v, tuning.UNKNOWN_CURVE_V, (0.0, 1.0)))
 
 
 def curve_sigma_v(profile: Profile, soc: Floats) -> Floats:

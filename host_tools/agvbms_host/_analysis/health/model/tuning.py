@@ -1,7 +1,7 @@
 """The tracker's settings, chosen on NASA cell B0005 and on simulated packs.
 
-docs/health-accuracy.md says how. Unless a comment says otherwise each is a standard deviation, and
-a pair is one for a new pack and one that REFERENCE_FADE adds to it.
+docs/validation/health.md says how. Unless a comment says otherwise each is a standard deviation,
+and a pair is one for a new pack and one that REFERENCE_FADE adds to it.
 """
 
 from typing import NamedTuple
@@ -53,8 +53,8 @@ FLAT_WARP = 0.03  # both, for a new pack: the steps of a flat curve move with th
 KNEE = (0.012, 0.005)
 DROP_LEVEL = (0.04, 0.065)  # on discharge alone, or on charge alone
 WARMTH = (0.07, 0.05)
-# WARMTH, KNEE, TILT and depletion again, for each unit of the profile's `resistance_sigma`.
-UNKNOWN_MAKE = (0.2, 0.05, 0.08, 1.0)
+UNKNOWN_MAKE = (0.12, 0.03, 0.048, 0.6)  # WARMTH, KNEE, TILT and depletion, for a typical curve
+UNKNOWN_CURVE_V = (0.012, 0.025)  # a cell's prior, from a fitted curve to a typical one
 FIRST_SOC = 0.5
 
 # The readings' error, which is alike in neighbours.
@@ -70,8 +70,8 @@ DROP_NOISE = 0.01
 
 # What widens an interval in a blind spot, and moves no answer. These are what it takes to hold the
 # truth on B0005 made into other cells of its type: see `SIBLINGS` in the tests of health.
-ALIKE = 1.1  # a factor
-ONLY_CHARGES = 1.85  # a factor
+ALIKE = 1.55  # a factor
+ONLY_CHARGES = 2.05  # a factor
 ALIKE_AT_KNEE = 0.2  # there, quite another capacity and resistance can fit as well
 UNSEEN_TOP = 0.1  # downwards only, from simulated packs
 MAKE_KNEE = 0.055  # with a curve of an unknown make: where it ends ...
