@@ -20,7 +20,7 @@ CHECK_MEASURED := $(BIN)/agvbms check $(GOLDEN)/measured.toml --log-folder "$(ME
 fit_simulated = $(BIN)/agvbms fit $1/simulated_$2_ocv.csv.gz $1/simulated_$2_drive.csv.gz \
 	--chemistry $2 --cells-series $3 -o $(GOLDEN)/profiles/simulated_$2.json
 
-.PHONY: help demo test test-slow lint check baselines accuracy benchmark soak fixtures lock clean
+.PHONY: help demo test test-slow lint check baselines accuracy tune ablation benchmark soak fixtures lock clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-10s %s\n", $$1, $$2 }' Makefile
@@ -52,6 +52,12 @@ baselines: .venv/product-installed ## Record the golden baselines again, after a
 
 accuracy: .venv-peers/tools-installed ## Score the estimators on measured and simulated logs
 	$(PEERS_BIN)/python -m tests.accuracy.tables $(ACCURACY_ARGS)
+
+tune: .venv-peers/tools-installed ## Search for better settings of the default estimator
+	$(PEERS_BIN)/python -m tests.accuracy.search $(TUNE_ARGS)
+
+ablation: .venv-peers/tools-installed ## Show what each of its mechanisms is worth
+	$(PEERS_BIN)/python -m tests.accuracy.search --ablate
 
 benchmark: .venv-peers/tools-installed ## Measure speed and memory beside the peers
 	$(PEERS_BIN)/python -m tests.benchmarks.run $(BENCHMARK_ARGS)

@@ -6,11 +6,15 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from fixtures.month import simulated_working_days
+from fixtures.plant import PACKS
 from tests.accuracy.suites import DATA
 
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.datasheet import Datasheet, datasheet_sections
 from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
+from agvbms_host._profiles.fit.signals import lag
+from agvbms_host._profiles.fit.signals import steps_s as steps_of
 from agvbms_host._profiles.scaling import as_another_make, scale_document
 from agvbms_host._profiles.store import read_document
 
@@ -34,6 +38,7 @@ class Trial:
     bms_ah: float = 0.0  # a vehicle's own figure, where there is no true capacity
     ends_empty: bool = False
     soc0: float | None = None
+    fault: tuple = ()  # the name to expect, the wrong one, and the seconds allowed
 
     def document(self):
         if self.fit:
@@ -199,3 +204,116 @@ def car():
     early = as_log(take(trial.rows, trial.rows["time_s"] < 10 * DAY_S))
     fit = cache(lambda: fit_profile([early], FitSettings("nmc", None, 273.0, 391.3, 91)))
     return [trial, replace(trial, name="nmc_car1, fitted", fit=fit, from_s=10 * DAY_S)]
+
+
+def worn():
+    """Packs with a sixth less capacity than their nameplate."""
+    trials = first_day()[:4] + third_day()
+    return [
+        replace(trial, sheet=replace(trial.sheet, capacity_ah=1.2 * trial.sheet.capacity_ah))
+        for trial in trials
+    ]
+
+
+def _with_stronger_cells(day, slow, cells):
+    """The measured cell, in series with others that are 18 % larger and just as full at the top.
+
+    Those follow the slow test at their own depth, less the measured cell's drop. Near empty that
+    drop is the weak cell's own, so there it is taken from its resistance at half charge.
+    """
+    rows, slow = day.rows, take(slow, slice(np.argmax(slow["drawn_ah"])))
+    slow = take(slow, slow["current_a"] > 0)
+    depth, weak_v = rows["drawn_ah"] / rows["true_ah"], rows["voltage_v"]
+    drop_v = np.interp(rows["drawn_ah"], slow["drawn_ah"], slow["voltage_v"]) - weak_v
+    steps_s = steps_of(rows["time_s"])
+    loads = np.column_stack([lag(rows["current_a"], steps_s, tau_s) for tau_s in (0.01, 20, 250)])
+    middle = np.abs(depth - 0.45) < 0.25
+    plain_v = loads @ np.linalg.lstsq(loads[middle], drop_v[middle])[0]
+    drop_v += np.interp(depth, [0.6, 0.75], [0, 1]) * (plain_v - drop_v)
+    strong_v = np.interp(0.85 * rows["drawn_ah"], slow["drawn_ah"], slow["voltage_v"]) - drop_v
+    pack = {
+        "voltage_v": weak_v + (cells - 1) * strong_v,
+        "lowest_cell_v": np.minimum(weak_v, strong_v),
+        "highest_cell_v": np.maximum(weak_v, strong_v),
+    }
+    one = day.sheet
+    rated_ah = round(one.capacity_ah / 0.85, 2)
+    sheet = Datasheet(one.chemistry, cells, rated_ah, cells * one.min_v, cells * one.max_v)
+    return Trial(f"{day.name} in {cells}s", to_cut_off(rows | pack), sheet, ends_empty=True)
+
+
+def _built_packs():
+    slow = ("panasonic_18650pf/25c_ocv_c20", "a123_lfp_calce/25c_ocv_c22")
+    return list(map(_with_stronger_cells, _three_days(), map(read, slow), (7, 16)))
+
+
+def weak_cell():
+    """Discharges that one cell ends. Each of the Leaf's two is scored on a fit to the other."""
+    sheet = Datasheet("nmc", 6, 65, 18.0, 25.2)
+    slow, fast = (to_cut_off(read(f"field/leaf_6s/discharge_{rate}")) for rate in ("0p3c", "2p0c"))
+    small = read("field/lfp_4s/cycle")
+    small["drawn_ah"] -= small["drawn_ah"].min()
+    return [
+        Trial("Leaf at 0.3C", slow, sheet, fit=refined_by(fast, sheet), ends_empty=True),
+        Trial("Leaf at 2C", fast, sheet, fit=refined_by(slow, sheet), ends_empty=True),
+        Trial("12 V LFP", to_cut_off(small), Datasheet("lfp", 4, 90, 10, 14.6), ends_empty=True),
+        *_built_packs(),
+    ]
+
+
+def hidden_cell():
+    return [
+        replace(trial, rows={key: rows for key, rows in trial.rows.items() if "cell" not in key})
+        for trial in _built_packs()
+    ]
+
+
+def other_cars():
+    """Telemetry that no setting was chosen on. A car's size is its count for 100 BMS points."""
+    trials = []
+    for name in ("car1", "car3", "car4"):
+        rows = read(f"field/faulty_ev_packs/{name}")
+        logged = np.diff(rows["time_s"]) < 60
+        moved_ah = np.abs(np.diff(rows["drawn_ah"]))
+        charging = logged & (np.convolve(rows["current_a"], np.ones(21), "same")[1:] < -100)
+        bms_ah = moved_ah[charging].sum() / np.diff(rows["bms_soc"])[charging].sum()
+        cells = round(
+            np.nanmedian(2 * rows["voltage_v"] / (rows["lowest_cell_v"] + rows["highest_cell_v"]))
+        )
+        top_v = round(float(np.nanmax(rows["highest_cell_v"])), 2)
+        rows["drawn_ah"] = (1 - rows["bms_soc"]) * bms_ah
+        sheet = Datasheet("nmc", cells, round(1.05 * bms_ah), 3.0 * cells, top_v * cells)
+        trials.append(
+            Trial(name, rows, sheet, from_s=rows["time_s"][0] + DAY_S, slack=0.03, bms_ah=bms_ah)
+        )
+    return trials
+
+
+def _simulated(chemistry, seed, **options):
+    design = PACKS[chemistry]
+    frame = pl.read_csv(simulated_working_days(chemistry, seed, **options)).cast(pl.Float64)
+    rows = {column.name: column.to_numpy().copy() for column in frame}
+    rows |= {"drawn_ah": 1 - rows.pop("soc_true"), "true_ah": np.ones(len(frame))}
+    sheet = Datasheet(chemistry, design.cells_series, design.nominal_ah, design.min_v, design.max_v)
+    return Trial(chemistry, rows, sheet, slack=0)
+
+
+def never_full():
+    """Simulated, and needs PyBaMM, as do the next two."""
+    return [_simulated(chemistry, 31) for chemistry in PACKS]
+
+
+def never_full_refined():
+    return [
+        replace(_simulated(first.name, 32), fit=refined_by(first.rows, first.sheet))
+        for first in never_full()
+    ]
+
+
+def weekly_full():
+    return [replace(_simulated(kind, 33, weekly_full=True), from_s=7 * DAY_S) for kind in PACKS]
+
+
+MEASURED = (first_day, more_first_days, other_make, third_day, refined, worn, ageing, buses, car)
+TO_CUT_OFF = (weak_cell, hidden_cell)
+SIMULATED = (never_full, never_full_refined, weekly_full)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from tests.accuracy.suites import DATA, READINGS, SUITES, UNLOADED_SUITES, UNSEEN_SUITES, read
+from tests.accuracy.suites import DATA, FURTHER_SUITES, READINGS, SUITES, UNLOADED_SUITES, read
 from tests.support.table import print_head, print_row
 
 import agvbms_host
@@ -79,7 +79,7 @@ def _samsung(*fitted):
 
 def _lg(*fitted):
     """Its drives end on a fixed charge, so only the steady runs count."""
-    return _splits("nmc-lg", UNSEEN_SUITES["nmc-lg-steady"].scored, *fitted)
+    return _splits("nmc-lg", FURTHER_SUITES["nmc-lg-steady"].scored, *fitted)
 
 
 # The margins were chosen on these. The tests run the first of each.

@@ -89,6 +89,14 @@ def spoilt(log, changes, capacity_ah, index):
     return log
 
 
+def as_charge_drawn(out, capacity_ah):
+    """SOC as it would be on this capacity, for a cell whose own is no longer known."""
+    ratio = out["capacity_ah"] / capacity_ah
+    margin = 2 * out["capacity_sigma_ah"] / capacity_ah
+    ratios = {"soc": ratio, "soc_low": ratio + margin, "soc_high": ratio - margin}
+    return out | {name: 1 - (1 - out[name]) * ratio for name, ratio in ratios.items()}
+
+
 def score_suite(suite, estimator="default"):
     """The Score of each case, over the suite's logs."""
     scores = {case: [] for case in CASES}
@@ -97,5 +105,7 @@ def score_suite(suite, estimator="default"):
             log = spoilt(clean, changes, suite.capacity_ah, index)
             soc0 = 0.6 if "hint" in changes else None
             out = replayed(log, suite.profile, estimator=estimator, soc0=soc0)
+            if suite.aged:
+                out = as_charge_drawn(out, suite.capacity_ah)
             scores[case].append(scored(log, out))
     return {case: Score.over(runs) for case, runs in scores.items()}

@@ -22,6 +22,7 @@ class Suite:
     fitted: str  # patterns of file names, between spaces
     scored: str
     counters: bool = True  # whether the fit sees the tester's charge counter
+    aged: bool = False  # its capacity has since fallen, so only the charge drawn is known
 
     def paths(self, patterns):
         folder = DATA / self.folder
@@ -39,7 +40,7 @@ class Suite:
 
     @property
     def profile(self):
-        return _fit(replace(self, scored=""))
+        return _fit(replace(self, scored="", aged=False))
 
 
 @cache
@@ -104,9 +105,9 @@ UNLOADED_SUITES = {
     ),
 }
 
-# These were left out of the search for the estimator's settings; see docs/accuracy.md.
-UNSEEN_SUITES = {
-    "nca-warming": replace(_NCA, scored="10c_rising_cycle3 n20c_rising_cycle3"),
+# Harder splits of the same cells.
+FURTHER_SUITES = {
+    "nca-warming": replace(_NCA, scored="10c_rising_cycle3 n20c_rising_cycle3", aged=True),
     "nmc-lg-coldest": replace(_LG, scored="n20c_us06 n20c_mixed5"),
     "nmc-lg-steady": replace(_LG, scored="25c_capacity_1c 10c_capacity_1c 0c_capacity_1c"),
     "lfp-cold": replace(

@@ -1,12 +1,13 @@
-"""Prints the tables of docs/accuracy.md: `make accuracy`. Name sections to print only those."""
+"""Prints the tables of the accuracy page: `make accuracy`. Name sections to print only those."""
 
 import sys
 import warnings
 
 import numpy as np
-from tests.accuracy import trials
+from tests.accuracy import field, trials, tunable
+from tests.accuracy.judging import Judge, summary
 from tests.accuracy.scoring import CASES, Score, score_suite
-from tests.accuracy.suites import DATA, SUITES, UNLOADED_SUITES, UNSEEN_SUITES
+from tests.accuracy.suites import DATA, FURTHER_SUITES, SUITES, UNLOADED_SUITES
 
 
 def table(header, rows):
@@ -27,9 +28,47 @@ def suite_row(name, suite):
     return f"`{name}`", f"**{whole.rmse:.2f}**", *by_case, least_held, *interval(whole)
 
 
+def field_row(name, runs):
+    found = summary(runs)
+    return name, *(f"{value:.1f}" for key, value in found.items() if key != "capacity")
+
+
+def judged(suite):
+    tunable.apply({})
+    return [Judge(trial)() for trial in suite]
+
+
+def datasheet():
+    header = ("Suite", "RMSE", "Held", "Reserve", "Width", "Blamed")
+    suites = (*field.MEASURED, field.other_cars)
+    rows = [field_row(f"`{suite.__name__}`", judged(suite())) for suite in suites]
+    table(header, [*rows, field_row("`first_day`, each make left out", makes_left_out())])
+    header = ("Suite", "Usable", "At the end", "Warned", "Late", "Early", "Blamed", "Warned, most")
+    table(header, (field_row(f"`{one.__name__}`", judged(one())) for one in field.TO_CUT_OFF))
+
+
+def makes_left_out():
+    runs = []
+    for trial in field.first_day():
+        with tunable.without_make(trial.name.replace(",", " ").split()[0]):
+            runs += judged([trial])
+    return runs
+
+
+def simulated():
+    table(
+        ("Plant", "RMSE", "Held", "Reserve", "Width", "Blamed"),
+        (
+            field_row(f"`{suite.__name__}`, {trial.name}", judged([trial]))
+            for suite in field.SIMULATED
+            for trial in suite()
+        ),
+    )
+
+
 def default():
     header = ("Suite", "RMSE", *CASES, "Held, worst case", "Held", "Half-width")
-    for suites in (SUITES | UNLOADED_SUITES, UNSEEN_SUITES):
+    for suites in (SUITES | UNLOADED_SUITES, FURTHER_SUITES):
         table(header, (suite_row(*item) for item in suites.items()))
 
 
@@ -81,6 +120,6 @@ if __name__ == "__main__":
     if not DATA.is_dir():
         sys.exit(f"no measured logs at {DATA}; set AGVBMS_DATA to their folder")
     warnings.simplefilter("ignore")
-    for section in (default, published, faults, ageing, month):
+    for section in (datasheet, simulated, default, published, faults, ageing, month):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             section()

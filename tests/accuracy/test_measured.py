@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tests.accuracy import trials
 from tests.accuracy.scoring import SENSOR_FAULTS, Score, faults_in, replayed, score_suite
-from tests.accuracy.suites import SUITES, UNLOADED_SUITES, UNSEEN_SUITES
+from tests.accuracy.suites import FURTHER_SUITES, SUITES, UNLOADED_SUITES
 
 import agvbms_host
 
@@ -36,9 +36,9 @@ def test_soc_is_accurate_and_its_interval_honest_and_narrow(name):
     assert not whole.faults
 
 
-@pytest.mark.parametrize("name", UNSEEN_SUITES | UNLOADED_SUITES)
+@pytest.mark.parametrize("name", FURTHER_SUITES | UNLOADED_SUITES)
 def test_further_logs_raise_no_fault_and_stay_inside_the_interval(name):
-    whole = Score.over(score_suite((UNSEEN_SUITES | UNLOADED_SUITES)[name]).values())
+    whole = Score.over(score_suite((FURTHER_SUITES | UNLOADED_SUITES)[name]).values())
 
     assert not whole.faults
     if name == "nca-warming":  # the cell had lost capacity by then, and the reference has not

@@ -27,13 +27,12 @@ class FaultTrial:
     held: float
 
 
-def fault_trials(sensor, onsets=(0.15, 0.3, 0.45)):
+def faulty_logs(sensor, onsets=(0.15, 0.3, 0.45)):
     """Steps of either sign on each scored NMC and NCA log at 10 °C or above.
 
     They begin at the given shares of the time that the log spends under load.
     """
-    column, size, name, allowed_s = STEPS[sensor]
-    wrong_names = {step[2] for step in STEPS.values()} - {name}
+    column, size, _, _ = STEPS[sensor]
     for suite in (SUITES[key] for key in ("nca-warm", "nmc-lg", "nmc-samsung")):
         for label, clean in suite.scored_logs():
             if label.startswith(("n", "0c")):
@@ -42,16 +41,21 @@ def fault_trials(sensor, onsets=(0.15, 0.3, 0.45)):
             for onset_s in np.quantile(working_s, onsets):
                 kept = clean["time_s"] < onset_s + _FOLLOWED_S
                 log = {key: values[kept] for key, values in clean.items()}
-                since_s = log["time_s"] - onset_s
                 for step in (size(suite.capacity_ah), -size(suite.capacity_ah)):
-                    out = replayed(
-                        log | {column: log[column] + step * (since_s > 0)}, suite.profile
-                    )
-                    right = np.array([name in text for text in out["faults"]])
-                    delay_s = since_s[right].min(initial=np.inf)
-                    misnamed = faults_in(out["faults"][since_s <= allowed_s]) & wrong_names
-                    held = scored(log, out, onset_s - log["time_s"][0]).held
-                    yield FaultTrial(delay_s, 0 < delay_s <= allowed_s and not misnamed, held)
+                    faulty = log[column] + step * (log["time_s"] > onset_s)
+                    yield suite, log | {column: faulty}, onset_s
+
+
+def fault_trials(sensor):
+    _, _, name, allowed_s = STEPS[sensor]
+    wrong_names = {step[2] for step in STEPS.values()} - {name}
+    for suite, log, onset_s in faulty_logs(sensor):
+        out, since_s = replayed(log, suite.profile), log["time_s"] - onset_s
+        right = np.array([name in text for text in out["faults"]])
+        delay_s = since_s[right].min(initial=np.inf)
+        misnamed = faults_in(out["faults"][since_s <= allowed_s]) & wrong_names
+        held = scored(log, out, onset_s - log["time_s"][0]).held
+        yield FaultTrial(delay_s, 0 < delay_s <= allowed_s and not misnamed, held)
 
 
 @cache

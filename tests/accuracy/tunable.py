@@ -4,8 +4,10 @@ import ctypes
 import re
 import subprocess
 import tempfile
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from tests.accuracy.field import as_log
@@ -17,7 +19,7 @@ from agvbms._kernels.gauge import GaugeState
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms._profile import _fill
 from agvbms_host._logs.resample import Resampler
-from agvbms_host._profiles import datasheet
+from agvbms_host._profiles import datasheet, typical
 from agvbms_host._targets.cgen.library import library_files
 from agvbms_host._targets.cgen.structs import struct_dtype, to_struct
 
@@ -79,6 +81,14 @@ def apply(changes):
     ]
     for name in DATASHEET_SETTINGS:
         setattr(datasheet, name.partition(".")[2], settings[name])
+
+
+@contextmanager
+def without_make(name):
+    """Datasheet profiles as they would be had nobody measured this make."""
+    with patch.dict(typical.MAKES):
+        del typical.MAKES[name]
+        yield
 
 
 def as_struct(document, step_s):

@@ -109,6 +109,7 @@ def datasheet_document(sheet: Datasheet) -> Document:
     from agvbms_host._profiles.fit.published.typical_runs import typical_published_sections
 
     _check_voltages(sheet)
+    _check_resistance(sheet)
     document = datasheet_sections(sheet)
     document |= typical_published_sections(document)
     Profile(document, "the datasheet")  # never hand over what a gauge would refuse
@@ -217,6 +218,15 @@ def _check_voltages(sheet: Datasheet) -> None:
                 f"is from {lowest_v * cells:.4g} to {highest_v * cells:.4g} V. Give the whole "
                 "pack's voltage, and check --chemistry and --cells-series."
             )
+
+
+def _check_resistance(sheet: Datasheet) -> None:
+    usual_ohm = CHEMISTRIES[sheet.chemistry].ohm_ah * sheet.cells_series / sheet.capacity_ah
+    if sheet.resistance_ohm and not 0.02 < sheet.resistance_ohm / usual_ohm < 50:
+        raise InputError(
+            f"--resistance-ohm is {sheet.resistance_ohm:g}, but such a pack has about "
+            f"{usual_ohm:.2g}. Give the whole pack's, in ohms."
+        )
 
 
 def _model(sheet: Datasheet) -> Document:

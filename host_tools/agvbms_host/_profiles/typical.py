@@ -4,8 +4,6 @@ The measured curves are the discharge branches of the built-in profiles, plus a 
 The others are named after the parameter sets from which PyBaMM computes them.
 """
 
-from functools import cache
-
 import numpy as np
 
 from agvbms._kernels.model.learned import correction_soc
@@ -50,14 +48,12 @@ def _curves_v(chemistry: str) -> Floats:
     )
 
 
-@cache
 def typical_curve_v(chemistry: str) -> Floats:
     """One cell's curve at CURVE_SOC."""
     curve_v: Floats = np.mean(_curves_v(chemistry), axis=0)
     return curve_v
 
 
-@cache
 def curve_sigma_v(chemistry: str) -> Floats:
     """How far one cell of an unknown make is from the typical curve, at CORRECTION_SOC."""
     family = _LAYERED_OXIDES if chemistry in _LAYERED_OXIDES else (chemistry,)
