@@ -108,7 +108,7 @@ class Judge:
 
 
 def summary(runs):
-    """The mean of each figure; but the worst SOC at the end, and the latest and earliest warning."""
+    """The mean of each figure; but the worst SOC at the end, and the range of the warnings."""
     figures = {name: float(np.mean([run[name] for run in runs])) for name in runs[0]}
     if "warned" in figures:
         warned = [run["warned"] for run in runs]

@@ -19,16 +19,16 @@ from agvbms_host._profiles.typical import CORRECTION_SOC, curve_sigma_v, typical
 MOST_CELLS = 1000
 
 # What is unknown of a pack that nobody has measured; `make tune` chooses these too.
-CAPACITY_SIGMA = 0.04
-RESISTANCE_SIGMA = 0.62
+CAPACITY_SIGMA = 0.052
+RESISTANCE_SIGMA = 0.81
 CURVE_SPREAD = 0.75  # of the spread between the makes
 KNEE_SPREAD = 0.4
 CURVE_ERROR = 0.29  # of that spread, in detail that the gauge's knots cannot follow
-KNEE_ERROR_V = 0.03  # a cell's, on top of that, near empty
+KNEE_ERROR_V = 0.018  # a cell's, on top of that, near empty
 FULL_SHORT_V = 0.014  # by which a full cell rests below its limit
 CHARGER_SHORT_V = 0.07  # ... and by which its charger may stop below it
 LOAD_ERROR = 0.07
-CHARGE_ERROR_V = 0.022  # a cell's
+CHARGE_ERROR_V = 0.048  # a cell's
 DEPLETION_S = 28.0
 
 # Tolerances of an ordinary shunt and converter, for users who declare none.

@@ -28,7 +28,7 @@ from agvbms._kernels.default.monitor import (
     log_likelihood_ratio,
     monitor_clear,
 )
-from agvbms._kernels.default.priors import prior_offset_variance
+from agvbms._kernels.default.priors import prior_offset_variance, priors_new_pack
 from agvbms._kernels.default.restart import restart_hold, restart_search
 from agvbms._kernels.default.state import HOLDING, Default
 from agvbms._kernels.default.tuning import (
@@ -37,6 +37,9 @@ from agvbms._kernels.default.tuning import (
     FILTER_BLOCK_S,
     FULL_ODDS,
     HINT_ODDS,
+    OTHER_PACK_SOC,
+    PATIENCE,
+    RIVAL_CHANCE,
     SENSOR_STEP_CELL_V,
     SUSPICION,
     VOLTAGE_FAULT_SPAN,
@@ -79,15 +82,23 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         blocks = monitor.lost_string.blocks
     if best < ALARM or blocks < MIN_FAULT_BLOCKS:
         return
+    if CLEAR_LEAD * CLEAR_LEAD * best < by_string < best < PATIENCE * ALARM:
+        return  # more changes of load will tell a sensor from a lost string
     step_v = (
         VOLTAGE_FAULT_SPAN * model_span_v(profile.model) * hypothesis_size(monitor.voltage_step)
     )
     if best == by_voltage and step_v > 0.0 and state.quiet_s >= (blocks - 1) * FILTER_BLOCK_S:
         restart_hold(state, step_v)
         return
+    rival = state.rival_above if step_v > 0.0 else state.rival_below
+    doubted = state.search.count_odds > HINT_ODDS and state.search.count_chance < 1.0 - RIVAL_CHANCE
+    if doubted and rival > OTHER_PACK_SOC:  # the last search's loser was right after all
+        priors_new_pack(state, profile)
+        restart_search(state, 0.0, FULL_ODDS)
+        state.search.unseen_v = 0.5 * abs(step_v)
+        return
     if best == by_voltage and abs(step_v) < SENSOR_STEP_CELL_V * profile.pack.cells_series:
-        if CLEAR_LEAD * CLEAR_LEAD * by_voltage > by_string:  # or more changes of load will tell
-            restart_search(state, HINT_ODDS, FULL_ODDS)
+        restart_search(state, HINT_ODDS, FULL_ODDS)
         return
     if best == by_string:
         hypothesis_admit(monitor.lost_string, state.kalman, 1.0)

@@ -23,6 +23,7 @@ from agvbms._kernels.default.tuning import (
     OCV_CORRELATION_KNOTS,
     OCV_SIGMA_CELL_V,
     OFFSET_SIGMA,
+    OTHER_PACK_SOC,
     RESISTANCE_CORRELATION,
     RESISTANCE_SIGMA,
     SCALE_SIGMA,
@@ -32,6 +33,7 @@ from agvbms._kernels.model.tables import model_ocv
 from agvbms._kernels.profile.parameters import Parameters
 
 MIN_INVERSE_CAPACITY = 0.6
+MIN_UNANCHORED_INVERSE = 0.9
 MAX_INVERSE_CAPACITY = 2.5
 MIN_RESISTANCE_SCALE = 0.08
 MAX_RESISTANCE_SCALE = 12.0
@@ -97,7 +99,9 @@ def priors_publish(state: Default) -> None:
     mean = state.kalman.mean
     learned = state.learned
     inverse = mean[INVERSE_CAPACITY]
-    mean[INVERSE_CAPACITY] = min(max(inverse, MIN_INVERSE_CAPACITY), MAX_INVERSE_CAPACITY)
+    # Until SOC's scale is fixed, a flatter curve would pass for a pack well above its rating.
+    least = MIN_UNANCHORED_INVERSE if state.scale_sigma > OTHER_PACK_SOC else MIN_INVERSE_CAPACITY
+    mean[INVERSE_CAPACITY] = min(max(inverse, least), MAX_INVERSE_CAPACITY)
     for index in range(OHMIC_SCALE, DIFFUSION_SCALE + 1):
         mean[index] = min(max(mean[index], MIN_RESISTANCE_SCALE), MAX_RESISTANCE_SCALE)
     learned.ohmic_scale = mean[OHMIC_SCALE]

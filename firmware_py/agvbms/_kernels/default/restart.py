@@ -60,10 +60,12 @@ from agvbms._kernels.default.tuning import (
     PAST_LOAD_SIGMA,
     RIVAL_CHANCE,
     SELF_DISCHARGE_PER_DAY,
+    SHORTEST_CHARGE_S,
     SURFACE_CHARGE_SOC,
     SWAP_NOISE,
     UNKNOWN_GAP_S,
     UNREAD_LOAD,
+    UNSWAPPED_ODDS,
     UNTOUCHED_ODDS,
     WATCH_S,
 )
@@ -117,8 +119,10 @@ def restart_after_gap(state: Default, profile: Parameters, seconds: float) -> No
         leaked = min(SELF_DISCHARGE_PER_DAY * gap_s / DAY_S, 0.3)
         predict_unread_charge(state, leaked)
         state.steady_v = NAN
-    if gap_s > FILTER_BLOCK_S:  # no pack is swapped any sooner
+    if gap_s > SHORTEST_CHARGE_S:
         restart_search(state, UNTOUCHED_ODDS, CHARGED_ODDS)
+    elif gap_s > FILTER_BLOCK_S:  # too short for a charge, but not for a swap
+        restart_search(state, UNSWAPPED_ODDS, FULL_ODDS)
 
 
 @kernel
@@ -142,8 +146,9 @@ def restart_settle(state: Default, profile: Parameters) -> None:
     below = search_reach(state, soc, -1.0)
     above = search_reach(state, soc, 1.0)
     past_v = search_past_sigma_v(state, profile.model)
+    risen = soc - state.counter.total
     if search.count_odds > HINT_ODDS:
-        restart_doubt_pack(state, profile, soc - state.counter.total)
+        restart_doubt_pack(state, profile, risen)
     if soc == state.counter.total:
         kalman_add_noise(kalman, SOC, search_losers_variance(state, soc))
     elif soc == search.soc:
@@ -161,6 +166,8 @@ def restart_settle(state: Default, profile: Parameters) -> None:
     if may_have_surface_charge(state, profile.model):
         below = max(below, INTERVAL_SIGMAS * SURFACE_CHARGE_SOC)
         past_v += SURFACE_CHARGE_SOC * model_span_v(profile.model)
+    if search.unseen_v > 0.0:  # of an unread charge, any part may be polarisation
+        below = max(below, risen)
     state.rival_below = below
     state.rival_above = above
     kalman_reset(kalman, POLARISATION, 0.0, past_v * past_v)

@@ -20,7 +20,13 @@ from agvbms._kernels.default.measurement import (
     surface_depletion,
 )
 from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
-from agvbms._kernels.default.tuning import GAP_NOISE, PAST_LOAD_SIGMA, RIVAL_CHANCE
+from agvbms._kernels.default.tuning import (
+    GAP_NOISE,
+    HINT_ODDS,
+    PAST_LOAD_SIGMA,
+    RIVAL_CHANCE,
+    UNSWAPPED_ODDS,
+)
 from agvbms._kernels.model.dynamics import ohmic_drop_v
 from agvbms._kernels.model.learned import correction_soc, learned_correction_v, learned_ocv
 from agvbms._kernels.model.prior import CORRECTION_KNOTS
@@ -128,7 +134,8 @@ def search_weigh(state: Default, profile: Parameters) -> None:
     search.variance = max(second / total - (first / total) ** 2, 0.0) + GRID_SIGMA**2
 
     # No voltage is too high for a full pack, and the chemistry sets the lowest.
-    least_v = relaxed_full_v(state, profile) if search.count_odds > 0.0 else model.rested_full_v
+    relaxed_v = relaxed_full_v(state, profile)
+    least_v = relaxed_v if search.count_odds > UNSWAPPED_ODDS else model.rested_full_v
     miss_v = rested_v - learned_ocv(learned, model, search_full_soc(state) - depletion)
     miss_v = min(max(miss_v, voltage_v + ohmic_drop_v(state.circuit, sums.loads) - least_v), 0.0)
     below_full = abs(variance - variance_slope * (1.0 - correction_soc(CORRECTION_KNOTS - 2)))
@@ -139,7 +146,7 @@ def search_weigh(state: Default, profile: Parameters) -> None:
     count_variance += kalman.jacobian[SOC] ** 2 * kalman_variance(kalman, SOC) + curvature_v**2
     miss_v = rested_v - learned_ocv(learned, model, counted)
     if counted > NEAR_FULL_SOC:
-        miss_v = min(max(miss_v, rested_v - least_v), 0.0)
+        miss_v = min(max(miss_v, rested_v - relaxed_v), 0.0)
     count = search.count_odds * (1.0 + search.full_odds) * likelihood(miss_v, count_variance)
     search.count_chance = count / (count + full + total)
     search.full_chance = full / (count + full + total)
@@ -174,12 +181,13 @@ def search_reach(state: Default, soc: float, side: float) -> float:
 def search_losers_variance(state: Default, soc: float) -> float:
     """What the filter takes on of the hypotheses that lost to the one at `soc`.
 
-    It takes a near one whole. A far one would widen the interval on both sides, so that is mostly
-    left to `search_reach`.
+    It takes a near one whole, and any that lost to a mere hint. A far one would widen the interval
+    on both sides, so that is mostly left to `search_reach`.
     """
     search = state.search
     chance = 1.0 - search.count_chance - search.full_chance
     square = (search.soc - soc) ** 2 + search.variance
-    near = square if search.unseen_v > 0.0 else min(square, (1.0 - NEAR_FULL_SOC) ** 2)
+    hearsay = 0.0 < search.count_odds <= HINT_ODDS
+    near = square if hearsay else min(square, (1.0 - NEAR_FULL_SOC) ** 2)
     far = chance * square + search.full_chance * (search_full_soc(state) - soc) ** 2
     return chance * near + GAP_NOISE * far
