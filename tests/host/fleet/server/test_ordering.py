@@ -113,8 +113,12 @@ def test_the_same_holds_for_vda_5050(rig, before, after):
     assert rig.get("vehicles/a")["soc"] == 0.05
 
 
-def test_a_late_state_from_a_clock_that_is_ahead_is_still_late(rig):
-    states = [vda_state("a", rig.now_s + 600 + k, percent) for k, percent in enumerate((90, 5))]
+@pytest.mark.parametrize("header_id", [8, 5000], ids=["same run", "before a restart"])
+def test_a_late_state_from_a_clock_that_is_ahead_is_still_late(rig, header_id):
+    states = [
+        vda_state("a", rig.now_s + 600, 90, headerId=header_id),
+        vda_state("a", rig.now_s + 660, 5, headerId=9),
+    ]
     for state in reversed(states):
         rig.now_s += 1
         rig.post("vda5050/state", state)

@@ -25,7 +25,9 @@ def compare(report: Report, last: Report, past_boots: Collection[str], stale_s: 
         return "newer"
     if report.source == "vda5050":
         return _compare_states(report, last)
-    is_dated = report.has_clock and last.has_clock
+    # Two stamps that are both ahead of the server still agree with each other.
+    is_stamped = report.has_clock or None not in (report.stamp_s, last.stamp_s)
+    is_dated = is_stamped and report.has_clock == last.has_clock
     later_s = _later_s(report, last)
     if report.boot == last.boot:
         return _compare_within_boot(report, last, later_s)
@@ -108,7 +110,10 @@ def _compare_states(report: Report, last: Report) -> Verdict:
         is_sound = report.has_clock or _keeps_time(report, last)
         return "newer" if counted >= 0 or is_sound else "unclear"
     if counted > 0:
-        return "newer" if later_s == 0 or not last.has_clock else "unclear"
+        waited_s = max(report.received_s - last.received_s, 0.0)
+        is_next = counted <= _FASTEST_STATES_PER_S * (1 + waited_s)
+        was_corrected = is_next and report.has_clock and not last.has_clock
+        return "newer" if later_s == 0 or was_corrected else "unclear"
     # A vehicle that starts again counts from 0, perhaps with its clock behind.
     could_be_late = -counted <= _FASTEST_STATES_PER_S * (1 - later_s)
     return "older" if could_be_late and report.sequence else "unclear"
