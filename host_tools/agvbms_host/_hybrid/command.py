@@ -102,8 +102,8 @@ def command(
     target: Annotated[Target | None, typer.Option(help="For --bundle: what the vehicle runs.")] = (
         None
     ),
-    profile: Annotated[
-        str | None,
+    profiles: Annotated[
+        list[str] | None,
         typer.Option("--profile", metavar="PROFILE", help="For --bundle: the real pack's profile."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
@@ -123,6 +123,9 @@ def command(
     from agvbms_host._hybrid.vehicle import read_vehicle, vehicle_path
     from agvbms_host._targets.bundle.folder import write_bundle
 
+    profile, *others = profiles or [None]
+    if others:
+        raise InputError("a controller is built for one pack. Give --profile once.")
     if len({bundle is None, target is None, profile is None}) > 1:
         raise InputError("--bundle, --target and --profile go together. Give all three, or none.")
     if train_on is not None and parameters:
