@@ -15,7 +15,7 @@ import machine, sys, uctypes, vfs
 flash = memoryview(uctypes.bytearray_at({_FLASH_ADDRESS}, 4096 * {pico.BLOCKS}))
 {pico.CHIP}
 class Time:  # which this port lacks
-    sleep = ticks_us = ticks_diff = lambda *arguments: 0
+    sleep = ticks_us = ticks_diff = lambda self, first=0, second=0: 0
 sys.modules["time"] = Time()
 try:
     vfs.mount(vfs.VfsLfs2(Chip(), progsize=256), "/")

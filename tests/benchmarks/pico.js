@@ -10,7 +10,9 @@ const ERASE_NS = 45e6; // typical of a W25Q16JV: a sector of 4 KB,
 const PROGRAM_NS = 0.4e6; // and a page of 256 bytes
 const FILE_SYSTEM = 0xa0000;
 const FRAME_NUMBER = 0x48;
+const STATUS = 0x50;
 const SUSPENDED = 1 << 4;
+const RESUMED = 1 << 11;
 
 const flash = Buffer.alloc(2 << 20, 0xff);
 fs.readFileSync(job.firmware).copy(flash);
@@ -80,10 +82,15 @@ function attachUsb({ rp2040, clock }) {
   const signal = (bit) => ((usb.sieStatus |= bit), usb.sieStatusUpdated());
   usb.readUint32 = (offset) =>
     offset === FRAME_NUMBER ? Math.floor(1000 * (isAway() ? from_s : seconds())) & 0x7ff : read(offset);
+  const write = usb.writeUint32.bind(usb);
+  usb.writeUint32 = (offset, value) => {
+    if (offset === STATUS) usb.sieStatus &= ~(usb.rawWriteValue & SUSPENDED); // which rp2040js omits
+    write(offset, value);
+  };
   usb.indicateBufferReady = (...which) => (isAway() ? held.push(which) : ready(...which));
   if (job.unplugged_s) {
     clock.createAlarm(() => signal(SUSPENDED)).schedule(from_s * 1e9 + 3e6);
-    const resume = () => (signal(1 << 11), held.forEach((which) => ready(...which)));
+    const resume = () => (signal(RESUMED), held.forEach((which) => ready(...which)));
     clock.createAlarm(resume).schedule(until_s * 1e9 + 1e6);
   }
   serial.onSerialData = (data) => isAway() || process.stdout.write(Buffer.from(data));
