@@ -114,6 +114,7 @@ def test_a_bad_trace_is_refused_with_its_place(cli, tmp_path, text, words):
         (["--current-bias-a", "20", *SHORT], "when the drive is over"),
         (["--duration-s", "0"], "--duration-s must be"),
         (["--bundle", "out"], "go together"),
+        (["--profile", "a.json", "--profile", "b.json"], "Give --profile once"),
         (["--bundle", "out", "--target", "c", "--profile", "a123-lfp"], "the vehicle's has 600 V"),
         (["--parameters", VERSION_1 / "hybrid.json"], "was trained for 'forklift'"),
         (["--parameters", VERSION_1 / "vehicle.toml"], "not valid JSON"),
