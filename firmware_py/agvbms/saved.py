@@ -7,7 +7,7 @@ from agvbms._gauge import Gauge
 from agvbms._kernels.base.language import NAN
 from agvbms._kernels.base.memory import SAVED_SOC
 from agvbms._kernels.memory import gauge_restore, gauge_save
-from agvbms._saved.record import Record
+from agvbms._saved.record import SAVE_EVERY_SOC, Record
 from agvbms._saved.slots import Slots
 
 TYPE_CHECKING = False
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 __all__ = ["SavedState"]
 
-_SAVE_EVERY_SOC = 0.004
 _SAVE_EVERY_S = 3600.0
 _RETRY_S = 60.0
 # A sensor gone wild must not wear the flash out: saves are drawn from an allowance.
@@ -175,7 +174,7 @@ class SavedState:
         if self._unsaved_s >= _SAVE_EVERY_S:
             return True
         soc = self._gauge.soc
-        if math.isnan(soc) or abs(soc - self._record.memory[SAVED_SOC]) < _SAVE_EVERY_SOC:
+        if math.isnan(soc) or abs(soc - self._record.memory[SAVED_SOC]) < SAVE_EVERY_SOC:
             return False
         return self._saves_in_hand + self._unsaved_s * _SAVES_A_DAY / 86400.0 >= 1.0
 
@@ -183,7 +182,7 @@ class SavedState:
         record, gauge = self._record, self._gauge
         # A power cut comes, on average, half way to the next save.
         counted = (self._charged_as - self._discharged_as) / (3600.0 * self._capacity_ah)
-        half_way = 0.5 * min(max(counted, -_SAVE_EVERY_SOC), _SAVE_EVERY_SOC)
+        half_way = 0.5 * min(max(counted, -SAVE_EVERY_SOC), SAVE_EVERY_SOC)
         gauge_save(gauge._open_state(), record.memory, 0.0 if orderly else half_way)
         self._carry_totals()
         self._write(now_s)

@@ -10,11 +10,11 @@ from agvbms._kernels.base.memory import SAVED_FLOATS
 FORMAT_VERSION = 2
 LONGEST_BYTES = 2048
 
-_MAGIC = b"AGVS"
+MAGIC = b"AGVS"
 _HEAD = "<4sHH"  # the magic, the version, and the length with the checksum
 _HEAD_BYTES = 8
 _CHECKSUM_BYTES = 4
-_WHOLE_NUMBERS = (
+WHOLE_NUMBERS = (
     "sequence",
     "boot",
     "time_s",
@@ -24,8 +24,10 @@ _WHOLE_NUMBERS = (
     "discharged_mwh",
     "operating_ms",
 )
-_FLOATS_AT = _HEAD_BYTES + 8 * len(_WHOLE_NUMBERS)
-_VERSION_1_BYTES = 144
+_FLOATS_AT = _HEAD_BYTES + 8 * len(WHOLE_NUMBERS)
+VERSION_1_BYTES = 144
+RECORD_BYTES = _FLOATS_AT + 4 * SAVED_FLOATS + _CHECKSUM_BYTES
+SAVE_EVERY_SOC = 0.004
 
 
 class Record:
@@ -42,25 +44,24 @@ class Record:
 
 def encode_record(record: Record) -> bytes:
     """The bytes of a record."""
-    length = _FLOATS_AT + 4 * SAVED_FLOATS + _CHECKSUM_BYTES
-    data = struct.pack(_HEAD, _MAGIC, FORMAT_VERSION, length)
-    data += struct.pack("<8q", *[getattr(record, name) for name in _WHOLE_NUMBERS])
+    data = struct.pack(_HEAD, MAGIC, FORMAT_VERSION, RECORD_BYTES)
+    data += struct.pack("<8q", *[getattr(record, name) for name in WHOLE_NUMBERS])
     data += bytes(record.memory)  # every machine that the gauge runs on is little-endian
     return data + struct.pack("<I", crc32(data))
 
 
 def decode_record(data: bytes) -> "Record | None":
     """The record at the start of `data`, or None if it is not whole."""
-    if len(data) < _VERSION_1_BYTES:
+    if len(data) < VERSION_1_BYTES:
         return None
     magic, version, length = struct.unpack_from(_HEAD, data)
-    if magic != _MAGIC or version < 1 or not _VERSION_1_BYTES <= length <= len(data):
+    if magic != MAGIC or version < 1 or not VERSION_1_BYTES <= length <= len(data):
         return None
     end = length - _CHECKSUM_BYTES
     if struct.unpack_from("<I", data, end)[0] != crc32(data[:end]):
         return None
     record = Record()
-    for name, value in zip(_WHOLE_NUMBERS, struct.unpack_from("<8q", data, _HEAD_BYTES)):
+    for name, value in zip(WHOLE_NUMBERS, struct.unpack_from("<8q", data, _HEAD_BYTES)):
         setattr(record, name, value)
     for place in range(min((end - _FLOATS_AT) // 4, SAVED_FLOATS)):
         record.memory[place] = struct.unpack_from("<f", data, _FLOATS_AT + 4 * place)[0]

@@ -12,6 +12,7 @@ from agvbms import Profile, __version__, _blob
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.base.language import State, Vector
+from agvbms._kernels.base.memory import SAVED_FLOATS, SAVED_SOC
 from agvbms._kernels.gauge import (
     ESTIMATOR_NAMES,
     GaugeState,
@@ -21,10 +22,12 @@ from agvbms._kernels.gauge import (
     gauge_start,
     gauge_step,
 )
+from agvbms._kernels.memory import gauge_restore, gauge_save
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms._route import trip
 from agvbms._route.verdict import HALVINGS, LARGEST_LEG
+from agvbms._saved import record
 from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.cgen.source import SubsetError
 from agvbms_host._targets.cgen.spelling import block_comment, identifier, literal
@@ -47,7 +50,7 @@ PUBLIC_TAGS: dict[type[State], str] = {
 
 # The kernels that C's functions call, and that a native module can stand in for.
 ENTRY_POINTS: tuple[Callable[..., Any], ...] = (
-    *(gauge_start, gauge_read_extremes, gauge_step, gauge_skip),
+    *(gauge_start, gauge_read_extremes, gauge_step, gauge_skip, gauge_save, gauge_restore),
     *(trip.departure_from_gauge, trip.trip_depart, trip.trip_leg),
 )
 _ILLUSTRATIVE = "This profile is illustrative: it was not fitted to a real pack."
@@ -88,6 +91,16 @@ def library_files(profiles: Mapping[str, Profile]) -> dict[str, str]:
         "blob_magic": _blob.MAGIC.decode(),
         "blob_version": _blob.FORMAT_VERSION,
         "profile_fields": [_profile_field(*field) for field in _blob.blob_fields(Parameters())],
+        "record": {
+            "magic": record.MAGIC.decode(),
+            "version": record.FORMAT_VERSION,
+            "bytes": record.RECORD_BYTES,
+            "shortest_bytes": record.VERSION_1_BYTES,
+            "whole_numbers": record.WHOLE_NUMBERS,
+            "floats": SAVED_FLOATS,
+            "soc_place": SAVED_SOC,
+            "every_soc": literal(record.SAVE_EVERY_SOC),
+        },
         "trip_defaults": list(default_assignments(trip.Trip, "trip->")),
         "route_reasons": {
             "GOES": trip.TRIP_GOES,

@@ -1,10 +1,12 @@
-/* Offers the C library's parsers and its route check to a test, a request at a time. */
+/* Offers the C library's blobs, records and routes to a test, a request at a time. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "agvbms.h"
+
+#define NOW_S 1800000000
 
 static agvbms_profile profile, before;
 static agvbms_gauge gauge;
@@ -36,6 +38,60 @@ static void check_route(const agvbms_leg *legs, size_t count)
            agvbms_route_soc_needed(&gauge, &agvbms_pack_profile, legs, count, 0.1f));
 }
 
+/* Restores, works for a while and saves. */
+static void restore(const void *bytes, size_t size)
+{
+    static agvbms_saved saved;
+    uint8_t record[AGVBMS_RECORD_BYTES];
+    agvbms_start(&gauge, &agvbms_pack_profile, NULL);
+    const agvbms_status status
+        = agvbms_restore(&saved, &gauge, &agvbms_pack_profile, bytes, size, NOW_S, "shunt");
+    printf("%d %lld %d %.7f ", status, (long long)agvbms_record_sequence(bytes, size),
+           saved.profile_changed || saved.sensor_changed, gauge.estimate.soc);
+    work(&agvbms_pack_profile, 40);
+    if (agvbms_save(&saved, &gauge, NOW_S, true, record, sizeof record - 1) != 0) {
+        exit(1);
+    }
+    for (size_t k = 0, n = agvbms_save(&saved, &gauge, NOW_S, true, record, sizeof record); k < n; ++k) {
+        printf("%02x", record[k]);
+    }
+    printf(" %.7f\n", gauge.estimate.soc);
+}
+
+/* Rows of skip_s and three readings. One gauge runs on; the other is switched off in each gap. */
+static void live(const float (*rows)[4], size_t count, bool with_clock)
+{
+    static agvbms_gauge restarted;
+    static agvbms_saved saved;
+    const agvbms_profile *pack = &agvbms_pack_profile;
+    uint8_t record[AGVBMS_RECORD_BYTES] = {0};
+    int64_t now_s = NOW_S;
+    float worst = 0.0f;
+    int saves = 0;
+    agvbms_start(&gauge, pack, NULL);
+    for (size_t k = 0; k < count; ++k, ++now_s) {
+        if (k == 0 || rows[k][0] > 0.0f) {
+            if (k > 0) {
+                agvbms_save(&saved, &restarted, with_clock ? now_s : -1, true, record, sizeof record);
+                agvbms_skip(&gauge, pack, with_clock ? rows[k][0] : NAN);
+            }
+            now_s += (int64_t)rows[k][0];
+            memset(&restarted, 0xA5, sizeof restarted);
+            memset(&saved, 0xA5, sizeof saved);
+            agvbms_start(&restarted, pack, NULL);
+            agvbms_restore(&saved, &restarted, pack, record, sizeof record, with_clock ? now_s : -1, NULL);
+        }
+        agvbms_step(&gauge, pack, rows[k][1], rows[k][2], rows[k][3]);
+        agvbms_step(&restarted, pack, rows[k][1], rows[k][2], rows[k][3]);
+        if (agvbms_save_is_due(&saved, &restarted)) {
+            saves += agvbms_save(&saved, &restarted, -1, false, record, sizeof record) > 0;
+        }
+        const float apart = fabsf(gauge.estimate.soc - restarted.estimate.soc);
+        worst = isnan(worst) || apart <= worst ? worst : apart;
+    }
+    printf("%f %lld %d\n", worst, (long long)saved.boot, saves);
+}
+
 int main(void)
 {
     uint32_t head[2]; /* the request's kind, and its size */
@@ -48,6 +104,10 @@ int main(void)
             load_blob(bytes, head[1]);
         } else if (head[0] == 'L') {
             check_route(bytes, head[1] / sizeof(agvbms_leg));
+        } else if (head[0] == 'R') {
+            restore(bytes, head[1]);
+        } else {
+            live(bytes, head[1] / sizeof(float[4]), head[0] == 'W');
         }
         fflush(stdout);
         free(bytes);

@@ -4,17 +4,23 @@ import shutil
 import struct
 import subprocess
 from binascii import crc32
+from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
+from fixtures.month import simulated_working_days
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tests.support.workloads import simulated_shift
+from tests.support.workloads import from_log, simulated_shift
 
 from agvbms import Gauge, Profile, ProfileError, load_profile
 from agvbms._blob import blob_fields
+from agvbms._saved.record import RECORD_BYTES, decode_record, encode_record
 from agvbms.route import check_route
+from agvbms.saved import SavedState
+from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import builtin_names, parameters_of, resolve_profile
 from agvbms_host._targets.bundle.targets import blob_of, c_files
 from agvbms_host._targets.runtimes.firmware import lay_out
@@ -22,6 +28,7 @@ from agvbms_host._targets.runtimes.firmware import lay_out
 OK, DAMAGED, OTHER_RELEASE = "012"
 PROFILE = simulated_shift().profile
 BLOB = blob_of(PROFILE)
+NOW_S = 1_800_000_000  # as in sanitised.c
 
 
 @pytest.fixture(scope="module")
@@ -143,3 +150,90 @@ def test_a_route_is_judged_as_in_python(ask, legs):
 def test_a_route_that_makes_no_sense_does_not_go(ask, legs):
     go, reason, *_, soc_needed = ask("L", np.float32(legs).tobytes())
     assert (go, reason, soc_needed) == ("0", "-1", "nan")
+
+
+def restored_in_python(record, folder):
+    Path(folder, "state-a").write_bytes(record)
+    gauge = Gauge(PROFILE)
+    return gauge, SavedState(folder, gauge, NOW_S, "shunt")
+
+
+@cache
+def pythons_record():
+    with TemporaryDirectory() as folder:
+        gauge, saved = restored_in_python(b"", folder)
+        for row in simulated_shift().readings[1:, :900].T.tolist():
+            gauge.step(*row)
+            saved.after_step(*row[:2], NOW_S)
+        saved.save(NOW_S - 60)
+        records = [path.read_bytes() for path in Path(folder).iterdir()]
+    return max(records, key=lambda record: decode_record(record).sequence)
+
+
+def test_c_restores_pythons_record_and_python_restores_cs(ask, tmp_path):
+    record = pythons_record()
+    status, sequence, changed, soc, answer, soc_then = ask("R", record + b"\xff" * 99)
+    gauge, saved = restored_in_python(record, tmp_path)
+    assert (status, int(sequence), changed) == (OK, decode_record(record).sequence, "0")
+    assert float(soc) == pytest.approx(gauge.soc, abs=1e-5)
+    for _ in range(40):
+        gauge.step(5.0, 25.9, 20.0)
+    saved.save(NOW_S)
+
+    answer = bytes.fromhex(answer)
+    theirs, ours = decode_record(answer), saved._record
+    assert encode_record(theirs) == answer
+    np.testing.assert_allclose(theirs.memory, ours.memory, rtol=0.02, atol=2e-4)
+    assert (theirs.boot, theirs.time_s, theirs.sensor_crc) == (2, NOW_S, ours.sensor_crc)
+    assert theirs.discharged_mah == ours.discharged_mah > 0
+    (tmp_path / "again").mkdir()
+    gauge, saved = restored_in_python(answer, tmp_path / "again")
+    assert (gauge.soc, saved.notices) == (pytest.approx(float(soc_then), abs=1e-4), ())
+
+
+def test_c_restores_a_record_of_version_1(ask, tmp_path):
+    record = pythons_record()
+    record = sealed(record[:4] + b"\x01" + record[5:140])
+    status, _, _, soc, *_ = ask("R", record)
+    expected = restored_in_python(record, tmp_path)[0].soc
+    assert (status, float(soc)) == (OK, pytest.approx(expected, abs=1e-5))
+
+
+@settings(max_examples=300)
+@given(st.data())
+def test_a_damaged_record_is_refused_as_if_there_were_none(ask, data):
+    record = data.draw(damaged(pythons_record()))
+    answer = ask("R", record)
+    assert (answer, answer[:2], decode_record(record)) == (ask("R", b""), [DAMAGED, "-1"], None)
+
+
+@settings(max_examples=300)
+@given(st.data())
+def test_a_wrong_record_with_a_right_checksum_is_never_overrun(ask, data):
+    record = sealed(data.draw(damaged(pythons_record()[:-4])))
+    status, *_, answer, _ = ask("R", record)
+    assert (status == OK) == (decode_record(record) is not None)
+    assert len(answer) == 2 * RECORD_BYTES
+
+
+def repeated_shifts():
+    """The pack is charged each night, while the gauge is off, and its shunt reads a little high."""
+    day = simulated_shift().readings + np.array([[0.0], [0.2], [0.0], [0.0]])
+    day[0, 0] = 86_400 - day.shape[1]
+    return np.tile(day, 7)
+
+
+def working_days():
+    log = read_log(simulated_working_days("nmc", 31))
+    readings = from_log(simulated_shift().document, log).readings
+    return readings[:, : np.flatnonzero(readings[0])[6]]
+
+
+@pytest.mark.parametrize("clock", ["W", "w"], ids=["with a clock", "without"])
+@pytest.mark.parametrize(
+    "week", [repeated_shifts, pytest.param(working_days, marks=pytest.mark.soak)]
+)
+def test_a_week_of_nightly_restarts_stays_with_a_gauge_that_ran_on(ask, week, clock):
+    worst, starts, saves = ask(clock, week().T.astype("<f4").tobytes())
+    print(f"at most {100 * float(worst):.3f} points apart; {saves} saves")
+    assert (float(worst) < 0.005, int(starts), int(saves) > 500) == (True, 7, True)
