@@ -111,6 +111,14 @@ class SavedState:
     def save(self, now_s: "int | None" = None) -> None:
         """Save now, before an orderly stop."""
         self._save(now_s, orderly=True)
+        self._commit()
+
+    def _commit(self) -> None:
+        """Finish a save that a loop has put off: see `Slots.may_commit`."""
+        try:
+            self._slots.commit()
+        except OSError:
+            self.failing = True
 
     def _read(self) -> None:
         """Take over the stored record. If the store was down at the start, only its counts."""

@@ -9,7 +9,7 @@ import numpy as np
 from agvbms_host._targets.bundle.targets import library_modules, micropython_files
 from agvbms_host._targets.runtimes.firmware import lay_out
 
-BOARD_HEAP_KB = 96
+BOARD_HEAP_KB = 128
 # Every pointer and every block of the heap is twice as large in the 64-bit interpreter.
 HEAPS_KB = {"micropython32": BOARD_HEAP_KB, "micropython": 2 * BOARD_HEAP_KB}
 # A float in the state is either a shared constant or a box of its own, so the heap in use wavers

@@ -10,6 +10,7 @@ from agvbms._saved.record import LONGEST_BYTES, Record, decode_record, encode_re
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import IO
 
 _NAMES = ("state-a", "state-b")
@@ -22,6 +23,8 @@ class Slots:
         self._folder = folder.rstrip("/") or folder or "."
         self._next = 0
         self.damaged = False  # whether a file was there, but no whole record
+        self.may_commit: Callable[[], bool] = lambda: True  # if not, `commit` has to follow
+        self.uncommitted: tuple[IO[bytes], bool] | None = None  # the file, and whether it is new
 
     def read(self) -> "Record | None":
         """The newest whole record."""
@@ -39,6 +42,7 @@ class Slots:
 
     def write(self, record: Record) -> None:
         """Replace the older record. After a failure the same file is tried again."""
+        self.commit()
         data = encode_record(record)
         # Writing in place leaves the file system's own tables alone.
         file = self._open(self._next, "r+b")
@@ -46,9 +50,22 @@ class Slots:
         if file is None:
             self._make_folder()
             file = open(self._path(self._next), "wb")  # noqa: SIM115
-        with file:
+        try:
             if file.write(data) != len(data):
                 raise OSError("short write")
+        except OSError:
+            file.close()
+            raise
+        self.uncommitted = file, created
+        if self.may_commit():
+            self.commit()
+
+    def commit(self) -> None:
+        """Make the written record last. On a board, this and the writing may each erase flash."""
+        if self.uncommitted is None:
+            return
+        (file, created), self.uncommitted = self.uncommitted, None
+        with file:
             if hasattr(os, "fsync"):  # MicroPython commits on closing
                 file.flush()
                 os.fsync(file.fileno())

@@ -57,6 +57,8 @@ class Loop:
         self._just_stepped = self._report_is_due = False
         self._stepped_at_s: int | None = None
         self._stopping = False
+        if saved:
+            saved._slots.may_commit = sampler.has_time_to_spare
 
     @property
     def overruns(self) -> int:
@@ -88,7 +90,9 @@ class Loop:
         for hook in self._on_sample:
             self._guarded("hook_failed", hook, sampler)
         # One slow job to a sample, so that together they do not make one long pause.
-        if self._report_is_due:
+        if self.saved and self.saved._slots.uncommitted:
+            self._guarded("store_failed", self.saved._commit)
+        elif self._report_is_due:
             self._report()
         elif self._just_stepped:
             self._just_stepped = False
@@ -162,6 +166,8 @@ class Loop:
         self._report_is_due = False
         means, saved = self._message_means, self.saved
         means.finish()
+        if saved:  # what has been reported is not to be lost
+            self._guarded("store_failed", saved._commit)
         for parts in (self._links, self._on_step):
             for part in parts:
                 self._note(getattr(part, "problems", ()))

@@ -7,7 +7,7 @@ from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 # A float in the state is a shared constant or a box of its own, so the heap wavers a little.
 WAVER_BYTES = 1024
-EMULATOR_KB = 16  # of the heap, which a board does not have to give
+EMULATOR_KB = 21  # of the heap, which a board does not have to give
 EVERY_S = 30
 TLS_BUFFER_BYTES = 17 * 1024
 

@@ -1,5 +1,6 @@
 """The main loop under CPython, in virtual time."""
 
+import io
 import math
 import time
 
@@ -111,6 +112,28 @@ def test_a_report_waits_for_the_next_sample_after_a_slow_step():
     rig.loop.run()  # which sends the last
     assert [message["uptime_s"] for message in rig.messages] == [1, 2, 3, 4, 5]
     assert rig.loop.overruns == 0
+
+
+def test_a_save_that_erases_flash_twice_misses_no_sample(tmp_path, monkeypatch):
+    rig, open_file = Rig(folder=tmp_path, current_a=lambda now_ms: 20.0), Slots._open
+
+    class SlowFile(io.FileIO):
+        def write(self, data):
+            rig.stall(105)
+            return super().write(data)
+
+        def flush(self):
+            rig.stall(50)  # once before syncing, and once more on closing
+
+    def open_slow_file(slots, slot, mode):
+        return open_file(slots, slot, mode) if mode == "rb" else SlowFile(slots._path(slot), "w")
+
+    monkeypatch.setattr(Slots, "_open", open_slow_file)
+    rig.run(30)
+    rig.loop.stop()
+    rig.loop.run()
+    assert (rig.loop.overruns, len(rig.messages)) == (0, 30)
+    assert Slots(str(tmp_path)).read().sequence > 10
 
 
 def test_work_adds_no_drift_and_the_watchdog_is_fed():

@@ -234,6 +234,9 @@ def working_days():
     "week", [repeated_shifts, pytest.param(working_days, marks=pytest.mark.soak)]
 )
 def test_a_week_of_nightly_restarts_stays_with_a_gauge_that_ran_on(ask, week, clock):
-    worst, starts, saves = ask(clock, week().T.astype("<f4").tobytes())
+    readings = week()
+    worst, starts, saves = ask(clock, readings.T.astype("<f4").tobytes())
     print(f"at most {100 * float(worst):.3f} points apart; {saves} saves")
-    assert (float(worst) < 0.005, int(starts), int(saves) > 500) == (True, 7, True)
+    assert float(worst) < 0.005
+    assert int(starts) == 1 + np.count_nonzero(readings[0, 1:]) >= 7
+    assert int(saves) > 500
