@@ -5,7 +5,6 @@ from binascii import crc32
 
 from agvbms._gauge import Gauge
 from agvbms._kernels.base.language import NAN
-from agvbms._kernels.base.memory import SAVED_SOC
 from agvbms._kernels.memory import gauge_restore, gauge_save
 from agvbms._saved.record import SAVE_EVERY_SOC, Record
 from agvbms._saved.slots import Slots
@@ -60,7 +59,7 @@ class SavedState:
         self._unread = True
         self._read()
         self._restore(now_s, crc32(sensor.encode()))
-        self._write(now_s if math.isnan(self._record.memory[SAVED_SOC]) else self._record.time_s)
+        self._write(now_s if math.isnan(self._record.soc) else self._record.time_s)
 
     @property
     def boot(self) -> int:
@@ -154,7 +153,7 @@ class SavedState:
             self._notice("sensor_changed")
         record.sensor_crc = sensor_crc
         record.boot += 1
-        self._expected_soc = record.memory[SAVED_SOC]
+        self._expected_soc = record.soc
         reach = max(gauge.soc - gauge.soc_low, gauge.soc_high - gauge.soc)
         self._allowed_soc = reach if reach > _MISMATCH_SOC else _MISMATCH_SOC
 
@@ -182,7 +181,7 @@ class SavedState:
         if self._unsaved_s >= _SAVE_EVERY_S:
             return True
         soc = self._gauge.soc
-        if math.isnan(soc) or abs(soc - self._record.memory[SAVED_SOC]) < SAVE_EVERY_SOC:
+        if math.isnan(soc) or abs(soc - self._record.soc) < SAVE_EVERY_SOC:
             return False
         return self._saves_in_hand + self._unsaved_s * _SAVES_A_DAY / 86400.0 >= 1.0
 

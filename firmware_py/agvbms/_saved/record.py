@@ -5,7 +5,7 @@ from array import array
 from binascii import crc32
 
 from agvbms._kernels.base.language import NAN
-from agvbms._kernels.base.memory import SAVED_FLOATS
+from agvbms._kernels.base.memory import SAVED_FLOATS, SAVED_SOC
 
 FORMAT_VERSION = 2
 LONGEST_BYTES = 2048
@@ -40,6 +40,11 @@ class Record:
         self.sensor_crc = 0
         self.discharged_mah = self.charged_mah = self.discharged_mwh = self.operating_ms = 0
         self.memory = array("f", [NAN] * SAVED_FLOATS)  # _kernels/base/memory.py lists them
+
+    @property
+    def soc(self) -> float:
+        """The SOC that was saved."""
+        return self.memory[SAVED_SOC]
 
 
 def encode_record(record: Record) -> bytes:

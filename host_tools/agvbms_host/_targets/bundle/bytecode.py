@@ -31,9 +31,9 @@ class Modules:
 def compile_modules(
     sources: dict[str, bytes], architecture: str | None = None, only_estimator: str | None = None
 ) -> Modules:
-    """With an architecture, the gauge is native if it can be, and may hold one estimator alone."""
+    """With an architecture, the gauge is native if it can be. It may hold one estimator alone."""
     if architecture is None:
-        return Modules(_cross_compile(link_kernels(sources)))
+        return Modules(_cross_compile(link_kernels(sources, only_estimator=only_estimator)))
     imported = imported_names(sources)
     linked = link_kernels(sources, native_names(imported))
     native = native_sources(imported, _attribute_names(linked))
@@ -41,7 +41,7 @@ def compile_modules(
     try:
         code = compile_native(native, architecture, (only,) if only_estimator else ())
     except ToolError as error:
-        return Modules(compile_modules(sources).files, fallback=str(error))
+        return Modules(compile_modules(sources, None, only_estimator).files, fallback=str(error))
     linked["agvbms/_native.py"] = native.python.encode()
     # As bytecode, a function with this many arguments would borrow its frame from the heap.
     linked[_GAUGE] = re.sub(

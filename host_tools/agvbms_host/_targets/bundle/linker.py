@@ -10,6 +10,7 @@ from collections.abc import Iterator, Set
 from importlib import import_module
 from typing import Any
 
+from agvbms._kernels.gauge import ESTIMATOR_NAMES
 from agvbms_host._targets.cgen import flow
 from agvbms_host._targets.cgen.source import SubsetError
 
@@ -31,10 +32,13 @@ def imported_names(sources: dict[str, bytes]) -> set[str]:
     }
 
 
-def link_kernels(sources: dict[str, bytes], native: Set[str] = frozenset()) -> dict[str, bytes]:
+def link_kernels(
+    sources: dict[str, bytes], native: Set[str] = frozenset(), only_estimator: str | None = None
+) -> dict[str, bytes]:
     """The package's sources, with one module in place of the kernels' folder.
 
-    It holds only what the rest reaches. The names in `native` come from the native module.
+    It holds only what the rest reaches. The names in `native` come from the native module. With
+    `only_estimator`, that one runs whatever the options say, and the others are left out.
     """
     # In bytecode, the route's kernels stay apart: few programs want them in RAM.
     folders = (_FOLDER, _TRIP) if native else (_FOLDER,)
@@ -52,6 +56,9 @@ def link_kernels(sources: dict[str, bytes], native: Set[str] = frozenset()) -> d
         match statement:
             case ast.FunctionDef(decorator_list=[ast.Name(id="kernel")]):
                 statement.decorator_list = []
+    if only_estimator:
+        chooser = _Chooser(ESTIMATOR_NAMES.index(only_estimator))
+        linker.statements = list(map(chooser.visit, linker.statements))
     linked = {name: _Redirector(native).visit(tree) for name, tree in users.items()}
     linked[_LINKED] = ast.Module(_reached(linker.statements, exported), [])
     return {name: ast.unparse(tree).encode() for name, tree in linked.items()}
@@ -98,6 +105,20 @@ def _used_names(node: ast.AST) -> Iterator[str]:
     for child in ast.iter_child_nodes(node):
         if child not in notes:
             yield from _used_names(child)
+
+
+class _Chooser(ast.NodeTransformer):
+    """Keeps, of each branch on the estimator, the side that one of them takes."""
+
+    def __init__(self, estimator: int) -> None:
+        self._estimator = estimator
+
+    def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
+        self.generic_visit(node)
+        match node.test:
+            case ast.Compare(ast.Attribute(attr="estimator"), [ast.Eq()], [ast.Constant(number)]):
+                return (node.body if number == self._estimator else node.orelse) or [ast.Pass()]
+        return node
 
 
 class _Redirector(ast.NodeTransformer):

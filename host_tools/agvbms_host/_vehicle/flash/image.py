@@ -64,12 +64,13 @@ def application_modules(config: Table, board: Identity | None = None) -> Modules
     """The code of a slot: native for a `board` where it can be, and otherwise bytecode."""
     sources = _application_sources(with_gauge=bool(config["profile"]))
     sources["agvbms_first.py"] = _RADIO_FIRST * bool(config["wifi"])
+    estimator = config["gauge"].get("estimator") or "default"
     if board is None or not config["profile"]:
-        return compile_modules(sources)
+        return compile_modules(sources, None, estimator)
     if board.architecture is None:
         reason = f"this build of MicroPython {board.micropython} loads no native module of ours."
-        return replace(compile_modules(sources), fallback=reason)
-    return compile_modules(sources, board.architecture, config["gauge"].get("estimator", "default"))
+        return replace(compile_modules(sources, None, estimator), fallback=reason)
+    return compile_modules(sources, board.architecture, estimator)
 
 
 def image_files(config: Table, modules: Modules | None = None) -> Files:
