@@ -114,11 +114,11 @@ function powerOn() {
 }
 
 const seconds = () => (earlierNs + board.clock.nanos) / 1e9;
-const began = Date.now();
 let awakeNs = 0, restarts = 0;
 
 function runAWhile() {
   const { rp2040: { core }, clock, serial } = board;
+  const [beganMs, began_s] = [performance.now(), seconds()];
   for (; input.length && serial.isOpen && !serial.txFIFO.full; input = input.subarray(1)) {
     serial.sendSerialByte(input[0]);
   }
@@ -139,8 +139,9 @@ function runAWhile() {
   if (seconds() >= job.seconds) {
     fs.writeFileSync(job.result, JSON.stringify({ restarts, awake_s: awakeNs / 1e9 }));
     process.stdin.destroy();
-  } else if (job.real_time && 1000 * seconds() > Date.now() - began) {
-    setTimeout(runAWhile, 5);
+  } else if (job.real_time) {
+    // Lost time is not made up: the watchdog would fire while the host drew breath.
+    setTimeout(runAWhile, 1000 * (seconds() - began_s) - (performance.now() - beganMs));
   } else {
     setImmediate(runAWhile);
   }
