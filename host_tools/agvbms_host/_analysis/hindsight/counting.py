@@ -85,7 +85,7 @@ def count_between(
         ([None, None, pick[0]], 0.0, np.array([offset])),
         ([None, None, step], 0.0, 0.1 * offset * aged),
     ]
-    design = sparse.bmat([blocks for blocks, _, _ in equations], format="csr")
+    design: Any = sparse.bmat([blocks for blocks, _, _ in equations], format="csr")
     target = np.concatenate([np.broadcast_to(value, len(sigma)) for _, value, sigma in equations])
     sigma = np.concatenate([sigma for _, _, sigma in equations])
     links, readings = slice(size - 1), slice(size - 1, size - 1 + len(marks))
@@ -106,7 +106,7 @@ def count_between(
     widened[links][across_gap] += 0.1
     for draws in (1, 1, 1, 1, 1, _DRAWS):
         weight = 1.0 / (widened * discount)
-        weighted = sparse.diags(weight) @ design
+        weighted: Any = sparse.diags(weight) @ design
         moved = weight[:, None] * (target[:, None] + widened[:, None] * noise[:, :draws])
         solved = splu((weighted.T @ weighted).tocsc()).solve(weighted.T @ moved)
         miss = np.abs(design @ solved[:, 0] - target)

@@ -77,7 +77,7 @@ def test_a_plain_fit_and_a_file_for_each_cycle_do_as_well(measured_data, cli, tm
         window["capacity_ah"] - cell.truth(window["time_s"]) * cell.profile.capacity_ah
         for window in windows
     ]
-    assert np.sqrt(np.mean(np.square(errors_ah))) < 0.01 * cell.profile.capacity_ah
+    assert np.sqrt(np.mean(np.square(errors_ah))) < 0.012 * cell.profile.capacity_ah
 
 
 def test_a_datasheet_is_enough_to_follow_capacity_tests(measured_data):

@@ -51,6 +51,8 @@ class Prior:
         # A rest can bring capacity back, and a pack can be changed, so a step loosens its own link.
         # A lone window that differs from both neighbours does not, unless the order is unknown.
         lasting = median_filter(fade, 3, mode="nearest")
+        if len(fade) > 1 and windows[-1].discharged < windows[-1].swing / 2.0:
+            lasting[-1] = lasting[-2]  # nor does a last one that is only a charge: those read high
         steps = np.where(unordered, np.diff(fade), np.diff(lasting))
         self._jumps = (np.abs(steps - ageing[1:] * states[:-1, at.TREND]) - _JUMP).clip(0.0)
         self._jumps += _JUMP * (lenience > 2.0)
