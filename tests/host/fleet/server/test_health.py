@@ -89,7 +89,7 @@ def test_the_server_shows_what_the_command_finds(make_rig, location, cli, tmp_pa
 
 def test_dispatch_and_the_alerts_use_it_until_the_pack_is_replaced(rig):
     rig.teach("long", 0.4, times=25)
-    store(rig, "worn", shifts(WORN_SOH))
+    store(rig, "worn", shifts(0.66))  # so that the whole interval is under the threshold
     rig.post("missions", {"id": "m", "kind": "long"})
 
     def advice():
@@ -101,7 +101,7 @@ def test_dispatch_and_the_alerts_use_it_until_the_pack_is_replaced(rig):
     rig.assessor.assess_due()
     rig.restart()
     (shortfall,) = advice()["shortfalls"]
-    assert shortfall["needed_soc"] >= 0.4 / rig.get("vehicles/worn")["soh"] > 0.52
+    assert shortfall["needed_soc"] >= 0.4 / rig.get("vehicles/worn")["soh"] > 0.53
     assert rig.alerts() == [("worn", "health")]
 
     rig.post("vehicles/worn/new-pack", status=204)
