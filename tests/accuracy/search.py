@@ -59,7 +59,7 @@ FLOORS = {
     "DEPTH_SIGMA": 0.004,
     "datasheet.CAPACITY_SIGMA": 0.04,
     "datasheet.RESISTANCE_SIGMA": 0.5,
-    "datasheet.CURVE_SPREAD": 0.7,
+    "datasheet.CURVE_SPREAD": 0.9,
     "datasheet.KNEE_SPREAD": 0.4,
     "datasheet.LOAD_ERROR": 0.05,
 }
@@ -76,6 +76,8 @@ ABLATIONS = {
     "The hypothesis of a charge in a gap": {"CHARGED_ODDS": 0.0},
     "The anchor at full": {"MAX_TAPER_SOC": -1.0},
     "The anchor at empty": {"EMPTY_SOC": -1.0},
+    "The anchor in the knee": {"KNEE_SIGMAS": 1e6},
+    "Doubt of the scale that comes back": {"SCALE_NOISE": 0.0},
     "More error in a long charge": {"CHARGE_ERROR": 0.0},
     "Weak evidence against a guessed profile": {"EVIDENCE_PRIOR": 0.0},
     "Widening for a suspected fault": {"SUSPICION": 1e6},

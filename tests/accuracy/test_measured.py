@@ -1,5 +1,7 @@
 """The default estimator on measured cells, always on logs that its profile was not fitted to."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from tests.accuracy import trials
@@ -24,6 +26,11 @@ LIMITS = {
 }
 
 
+@cache
+def fault_trials(sensor):
+    return list(trials.fault_trials(sensor))
+
+
 @pytest.mark.parametrize("name", SUITES)
 def test_soc_is_accurate_and_its_interval_honest_and_narrow(name):
     cases = score_suite(SUITES[name]).values()
@@ -41,19 +48,28 @@ def test_further_logs_raise_no_fault_and_stay_inside_the_interval(name):
     whole = Score.over(score_suite((FURTHER_SUITES | UNLOADED_SUITES)[name]).values())
 
     assert not whole.faults
-    if name == "nca-warming":  # the cell had lost capacity by then, and the reference has not
-        assert whole.rmse < 4.5
-    else:
-        assert whole.held >= 0.9
+    assert whole.rmse < 4.5
+    assert whole.held >= (0.85 if name == "lfp-cold" else 0.9)
+
+
+@pytest.mark.xfail(
+    strict=True, reason="at −15 °C the fit has seen no load, and the model is too sure"
+)
+def test_the_interval_holds_on_lfp_far_colder_than_its_fit():
+    assert Score.over(score_suite(FURTHER_SUITES["lfp-cold"]).values()).held >= 0.9
 
 
 @pytest.mark.parametrize("sensor", trials.STEPS)
 def test_a_sensor_step_is_named_in_time_and_the_interval_keeps_holding(sensor):
-    runs = list(trials.fault_trials(sensor))
+    runs = fault_trials(sensor)
 
-    # The aim is 90 % for both; docs/accuracy.md says where the current falls short.
     assert np.mean([run.named for run in runs]) >= (0.85 if sensor == "current" else 0.9)
     assert np.mean([run.held for run in runs]) >= 0.97
+
+
+@pytest.mark.xfail(strict=True, reason="the LG cell's profile has seen no warm drive")
+def test_nine_in_ten_steps_of_the_current_are_named_in_time():
+    assert np.mean([run.named for run in fault_trials("current")]) >= 0.9
 
 
 @pytest.mark.parametrize("cell", ["b0005", "b0006"])

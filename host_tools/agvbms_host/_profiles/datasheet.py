@@ -19,17 +19,17 @@ from agvbms_host._profiles.typical import CORRECTION_SOC, curve_sigma_v, typical
 MOST_CELLS = 1000
 
 # What is unknown of a pack that nobody has measured; `make tune` chooses these too.
-CAPACITY_SIGMA = 0.052
-RESISTANCE_SIGMA = 0.81
-CURVE_SPREAD = 0.75  # of the spread between the makes
-KNEE_SPREAD = 0.4
+CAPACITY_SIGMA = 0.052  # a fraction
+RESISTANCE_SIGMA = 0.81  # likewise
+CURVE_SPREAD = 0.9  # of the spread between the makes
+KNEE_SPREAD = 0.4  # likewise, near empty
 CURVE_ERROR = 0.29  # of that spread, in detail that the gauge's knots cannot follow
 KNEE_ERROR_V = 0.018  # a cell's, on top of that, near empty
 FULL_SHORT_V = 0.014  # by which a full cell rests below its limit
 CHARGER_SHORT_V = 0.07  # ... and by which its charger may stop below it
-LOAD_ERROR = 0.07
+LOAD_ERROR = 0.07  # of the voltage drop
 CHARGE_ERROR_V = 0.048  # a cell's
-DEPLETION_S = 28.0
+DEPLETION_S = 28.0  # of load, by which the electrodes' surface runs ahead
 
 # Tolerances of an ordinary shunt and converter, for users who declare none.
 _OFFSET_RATE = 1 / 30

@@ -13,7 +13,7 @@ from agvbms_host._profiles.chemistry import CHEMISTRIES, CURVE_SOC
 
 CORRECTION_SOC = np.array([correction_soc(knot) for knot in range(CORRECTION_KNOTS)])
 
-# Each make's chemistry, and one cell's millivolts at CURVE_SOC.
+# Each make's chemistry, and one cell's millivolts at CURVE_SOC. Measured ones are in lower case.
 # fmt: off
 MAKES = {
     "panasonic-18650pf": ("nca", (2853, 3175, 3285, 3333, 3441, 3553, 3609, 3667, 3771, 3872, 3956, 4065, 4120, 4177)),
@@ -41,11 +41,9 @@ _UNKNOWN_SOC_SIGMA = 0.08  # where hardly a make is known, a curve may be this f
 def _curves_v(chemistry: str) -> Floats:
     """A measured make counts three times. A chemistry with few makes adds its textbook curve."""
     makes = {name: np.array(mv) / 1000 for name, (kind, mv) in MAKES.items() if kind == chemistry}
-    curves = [curve for name, curve in makes.items() for _ in range(3 if "-" in name else 1)]
-    return np.array(
-        curves
-        + [CHEMISTRIES[chemistry].curve_v] * (3 if len(makes) < 2 else 1 if len(makes) < 4 else 0)
-    )
+    measured = [curve for name, curve in makes.items() if name.islower()]
+    textbook = {0: 3, 1: 3, 2: 1, 3: 1}.get(len(makes), 0) * [CHEMISTRIES[chemistry].curve_v]
+    return np.array([*makes.values(), *measured, *measured, *textbook])
 
 
 def typical_curve_v(chemistry: str) -> Floats:

@@ -231,3 +231,13 @@ def test_a_coarse_voltage_that_flickers_on_a_parked_pack_blames_nothing(levels):
     }
 
     assert not any(agvbms_host.replay(log, sheet_profile("lfp", 4)).columns["faults"])
+
+
+@pytest.mark.parametrize("start", [0.45, 0.8])
+def test_the_knee_of_a_flat_curve_raises_low_charge_after_a_start_on_the_plateau(start):
+    log = simulate(working(round(start * 3 * HOUR), 80 / 3), start, "lfp")
+    truth = log.pop("soc_true")
+    out = agvbms_host.replay(log, sheet_profile("lfp")).columns
+
+    assert has(out["alerts"], "low_charge")[truth < 0.04].all()
+    assert out["soc"][-1] < 0.1

@@ -29,7 +29,7 @@ def test_every_output_is_a_read_only_attribute_that_starts_unknown(profile):
 
 
 def test_every_output_fault_and_alert_is_documented(repository):
-    page = (repository / "docs" / "outputs.md").read_text(encoding="utf-8")
+    page = (repository / "docs" / "reference" / "outputs.md").read_text(encoding="utf-8")
     names = [*field_names(Estimate), *FAULT_NAMES, *ALERT_NAMES]
     assert [name for name in names if f"`{name}`" not in page] == []
 

@@ -1,6 +1,7 @@
 """The outlook and the screening on measured cells. Run with -s to see the figures."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -29,6 +30,7 @@ REPEATING_CYCLES = [
 ]
 
 
+@cache
 def judge_time_to_empty(suite, name):
     """The worst error, as a share of the run, and how often the cautious figure was late."""
     log, columns = replayed(suite, name)
@@ -48,7 +50,12 @@ def test_time_to_empty_on_repeating_cycles():
     worst, late = np.transpose([judge_time_to_empty(*run) for run in REPEATING_CYCLES])
     assert late.max() < 0.01
     assert worst.max() < 0.08
-    assert np.sum(worst < 0.05) >= 8  # the aim is all ten; the coldest and harshest are marginal
+    assert np.sum(worst < 0.05) >= 8
+
+
+@pytest.mark.xfail(strict=True, reason="the coldest and harshest cycles are marginal")
+def test_time_to_empty_is_within_a_twentieth_on_every_repeating_cycle():
+    assert max(judge_time_to_empty(*run)[0] for run in REPEATING_CYCLES) < 0.05
 
 
 def test_time_to_empty_on_a_flat_curve_fitted_without_pulses():

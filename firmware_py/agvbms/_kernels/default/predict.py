@@ -23,7 +23,11 @@ from agvbms._kernels.default.kalman import (
 )
 from agvbms._kernels.default.measurement import knot_slope_v
 from agvbms._kernels.default.monitor import FaultHypothesis
-from agvbms._kernels.default.priors import prior_capacity_variance, prior_offset_variance
+from agvbms._kernels.default.priors import (
+    prior_capacity_variance,
+    prior_offset_variance,
+    prior_scale_sigma,
+)
 from agvbms._kernels.default.state import DAY_S, MAX_SOC_VARIANCE, TRACKING, Default
 from agvbms._kernels.default.tuning import (
     CAPACITY_NOISE,
@@ -33,6 +37,7 @@ from agvbms._kernels.default.tuning import (
     OFFSET_NOISE,
     OVERPOTENTIAL_MEMORY_S,
     RESISTANCE_NOISE,
+    SCALE_NOISE,
 )
 from agvbms._kernels.model.prior import CORRECTION_KNOTS
 from agvbms._kernels.model.tables import Model, settled_share
@@ -78,6 +83,7 @@ def predict_ageing(state: Default, profile: Parameters, moved: float) -> None:
     noise = (OCV_NOISE_CELL_V * profile.pack.cells_series) ** 2 * moved
     for index in range(FIRST_KNOT, STATES):
         kalman_add_noise(kalman, index, noise)
+    state.scale_sigma += SCALE_NOISE * moved * (prior_scale_sigma(profile) - state.scale_sigma)
 
 
 @kernel

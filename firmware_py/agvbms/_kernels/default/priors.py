@@ -52,6 +52,16 @@ def prior_capacity_variance(prior: Prior) -> float:
 
 
 @kernel
+def prior_scale_sigma(profile: Parameters) -> float:
+    """What the doubt about the curve's middle is worth in SOC."""
+    middle_v = 0.0
+    for knot in range(3, 8):  # from a quarter to three quarters
+        middle_v += 0.2 * profile.prior.ocv_sigma_v[knot]
+    slope_v = 2.0 * (model_ocv(profile.model, 0.75) - model_ocv(profile.model, 0.25))
+    return SCALE_SIGMA * min(middle_v / slope_v, 0.2)
+
+
+@kernel
 def priors_new_sensors(state: Default, profile: Parameters) -> None:
     """Forget what was learned of the sensors."""
     bias_v = BIAS_SIGMA * profile.sensors.voltage_error_v + profile.model.standing_error_v
@@ -83,11 +93,7 @@ def priors_new_pack(state: Default, profile: Parameters) -> None:
         for back in range(knot + 1):
             kalman.covariance[entry - back] = sigma_v * (floor_v + prior.ocv_sigma_v[knot - back])
             sigma_v *= neighbour
-    middle_v = 0.0
-    for knot in range(3, 8):  # from a quarter to three quarters
-        middle_v += 0.2 * prior.ocv_sigma_v[knot]
-    slope_v = 2.0 * (model_ocv(profile.model, 0.75) - model_ocv(profile.model, 0.25))
-    state.scale_sigma = SCALE_SIGMA * min(middle_v / slope_v, 0.2)
+    state.scale_sigma = prior_scale_sigma(profile)
     state.sweeps = 0.0
     state.overdrawn = 0.0
     priors_publish(state)

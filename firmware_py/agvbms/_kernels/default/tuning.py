@@ -36,6 +36,7 @@ OFFSET_NOISE = 0.02  # declared tolerances, over a day; searched
 CAPACITY_NOISE = 0.015  # a fraction, over a sweep; searched
 RESISTANCE_NOISE = 0.056  # a fraction, over a sweep; searched
 OCV_NOISE_CELL_V = 0.0002  # over a sweep; searched
+SCALE_NOISE = 0.015  # the share of SCALE_SIGMA that comes back, over a sweep; searched
 SELF_DISCHARGE_PER_DAY = 0.003  # of SOC; physical
 UNREAD_LOAD = 0.5  # working currents, that may flow while none is read; physical
 
@@ -58,6 +59,9 @@ TAPER_FACTOR = 2.0  # the charge to come, over what the overpotential is worth; 
 MAX_TAPER_SOC = 0.05  # with more to come, a charge is no anchor yet; searched
 EMPTY_DROP = 2.0  # times the modelled drop, that a load may hide of the OCV; searched
 EMPTY_SOC = 0.018  # a voltage below this SOC's, even so, is an anchor; searched
+KNEE_SOC = 0.1  # a voltage surely below this SOC's is a loose anchor ...; searched
+KNEE_SIGMAS = 2.0  # ... "surely" by so many deviations of the drop ...; searched
+KNEE_COUNT = 1.6  # ... where the count is this many times as high; searched
 FULL_SIGMA = 0.004  # of SOC; physical
 
 # Searches, after a start or a gap

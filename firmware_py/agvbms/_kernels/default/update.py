@@ -10,6 +10,7 @@ from agvbms._kernels.default.kalman import (
     DIFFUSION_SCALE,
     INVERSE_CAPACITY,
     OCV_ERROR,
+    OHMIC_SCALE,
     OVERPOTENTIAL_ERROR,
     POLARISATION,
     SOC,
@@ -45,6 +46,9 @@ from agvbms._kernels.default.tuning import (
     FULL_SIGMA,
     HUBER_THRESHOLD,
     INTERVAL_SIGMAS,
+    KNEE_COUNT,
+    KNEE_SIGMAS,
+    KNEE_SOC,
     MAX_EVIDENCE,
     MAX_TAPER_SOC,
     MISFIT_RATE,
@@ -141,6 +145,28 @@ def filter_pin(state: Default, estimate: Estimate, soc: float, sigma: float) -> 
 
 
 @kernel
+def filter_anchor_empty(
+    state: Default, model: Model, estimate: Estimate, drop_v: float, depletion: float
+) -> None:
+    """Take a voltage that is too low for any load to explain for a reading of SOC.
+
+    The update alone would miss it: a line through the plateau says nothing of the knee.
+    """
+    kalman = state.kalman
+    voltage_v = state.sums.voltage_v - kalman.mean[VOLTAGE_OFFSET]
+    above_v = voltage_v + EMPTY_DROP * drop_v - model.ocv_v[0]
+    empty_v = model_ocv(model, EMPTY_SOC) - model.ocv_v[0]
+    if above_v < empty_v:
+        left = EMPTY_SOC * max(above_v, 0.0) / empty_v + depletion
+        filter_pin(state, estimate, left, 0.01 + left)
+    elif state.counter.total > KNEE_COUNT * KNEE_SOC + depletion:
+        doubt = kalman_variance(kalman, OHMIC_SCALE) / state.learned.ohmic_scale**2
+        sigma_v = math.sqrt(doubt * drop_v * drop_v + measurement_passing_variance(state))
+        if voltage_v + drop_v + KNEE_SIGMAS * sigma_v < model_ocv(model, KNEE_SOC):
+            filter_pin(state, estimate, KNEE_SOC + depletion, 0.6 * KNEE_SOC)
+
+
+@kernel
 def filter_update(state: Default, profile: Parameters, estimate: Estimate, seconds: float) -> float:
     """Take in a block's mean voltage. Gives how far it is from the model, beyond all doubt."""
     kalman = state.kalman
@@ -181,15 +207,9 @@ def filter_update(state: Default, profile: Parameters, estimate: Estimate, secon
     if not kalman_update(kalman, innovation_v, huber):
         estimate.faults |= FILTER_REPAIRED
 
-    drop_v = max(learned_ocv(state.learned, model, surface) - model_v, 0.0)
-    rested_v = sums.voltage_v - kalman.mean[VOLTAGE_OFFSET] + EMPTY_DROP * drop_v
-    if rested_v < model_ocv(model, EMPTY_SOC) and sums.current_a > -QUIET_LOAD * model.working_a:
-        left = (
-            EMPTY_SOC
-            * max(rested_v - model.ocv_v[0], 0.0)
-            / (model_ocv(model, EMPTY_SOC) - model.ocv_v[0])
-        )
-        filter_pin(state, estimate, left + max(depletion, 0.0), 0.01 + left + max(depletion, 0.0))
+    if sums.current_a > -QUIET_LOAD * model.working_a:
+        drop_v = max(learned_ocv(state.learned, model, surface) - model_v, 0.0)
+        filter_anchor_empty(state, model, estimate, drop_v, max(depletion, 0.0))
 
     # The next block's steps predict their voltage from this, a block's counting further on.
     explained_v = innovation_v * (huber - max(projected, 0.0)) / huber

@@ -14,7 +14,7 @@ PEAK_S = 10.0
 
 
 class Model(State):
-    """The "model" section of a profile. docs/estimator.md gives the equation."""
+    """The "model" section of a profile. docs/reference/estimator.md gives the equation."""
 
     time_constants_s: Vector = vector(4)
     working_a: float = 0.0  # a solid load for this pack

@@ -90,16 +90,12 @@ def _fit(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
     model = model_section(samples, solution, survey, placement, base and base["model"])
     if base is not None and survey.chemistry.flat and not placement.anchored:
         # Such logs could lie anywhere on the plateau: tables over SOC would be out of place.
-        model = (
-            _with_logs_resistance(base, survey, samples)
-            | {key: model[key] for key in ("charged_v",)}
-            | {
-                "ocv_v": np.round(
-                    np.maximum.accumulate(survey.curve_v) + 1e-4 * OCV_SOC * len(OCV_SOC), 5
-                ).tolist(),
-                "ocv_soc": OCV_SOC.tolist(),
-            }
-        )
+        rising_v = np.maximum.accumulate(survey.curve_v) + 1e-4 * OCV_SOC * len(OCV_SOC)
+        model = _with_logs_resistance(base, survey, samples) | {
+            "charged_v": model["charged_v"],
+            "ocv_v": np.round(rising_v, 5).tolist(),
+            "ocv_soc": OCV_SOC.tolist(),
+        }
     document |= {
         "model": model,
         "prior": prior_section(samples, solution, model, placement, before),
