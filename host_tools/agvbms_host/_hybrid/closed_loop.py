@@ -62,7 +62,7 @@ def drive(
             *(controller.current_bias_a, controller.voltage_bias_v),
             *(decision.safe_rule, estimate.faults),
         )
-    modes, engines_kw, motors_kw, true_soc, *estimated, safe_rule, faults = rows.T
+    modes, engines_kw, motors_kw, true_soc, *estimated, safe_rule, fault_bits = rows.T
     soc, low, high, bias_a, bias_v = estimated
-    gauged = Gauged(soc, low, high, bias_a, bias_v, safe_rule > 0.0, faults.astype(np.int64))
+    gauged = Gauged(soc, low, high, bias_a, bias_v, safe_rule > 0.0, fault_bits.astype(np.int64))
     return Run(name, modes.astype(np.int64), engines_kw, motors_kw, true_soc, gauged)

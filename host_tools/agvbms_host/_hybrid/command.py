@@ -123,8 +123,8 @@ def command(
     from agvbms_host._hybrid.vehicle import read_vehicle, vehicle_path
     from agvbms_host._targets.bundle.folder import write_bundle
 
-    profile, *others = profiles or [None]
-    if others:
+    profile = profiles[0] if profiles else None
+    if profiles and len(profiles) > 1:
         raise InputError("a controller is built for one pack. Give --profile once.")
     if len({bundle is None, target is None, profile is None}) > 1:
         raise InputError("--bundle, --target and --profile go together. Give all three, or none.")

@@ -67,7 +67,8 @@ def _after_discharge_v(model: Document) -> Floats:
         regrid(model, name, np.array([ROOM_C]), 1)[0] for name in ("shift_v", "hysteresis_v")
     )
     rested_v: Floats = np.interp(CORRECTION_SOC, model["ocv_soc"], model["ocv_v"])
-    return rested_v + np.interp(CORRECTION_SOC, TABLE_SOC, shift_v - hysteresis_v)
+    rested_v += np.interp(CORRECTION_SOC, TABLE_SOC, shift_v - hysteresis_v)
+    return rested_v
 
 
 def scale_published_sections(

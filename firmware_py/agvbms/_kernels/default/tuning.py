@@ -33,10 +33,10 @@ SCALE_SIGMA = 0.96  # of the prior's worth in SOC, which no voltage can narrow; 
 # Process noise Q, as standard deviations
 COUNT_NOISE = 0.0051  # of SOC, over a sweep; searched
 OFFSET_NOISE = 0.02  # declared tolerances, over a day; searched
-CAPACITY_NOISE = 0.015  # a fraction, over a sweep; searched
+CAPACITY_NOISE = 0.0105  # a fraction, over a sweep; searched
 RESISTANCE_NOISE = 0.056  # a fraction, over a sweep; searched
 OCV_NOISE_CELL_V = 0.0002  # over a sweep; searched
-SCALE_NOISE = 0.015  # the share of SCALE_SIGMA that comes back, over a sweep; searched
+SCALE_NOISE = 0.01  # the share of SCALE_SIGMA that comes back, over a sweep; searched
 SELF_DISCHARGE_PER_DAY = 0.003  # of SOC; physical
 UNREAD_LOAD = 0.5  # working currents, that may flow while none is read; physical
 

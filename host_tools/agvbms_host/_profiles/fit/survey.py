@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -170,7 +171,9 @@ def _known_rows(log: Log) -> Log:
 
 
 def _take(log: Log, keep: np.typing.NDArray[np.bool_]) -> Log:
-    columns = {name: rows[keep] for name, rows in vars(log).items() if isinstance(rows, np.ndarray)}
+    columns: dict[str, Any] = {
+        name: rows[keep] for name, rows in vars(log).items() if isinstance(rows, np.ndarray)
+    }
     return replace(log, **columns)
 
 
