@@ -188,7 +188,8 @@ def state_dtype(state_class: Any, idle: tuple[str, ...] = ()) -> np.dtype[np.voi
         if isinstance(default, VectorField):
             fields.append((name, np.float64, (default.length,)))
         elif isinstance(default, NestedField):
-            fields.append((name, state_dtype(default.state_class, (_IDLE,) * (name in idle))))
+            nested: Any = default.state_class
+            fields.append((name, state_dtype(nested, (_IDLE,) * (name in idle))))
         else:
             fields.append((name, _SCALAR_TYPES[state_class.__annotations__[name]]))
     return np.dtype(fields + [(_IDLE, np.bool_)] * (_IDLE in idle), align=True)
@@ -200,7 +201,8 @@ def to_record(state: State) -> NDArray[np.void]:
     A `default` gauge's record marks the other estimators as idle.
     """
     is_default = isinstance(state, GaugeState) and state.options.estimator == DEFAULT
-    record = np.zeros(1, state_dtype(type(state), ESTIMATOR_NAMES[1:] if is_default else ()))
+    state_class: Any = type(state)
+    record = np.zeros(1, state_dtype(state_class, ESTIMATOR_NAMES[1:] if is_default else ()))
     _copy_fields(state, record)
     return record
 

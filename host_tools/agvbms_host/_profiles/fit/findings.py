@@ -41,9 +41,10 @@ def describe_fit(
 
     own_notes = list(survey.notes)
     if placement.capacity_source == "estimated":
+        doubt = float(np.hypot(2.5 * placement.capacity_sigma, 0.04))  # the curve's own ends, too
         own_notes.append(
             "No log is a slow discharge from full to empty, so the capacity is estimated from "
-            f"the voltage and may be {min(250 * placement.capacity_sigma, 100):.0f} % off. "
+            f"the voltage and may be {100 * min(doubt, 1):.0f} % off. "
             "The gauge goes on learning it."
         )
     if not placement.anchored:
