@@ -15,12 +15,8 @@ from agvbms_host._files.atomic import PathLike
 from agvbms_host._logs.cleaning import Cleaner, Columns
 from agvbms_host._logs.formats.containers import open_sheet
 from agvbms_host._logs.table.blocks import (
-    BMS_SOC,
     COUNTER,
     CURRENT,
-    HIGHEST_CELL,
-    HIGHEST_TEMPERATURE,
-    LOWEST_CELL,
     REQUIRED,
     TEMPERATURE,
     TIME,
@@ -32,6 +28,12 @@ from agvbms_host._logs.table.blocks import (
     plain_name,
 )
 from agvbms_host._logs.table.bms import BmsColumns, find_bms_columns
+from agvbms_host._logs.table.bms_columns import (
+    BMS_SOC,
+    HIGHEST_CELL,
+    HIGHEST_TEMPERATURE,
+    LOWEST_CELL,
+)
 from agvbms_host._logs.table.log import Log
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._logs.table.translation import Translator, Understanding

@@ -7,7 +7,6 @@ import numpy as np
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.reader import LogStream
 from agvbms_host._logs.table.blocks import (
-    BMS_COLUMNS,
     COUNTER,
     CURRENT,
     REQUIRED,
@@ -16,6 +15,7 @@ from agvbms_host._logs.table.blocks import (
     VOLTAGE,
     cell_column,
 )
+from agvbms_host._logs.table.bms_columns import BMS_COLUMNS
 from agvbms_host._logs.table.log import UNIX_TIME_FROM_S
 
 

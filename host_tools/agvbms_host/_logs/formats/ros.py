@@ -18,7 +18,8 @@ from rosbags.typesys import Stores, get_typestore
 from agvbms_host._errors import InputError
 from agvbms_host._logs.formats.decoding import brief
 from agvbms_host._logs.formats.ros_salvage import journal_of, salvaged
-from agvbms_host._logs.table.blocks import HIGHEST_TEMPERATURE, cell_column
+from agvbms_host._logs.table.blocks import cell_column
+from agvbms_host._logs.table.bms_columns import HIGHEST_TEMPERATURE
 from agvbms_host._logs.table.instruments import ROS
 from agvbms_host._logs.table.sheet import MAX_COLUMNS, Sheet, read_from, refuse_long
 from agvbms_host._logs.table.vehicles import choose_vehicle

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agvbms_host._logs.table.blocks import BMS_COLUMNS
+from agvbms_host._logs.table.bms_columns import BMS_COLUMNS
 from agvbms_host._logs.table.log import Log
 
 _READINGS = ("current_a", "voltage_v", "temperature_c")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
+from agvbms_host._logs.table.bms_columns import BMS_COLUMNS
 
 TIME = "time_s"
 CURRENT = "current_a"
@@ -17,11 +18,6 @@ VOLTAGE = "voltage_v"
 TEMPERATURE = "temperature_c"
 COUNTER = "ah_discharged"
 REQUIRED = (TIME, CURRENT, VOLTAGE)
-LOWEST_CELL = "lowest_cell_v"
-HIGHEST_CELL = "highest_cell_v"
-HIGHEST_TEMPERATURE = "highest_temperature_c"
-BMS_SOC = "bms_soc"
-BMS_COLUMNS = (LOWEST_CELL, HIGHEST_CELL, HIGHEST_TEMPERATURE, BMS_SOC)  # and one for each cell
 
 Places = NDArray[np.int64]
 

@@ -7,16 +7,18 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from agvbms_host._logs.table.blocks import (
-    BMS_SOC,
-    HIGHEST_CELL,
-    HIGHEST_TEMPERATURE,
-    LOWEST_CELL,
     VOLTAGE,
     Block,
     cell_column,
     is_cell,
     is_from_bms,
     plain_name,
+)
+from agvbms_host._logs.table.bms_columns import (
+    BMS_SOC,
+    HIGHEST_CELL,
+    HIGHEST_TEMPERATURE,
+    LOWEST_CELL,
 )
 from agvbms_host._logs.table.units import UNITS, Unit, squashed
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass, field
 
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import (
-    BMS_COLUMNS,
     DATE,
-    HIGHEST_TEMPERATURE,
     REQUIRED,
     STATE,
     TEMPERATURE,
@@ -19,6 +17,7 @@ from agvbms_host._logs.table.blocks import (
     quoted,
 )
 from agvbms_host._logs.table.bms import find_bms_columns
+from agvbms_host._logs.table.bms_columns import BMS_COLUMNS, HIGHEST_TEMPERATURE
 from agvbms_host._logs.table.instruments import NATIVE, PLAIN
 from agvbms_host._logs.table.names import (
     is_rival,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import BMS_COLUMNS
+from agvbms_host._logs.table.bms_columns import BMS_COLUMNS
 
 # The words of --column and --unit, and the native column that each stands for.
 ROLES = {

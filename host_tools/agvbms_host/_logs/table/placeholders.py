@@ -4,14 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms_host._arrays import Floats
-from agvbms_host._logs.table.blocks import (
-    BMS_SOC,
-    CURRENT,
-    HIGHEST_TEMPERATURE,
-    TEMPERATURE,
-    VOLTAGE,
-    Block,
-)
+from agvbms_host._logs.table.blocks import CURRENT, TEMPERATURE, VOLTAGE, Block
+from agvbms_host._logs.table.bms_columns import BMS_SOC, HIGHEST_TEMPERATURE
 
 # The ends of a 16-bit field at each usual scale, and rows of nines.
 _CODES: list[float] = [

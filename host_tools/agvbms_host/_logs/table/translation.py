@@ -12,7 +12,6 @@ from agvbms_host._logs.table import dates, numerals, rows
 from agvbms_host._logs.table.blocks import (
     CURRENT,
     DATE,
-    HIGHEST_TEMPERATURE,
     STATE,
     TEMPERATURE,
     TIME,
@@ -28,6 +27,7 @@ from agvbms_host._logs.table.blocks import (
     quoted,
 )
 from agvbms_host._logs.table.bms import BmsColumns
+from agvbms_host._logs.table.bms_columns import HIGHEST_TEMPERATURE
 from agvbms_host._logs.table.instruments import CHARGE_POSITIVE, DISCHARGE_POSITIVE, NATIVE, PLAIN
 from agvbms_host._logs.table.layout import ROLE_OF, find_layout, unit_option
 from agvbms_host._logs.table.names import meaning
