@@ -67,7 +67,6 @@ class Battery:
 
     def __init__(self, design: PackDesign, soc: float) -> None:
         self.ambient_c = self.temperature_c = design.ambient_c
-        self.capacity_ah = design.capacity_ah
         cell, cells = CELLS[design.chemistry], design.cells_series
         self._curve = design.open_circuit_v or (lambda soc: cells * cell.open_circuit_v(soc))
         figures = (
@@ -83,6 +82,15 @@ class Battery:
         )
         self._physics = Physics(*map(float, figures))
         self._condition = Condition(float(soc), (0.0, 0.0, 0.0), 0.0, 1.0 if soc > 0.99 else -1.0)
+
+    @property
+    def capacity_ah(self) -> float:
+        """The true capacity."""
+        return self._physics.capacity_ah
+
+    @capacity_ah.setter
+    def capacity_ah(self, capacity_ah: float) -> None:
+        self._physics = self._physics._replace(capacity_ah=float(capacity_ah))
 
     @property
     def soc(self) -> float:
