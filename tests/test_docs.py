@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from itertools import takewhile
 from pathlib import Path
 
 import pytest
@@ -73,5 +74,6 @@ def test_command_lines_use_options_that_exist(page, cli):
         if "\nCommands:" in helped.stdout:
             helped = cli(*words[:2], "--help")
         assert helped.exit_code == 0, words
-        options = {word.partition("=")[0] for word in words if re.match(r"--?[a-z]", word)}
+        ours = takewhile(lambda word: word != "--ros-args", words)  # the rest goes to ROS
+        options = {word.partition("=")[0] for word in ours if re.match(r"--?[a-z]", word)}
         assert options - set(re.findall(r"--?[a-z][\w-]*", helped.stdout)) == set(), words
