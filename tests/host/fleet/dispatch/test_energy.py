@@ -280,7 +280,7 @@ def test_a_payload_weighs_less_on_a_larger_pack():
     assert energy.predict("unknown", HALF, haul).drop == pytest.approx(0.238)
 
 
-def early_bounds(scatter, fleets=40):
+def early_bounds(scatter, fleets=120):
     """For each fleet and each of its first 30 missions, the bound over the true drop."""
     random, ratios = np.random.default_rng(3), []
     for _ in range(fleets):
