@@ -15,6 +15,7 @@ _TURN = 0.1  # a smaller reversal is braking, not a charge
 _ENOUGH_SWING = 0.3  # for a window that ends on a full charge
 _ENOUGH_MOVED = 1.5  # for one that ends on any charge
 _MOST_MOVED = 4.0
+_FAST_RATE = 0.3  # an hour; a faster charge reaches the charger's voltage long before it is full
 _LONGEST_S = 48 * 3600.0
 
 
@@ -53,9 +54,11 @@ class Cutter:
         moved = np.cumsum(np.abs(change))
         limit = int(np.sum((moved <= _MOST_MOVED) & (np.cumsum(ticks.logged_s) <= _LONGEST_S)))
         drawn = np.cumsum(change[:limit])
+        slow = ticks.loads_a[:, 0] > -_FAST_RATE * self._capacity_ah
+        charged = slow & (ticks.voltage_v >= self._charged_v)
         for top in find_peaks(-drawn, prominence=_TURN)[0]:
             near_top = drawn[: top + 1] < drawn[top] + 0.01
-            full = (ticks.voltage_v[: top + 1][near_top] >= self._charged_v).any()
+            full = charged[: top + 1][near_top].any()
             if moved[top] >= _ENOUGH_MOVED or (full and np.ptp(drawn[: top + 1]) >= _ENOUGH_SWING):
                 return int(top) + 1
         return max(limit, 1) if max(limit, 1) < len(ticks) else 0
