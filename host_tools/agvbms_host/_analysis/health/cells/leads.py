@@ -94,9 +94,10 @@ def _read_leg(curve_v: Floats, drawn: Floats, open_v: Floats) -> tuple[Floats, F
     order = np.argsort(front_soc)
     miss_v = front_v - np.interp(front_soc, _GRID, curve_v)
     ruler_v, scatter_v = curve_v + np.median(miss_v), float(np.std(miss_v))
-    reach_v = _CURVE_SIGMA_V  # over which a slope is taken, since a plateau may be that near
+    # A short leg is placed by its voltage alone, so the flattest slope that near may be its own.
+    shifts_v = np.linspace(-_CURVE_SIGMA_V, _CURVE_SIGMA_V, 11)
     if np.ptp(drawn) > _LEAST_LEG:
-        reach_v = _CELL_SIGMA_V
+        shifts_v = np.zeros(1)
         smooth_v = isotonic_regression(front_v[order]).x
         scatter_v = float(np.median(np.abs(smooth_v - front_v[order])))
         miss_v = smooth_v - np.interp(front_soc[order], _GRID, curve_v)
@@ -107,11 +108,12 @@ def _read_leg(curve_v: Floats, drawn: Floats, open_v: Floats) -> tuple[Floats, F
         soc = np.interp(voltage_v, ruler_v, _GRID)
         # A slope counts only if both curves have it: polarisation can fake one on a plateau.
         widths = [
-            (np.interp(at_v + reach_v, along_v, _GRID) - np.interp(at_v - reach_v, along_v, _GRID))
-            * (_CELL_SIGMA_V / reach_v)
+            np.interp(at_v + shift_v + _CELL_SIGMA_V, along_v, _GRID)
+            - np.interp(at_v + shift_v - _CELL_SIGMA_V, along_v, _GRID)
             for at_v, along_v in ((voltage_v, ruler_v), (np.interp(soc, _GRID, curve_v), curve_v))
+            for shift_v in shifts_v
         ]
-        return soc, np.maximum(*widths) / 2.0
+        return soc, np.max(widths, axis=0) / 2.0
 
     (soc, width), (typical_soc, typical_width) = read(open_v), read(typical_v)
     # What moves every cell alike matters only where their slopes differ.
