@@ -1,5 +1,6 @@
 """A configuration is read as it was meant, or refused with its cause."""
 
+import json
 import re
 import shutil
 
@@ -125,6 +126,12 @@ def test_init_writes_limits_that_pass_today_and_catch_a_worse_profile(team, cli)
     assert cli("check", config, "--update").exit_code == 0
     assert all(case.limits.max_rmse for case in read_plan(config).cases)
     team.worsen_profile()
+    assert "[max_output_change]" in cli("check", config).stdout
+    # The gauge learns a wrong capacity, so it takes a wrong circuit to spoil the voltage.
+    document = json.loads((team.folder / "pack.json").read_text())
+    model = document["model"]
+    model["ohmic_ohm"] = [[3 * ohm for ohm in row] for row in model["ohmic_ohm"]]
+    (team.folder / "pack.json").write_text(json.dumps(document))
     assert "[max_voltage_rmse_v]" in cli("check", config).stdout
     config.write_text(config.read_text() + 'injections = ["field", "restarts"]\n')
     assert len(read_plan(config).cases) == 4

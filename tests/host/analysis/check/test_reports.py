@@ -40,7 +40,8 @@ def test_junit_counts_the_runs_and_keeps_names_as_text(reports):
     tests = {test.get("name"): test for test in suite}
     assert "over the limit" in tests[AWKWARD].find("failure").get("message")
     assert AWKWARD in tests[f"empty {AWKWARD}"].find("error").text
-    assert [child.tag for child in tests[r"loose/two\nlines\x1b\udcff"]] == ["system-out"]
+    passed = tests["loose/two\\nlines\\x1b\N{REPLACEMENT CHARACTER}"]
+    assert [child.tag for child in passed] == ["system-out"]
 
 
 def test_markdown_keeps_names_as_text(reports):
