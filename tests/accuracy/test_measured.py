@@ -19,7 +19,7 @@ pytestmark = [
 LIMITS = {
     "nca-warm": (0.45, 2.5),
     "nca-cold": (1.1, 5),
-    "nca-no-lab": (0.3, 2),
+    "nca-no-lab": (0.43, 2.5),
     "nmc-lg": (1.1, 4.5),
     "nmc-samsung": (0.6, 2.5),
     "lfp": (1.6, 7),

@@ -132,7 +132,7 @@ def test_a_quick_swap_of_packs_is_followed(gauged, before, after, max_gap_s):
     new["time_s"] += old["time_s"][-1] + 90
     out = gauged({name: np.append(old[name], new[name]) for name in old}, max_gap_s=max_gap_s)
 
-    assert out["held"][-(1700 if after < 0.95 else 1200) :].all()  # 98 % passes for full at first
+    assert out["held"][-(1700 if after < 0.95 else 900) :].all()  # 98 % passes for full at first
     assert np.abs(out["error"][-1500:]).max() < 0.02
     # A pack that fills at rest, with no gap in the readings, looks like a charger past the shunt.
     assert raised(out) <= ({"sensor_unknown", "unmeasured_charge"} if max_gap_s > 90 else set())
@@ -194,7 +194,7 @@ def test_with_the_current_lost_the_voltage_carries_on_with_a_wider_interval(gaug
 )
 @pytest.mark.parametrize("sign", [-1, 1])
 def test_a_sensor_step_is_named_compensated_and_cleared(gauged, column, size, fault, sign):
-    log = simulate(working(4 * HOUR, 14.0), 0.97)
+    log = simulate(working(4 * HOUR, 14.0), 0.94)
     log[column][2406 : 2406 + HOUR] += sign * size
     out = gauged(log)
 

@@ -31,9 +31,9 @@ NEW_PACK_SWEEPS = 50.0  # after which a pack has a capacity of its own; policy
 SCALE_SIGMA = 0.96  # of the prior's worth in SOC, which no voltage can narrow; searched
 
 # Process noise Q, as standard deviations
-COUNT_NOISE = 0.0051  # of SOC, over a sweep; searched
+COUNT_NOISE = 0.003  # of SOC, over a sweep; searched
 OFFSET_NOISE = 0.02  # declared tolerances, over a day; searched
-CAPACITY_NOISE = 0.0105  # a fraction, over a sweep; searched
+CAPACITY_NOISE = 0.013  # a fraction, over a sweep; searched
 RESISTANCE_NOISE = 0.056  # a fraction, over a sweep; searched
 OCV_NOISE_CELL_V = 0.0002  # over a sweep; searched
 SCALE_NOISE = 0.01  # the share of SCALE_SIGMA that comes back, over a sweep; searched
@@ -91,12 +91,12 @@ MIN_FAULT = 0.56  # of that size; searched
 EVIDENCE_CELL_V = 0.04  # evidence fades where the model's error is above this; searched
 MAX_EVIDENCE = 3.5  # the most that one reading can say, in variances; searched
 MISFIT_RATE = 0.00091  # a block, at which the usual innovation is learned; searched
-EVIDENCE_PRIOR = 30.0  # variances of discount for each 1 of doubt about capacity; searched
+EVIDENCE_PRIOR = 100.0  # variances of discount for each 1 of doubt about capacity; searched
 SUSPICION = 1.4  # the log-likelihood ratio at which the interval allows for a fault; searched
 ALARM = 7.6  # ... and at which the fault is taken for a fact; searched
 PATIENCE = 1.5  # times that, while a lost string fits as well as a sensor; policy
 
 # The interval
 INTERVAL_SIGMAS = 2.3  # searched
-MIN_SOC_SIGMA = 0.004  # searched
-DEPTH_SIGMA = 0.0064  # of the charge drawn: no two discharges give the same; searched
+MIN_SOC_SIGMA = 0.003  # searched
+DEPTH_SIGMA = 0.004  # of the charge drawn: no two discharges give the same; searched

@@ -3,7 +3,7 @@
 import math
 
 from agvbms._kernels.base.estimate import Estimate
-from agvbms._kernels.base.faults import FILTER_REPAIRED
+from agvbms._kernels.base.faults import FILTER_REPAIRED, VOLTAGE_BIAS
 from agvbms._kernels.base.language import kernel
 from agvbms._kernels.default.kalman import (
     CURRENT_OFFSET,
@@ -34,6 +34,8 @@ from agvbms._kernels.default.measurement import (
     surface_depletion,
 )
 from agvbms._kernels.default.monitor import hypothesis_weigh
+from agvbms._kernels.default.predict import predict_unread_charge
+from agvbms._kernels.default.priors import priors_new_sensors
 from agvbms._kernels.default.state import QUIET_LOAD, Default
 from agvbms._kernels.default.tuning import (
     CURRENT_FAULT_RATE,
@@ -233,6 +235,9 @@ def filter_anchor(
     model = profile.model
     circuit = state.circuit
     sums = state.sums
+    blamed = estimate.faults & VOLTAGE_BIAS != 0 and kalman.mean[VOLTAGE_OFFSET] < 0.0
+    if blamed and highest_v >= model.charged_v and state.charging_s > 0.0:
+        priors_new_sensors(state, profile)  # one that read low could never show the charger's limit
     # A positive bias is not taken off, so that a charge can overrule one that was never there.
     highest_v -= min(kalman.mean[VOLTAGE_OFFSET], 0.0)
     if highest_v < model.charged_v or state.charging_s < 3.0 * FILTER_BLOCK_S:
@@ -252,5 +257,8 @@ def filter_anchor(
             return False
     elif room > MAX_TAPER_SOC:
         return False
+    if state.counter.total > 1.0 and curve_sinks(profile):
+        # On a flat curve, a fast charge anchors early. What still goes in is no sensor's fault.
+        predict_unread_charge(state, -0.3 * sums.current_a * FILTER_BLOCK_S * state.soc_per_as)
     filter_pin(state, estimate, 1.0 - room, FULL_SIGMA + 0.6 * room)
     return True

@@ -37,7 +37,7 @@ class MicroPythonRunner(Runner):
             self._messages = folder / "stderr.txt"
             try:
                 self._process = subprocess.Popen(
-                    [self._program, "loop.py"],
+                    [self._program, "-X", "heapsize=32M", "loop.py"],  # a batch is held whole
                     cwd=folder,
                     env={**os.environ, "MICROPYPATH": "."},
                     stdin=subprocess.PIPE,
