@@ -71,7 +71,7 @@ DROP_NOISE = 0.01
 # What widens an interval in a blind spot, and moves no answer. These are what it takes to hold the
 # truth on B0005 made into other cells of its type: see `SIBLINGS` in the tests of health.
 ALIKE = 1.55  # a factor
-ONLY_CHARGES = 2.05  # a factor
+ONLY_CHARGES = 2.3  # a factor
 ALIKE_AT_KNEE = 0.2  # there, quite another capacity and resistance can fit as well
 UNSEEN_TOP = 0.1  # downwards only, from simulated packs
 MAKE_KNEE = 0.055  # with a curve of an unknown make: where it ends ...
