@@ -50,10 +50,11 @@ class Controller:
         Without it no bias is found here, and the gauge's slower monitor is all there is.
         """
         corrected_a = _reading(current_a, "current_a") - self.current_bias_a
-        corrected_v = isolator_corrected_v(self._state.isolator, _reading(voltage_v, "voltage_v"))
+        read_v = _reading(voltage_v, "voltage_v")
+        corrected_v = isolator_corrected_v(self._state.isolator, read_v)
         drawn_a = _reading(expected_a, "expected_a")
         self._gauge.step(corrected_a, corrected_v, temperature_c)
-        self._watch(corrected_a, corrected_v, drawn_a)
+        self._watch(corrected_a, read_v, drawn_a)
 
     def skip(self, seconds: "float | None") -> None:
         """Call this in place of the gauge's `skip`."""

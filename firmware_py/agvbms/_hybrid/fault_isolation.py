@@ -25,7 +25,7 @@ from agvbms._hybrid.parity_residual import (
     residual_variance,
 )
 from agvbms._kernels.base.estimate import Estimate
-from agvbms._kernels.base.language import State, kernel, nested
+from agvbms._kernels.base.language import NAN, State, kernel, nested
 
 SETTLING_S = 300.0  # to learn the residuals
 TRIAL_S = 12.0
@@ -114,9 +114,24 @@ def isolator_start(
 
 
 @kernel
-def isolator_corrected_v(isolator: FaultIsolator, voltage_v: float) -> float:
-    """The voltage to give the gauge."""
+def isolator_unbiased_v(isolator: FaultIsolator, voltage_v: float) -> float:
+    """A reading, less the steps found in its sensor."""
     return voltage_v - isolator.voltage_bias_v - isolator.probation.step_v
+
+
+@kernel
+def isolator_corrected_v(isolator: FaultIsolator, voltage_v: float) -> float:
+    """The voltage to give the gauge, whose model would soon follow a step that is on trial."""
+    unbiased_v = isolator_unbiased_v(isolator, voltage_v)
+    if isolator.trial_s <= 0.0 or isolator.blind_s > 0.0:  # a blind trial may never end
+        return unbiased_v
+    if isolator.retrial:  # after a gap, the gauge seats its model on the very first reading
+        return unbiased_v if isolator.voltage_bias_v == 0.0 else NAN
+    step_v = isolator.voltage.step
+    large = abs(step_v) > residual_threshold(isolator.voltage, MIN_CELL_V, SIGMAS)
+    if large and isolator_voltage_strays(isolator):
+        return unbiased_v - step_v * isolator.cells_series
+    return unbiased_v
 
 
 @kernel
@@ -238,6 +253,7 @@ def isolator_search(isolator: FaultIsolator, rate: float, weight: float) -> None
         isolator.trial_s = TRIAL_S
         isolator.refining_s = 0.0
         isolator.weight = 0.0
+        voltage.step = voltage.innovation
     else:
         if not probing:
             residual_learn(voltage, rate, weight, step_s, trigger_v)
@@ -259,12 +275,13 @@ def isolator_watch(
     voltage_v: float,
     expected_a: float,
 ) -> None:
-    """Follow a step of the gauge, which was given these readings, already corrected."""
+    """Follow a step of the gauge, with the current that it was given and the voltage as read."""
     current = isolator.current
     voltage = isolator.voltage
     rate = expected_a / isolator.capacity_ah
     gap_rate = current_a / isolator.capacity_ah - rate
-    gap_v = (voltage_v - estimate.voltage_model_v) / isolator.cells_series
+    unbiased_v = isolator_unbiased_v(isolator, voltage_v)
+    gap_v = (unbiased_v - estimate.voltage_model_v) / isolator.cells_series
     cell_ohm = estimate.resistance_ohm * isolator.capacity_ah / isolator.cells_series
     # Each of these is false for NaN. A wild reading is for the gauge's screening.
     sane = abs(rate) < 50.0 and abs(gap_rate) < 5.0 and abs(gap_v) < 0.5 and cell_ohm > 0.0

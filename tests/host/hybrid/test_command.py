@@ -205,9 +205,9 @@ def test_a_fault_just_before_the_end_gets_time_to_show(cli):
     assert "a voltage bias at 25" in done.stdout
 
 
-def test_a_fault_that_the_guard_cannot_see_is_told_and_so_is_a_wrong_interval(cli):
+def test_a_fault_that_the_isolator_cannot_see_is_told_and_so_is_a_wrong_interval(cli):
     done = cli("hybrid", "city", "--cell-voltage-bias-v", 0.1, "--fault-at-s", 0)
-    assert "in the guard's first 300 s" in done.stderr
+    assert "in the isolator's first 300 s" in done.stderr
     done = cli("hybrid", "city", "--current-bias-a", -20, "--compensation", "off")
     assert "outside the gauge's interval" in done.stderr
     assert "warning" not in cli("hybrid", "city", "--current-bias-a", -20).stderr
