@@ -208,7 +208,7 @@ def test_a_fault_just_before_the_end_gets_time_to_show(cli):
 def test_a_fault_that_the_isolator_cannot_see_is_told_and_so_is_a_wrong_interval(cli):
     done = cli("hybrid", "city", "--cell-voltage-bias-v", 0.1, "--fault-at-s", 0)
     assert "in the isolator's first 300 s" in done.stderr
-    done = cli("hybrid", "city", "--current-bias-a", -20, "--compensation", "off")
+    done = cli("hybrid", "city", "--cell-voltage-bias-v", -0.1, "--fault-ramp-s", 2400)
     assert "outside the gauge's interval" in done.stderr
     assert "warning" not in cli("hybrid", "city", "--current-bias-a", -20).stderr
 
