@@ -82,15 +82,6 @@ def offsets(weak_offset_v):
     return [0.0] * 4 + [round(weak_offset_v, 3)] + [0.0] * (CELLS - 5)
 
 
-class LateWarningError(Exception):
-    """Kept apart from other failures, which no expected failure may hide."""
-
-
-late_from_a_datasheet = pytest.mark.xfail(
-    raises=LateWarningError, reason="from a datasheet, this LFP cell is warned of too late"
-)
-
-
 def assert_warned_in_time(messages, rows):
     """By the last time that the alert is raised, in case it has cleared in between."""
     messages = messages[: len(rows)]
@@ -100,12 +91,9 @@ def assert_warned_in_time(messages, rows):
     warned = ["low_charge" in message["alerts"] for message in messages]
     left = rows[min(len(warned) - warned[::-1].index(False), len(rows) - 1)][3]
     print(f"low_charge with {100 * left:.1f} points left")
-    assert left <= 0.35
-    if left < 0.05:
-        raise LateWarningError
+    assert 0.05 <= left <= 0.35
 
 
-@late_from_a_datasheet
 @pytest.mark.parametrize(("kind", "weak_soc"), [("jbd", 0.45), ("daly", 0.4), ("jk", 0.35)])
 def test_a_weak_cell_is_warned_of_under_run(
     set_up, virtual_run, cable, weak_discharge, cli, tmp_path, capsys, kind, weak_soc
@@ -177,7 +165,6 @@ def test_setup_run_and_watch_as_the_guide_has_them(set_up, cable, start_command,
     assert (message["current_a"], message["bms_soc"], message["chemistry"]) == (12, 0.5, "lfp")
 
 
-@late_from_a_datasheet
 @pytest.mark.parametrize(
     "kind", ["jbd", *(pytest.param(kind, marks=pytest.mark.soak) for kind in ("daly", "jk"))]
 )
