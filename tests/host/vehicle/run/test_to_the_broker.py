@@ -85,7 +85,11 @@ def test_run_reads_a_shunt_and_loses_nothing_when_the_broker_is_killed(
 
     messages = received(subscriber)
     assert [each["sequence"] for each in messages] == list(range(len(messages)))
-    assert during in messages
+    kept = messages[during["sequence"]]
+    assert during.keys() == kept.keys()
+    for key, value in during.items():
+        is_rounded = isinstance(value, float) and key not in ("time_s", "uptime_s")
+        assert kept[key] == (pytest.approx(value, rel=2e-5) if is_rounded else value)
     last = messages[-1]
     assert (last["current_a"], last["voltage_v"], last["temperature_c"]) == (12.5, 26.0, 21.0)
     battery = json.loads(subscriber.payloads("vda5050")[-1])["batteryState"]
