@@ -157,6 +157,8 @@ def default_end_block(
     filter_predict(state, profile, seconds)
     if sums.readings > 0:
         default_read_voltage(state, estimate, profile, cells, seconds)
+    elif state.phase == SEARCHING and not math.isnan(state.search.soc):
+        restart_settle(state, profile)  # the voltage is lost, so count on from the best guess
 
     # F must see a correction as it sees counted charge, or each would pass for news of capacity.
     if kalman.mean[SOC] != 0.0:

@@ -36,15 +36,12 @@ def test_gaps_keep_outputs_finite_and_long_ones_count_no_charge(shift, profile, 
 
 
 SHORT = pytest.mark.xfail(strict=True, reason="SOC moves 0.64 % less than the charge drawn")
-FROZEN = pytest.mark.xfail(
-    strict=True, reason="SOC stands still if the voltage is lost before the first search has ended"
-)
 
 
 @pytest.mark.parametrize(
     ("estimator", "read_s", "tolerance"),
     [
-        pytest.param("default", 0, 7e-3, marks=FROZEN),
+        ("default", 0, 7e-3),
         pytest.param("default", 70, 1e-3, marks=SHORT),
         ("default", 70, 7e-3),
         ("qb", 0, 1e-3),
