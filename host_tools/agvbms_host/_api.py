@@ -157,8 +157,7 @@ def replay(
         origin, source = "log", _table_log("log", log, reference)
     with open_runner(runtime, settings.profile, settings.options()) as runner:
         replayer = Replayer(origin, source.name, settings, runner)
-        chunks = [source] if isinstance(source, Log) else source
-        batches = [rows for chunk in chunks for rows in replayer.feed(chunk) if len(rows.time_s)]
+        batches = list(replayer.feed(source) if isinstance(source, Log) else replayer.read(source))
         summary = replayer.finish(source.notes)
     _warn(origin, summary.warnings)
 

@@ -29,23 +29,12 @@ class Envelope:
         self._limit = limit
 
     def add(self, time_s: Floats, values: Floats) -> None:
-        """Append rows, later than all before. `values` has a row for each channel."""
+        """Append one row or more, later than all before. `values` has a row for each channel."""
         table = np.where(np.abs(values) < _LARGEST, values, np.nan).astype(np.float32)
         self.first_s = np.concatenate([self.first_s, time_s])
         self.last_s = np.concatenate([self.last_s, time_s])
         self.low = np.concatenate([self.low, table], axis=1)
         self.high = np.concatenate([self.high, table], axis=1)
-        self._merge()
-
-    def restrict(self, limit: int) -> None:
-        """Keep at most `limit` slices from now on."""
-        self._limit = min(self._limit, limit)
-        if len(self.first_s) > self._limit:
-            self._merge()
-
-    def _merge(self) -> None:
-        if not len(self.first_s):
-            return
         elapsed_s = self.first_s - self.first_s[0]
         while True:
             starts = np.flatnonzero(np.diff(np.floor(elapsed_s / self.width_s), prepend=-math.inf))

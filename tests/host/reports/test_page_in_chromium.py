@@ -9,7 +9,7 @@ from tests.support.browser import launch_chromium
 
 from agvbms._kernels.base.faults import VOLTAGE_STUCK
 from agvbms._kernels.outputs.alerts import LOW_CHARGE
-from agvbms_host._reports.replay.page import ReportBuilder
+from agvbms_host._reports.replay.page import report_page
 from agvbms_host._reports.replay.trace import Trace
 
 AWKWARD = """</script></title><img src=x onerror="alert(1)">{{ 7 * 7 }} &amp; ' 倉庫"""
@@ -72,12 +72,11 @@ def show(browser, tmp_path):
 
     def open_report(logs=None, text="text"):
         if logs:
-            builder = ReportBuilder(text, text, "default")
-            for name, columns in logs.items():
-                builder.add_trace(trace := Trace(name, 600.0))
+            traces = [Trace(name, 600.0, len(logs)) for name in logs]
+            for trace, columns in zip(traces, logs.values(), strict=True):
                 trace.add(columns)
                 trace.finish({text: text})
-            builder.write(path)
+            path.write_text(report_page(traces, text, "default"), encoding="utf-8")
         page.goto(path.as_uri())
         expect(page.locator(".range:visible")).to_contain_text(" to ")
         return page

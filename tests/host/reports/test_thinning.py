@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from agvbms._kernels.base.faults import CURRENT_BIAS
 from agvbms_host._reports.envelope import Envelope
 from agvbms_host._reports.replay.episodes import MOST_SPANS
-from agvbms_host._reports.replay.page import ReportBuilder
+from agvbms_host._reports.replay.page import report_page
 from agvbms_host._reports.replay.trace import Trace
 
 ROWS = st.lists(
@@ -21,7 +21,7 @@ ROWS = st.lists(
 
 
 def traced(chunk_rows, **columns):
-    trace = Trace("log")
+    trace = Trace("log", 600.0)
     for start in range(0, len(columns["time_s"]), chunk_rows):
         trace.add({name: values[start : start + chunk_rows] for name, values in columns.items()})
     trace.finish({})
@@ -88,15 +88,14 @@ def test_a_trace_stops_growing_and_can_cross_between_processes():
     assert size(1_280_000) < 1.01 * size(160_000)
 
 
-def test_many_logs_share_one_allowance(tmp_path):
+def test_many_logs_share_one_allowance():
     time_s = np.arange(80_000.0)
     columns = {"time_s": time_s, "current_a": np.random.default_rng(0).normal(10, 5, len(time_s))}
-    for count in (1, 20):
-        builder = ReportBuilder("fleet", "pack", "default")
-        for _ in range(count):
-            builder.add_trace(trace := Trace("agv", 600.0))
-            trace.add(columns)
-            trace.finish({})
-        builder.write(tmp_path / f"{count}.html")
 
-    assert (tmp_path / "20.html").stat().st_size < 2 * (tmp_path / "1.html").stat().st_size
+    def size(count):
+        trace = Trace("agv", 600.0, count)
+        trace.add(columns)
+        trace.finish({})
+        return len(report_page([trace] * count, "pack", "default"))
+
+    assert size(20) < 2 * size(1)

@@ -12,7 +12,7 @@ from agvbms_host._analysis.check.measurement import Measurement, measure, scores
 from agvbms_host._analysis.check.plan import Case, Limits
 from agvbms_host._analysis.check.schema import FORMAT_VERSION
 from agvbms_host._analysis.hindsight.verdict import CONFIRMED, CONTRADICTED
-from agvbms_host._analysis.replay.job import Advance
+from agvbms_host._analysis.replay.engine import Advance
 from agvbms_host._analysis.replay.parallel import run_on_threads
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._cli import console

@@ -16,9 +16,7 @@ from agvbms_host._analysis.check.baseline import (
 from agvbms_host._analysis.check.injection import InjectedRunner
 from agvbms_host._analysis.check.plan import Case
 from agvbms_host._analysis.check.slices import Slicer
-from agvbms_host._analysis.replay.engine import Replayer, Rows
-from agvbms_host._analysis.replay.job import Advance
-from agvbms_host._analysis.replay.reference import Scorer
+from agvbms_host._analysis.replay.engine import Advance, Replayer, Rows
 from agvbms_host._analysis.replay.summary import Summary
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
@@ -40,84 +38,44 @@ class Measurement:
     evidence: dict[str, Floats]  # by slice
 
 
-def measure(case: Case, runtime: str, advance: Advance = lambda _share: None) -> Measurement:
+def measure(case: Case, runtime: str, advance: Advance) -> Measurement:
     """Replay a case. Raises InputError or ToolError."""
-    stream = LogStream(case.log, case.settings.reference, options=case.settings.log_options)
-    settings = replace(case.settings, runtime=runtime, reference=None)  # _Tally does the scoring
-    tally = _Tally(case)
+    settings = replace(case.settings, runtime=runtime, settle_s=case.limits.settle_s)
+    stream = LogStream(case.log, settings.reference, options=settings.log_options)
+    slicer = Slicer(_AVERAGED)
     with (
         InjectedRunner(settings, case.injection)
         if case.injection
         else open_runner(runtime, settings.profile, settings.options())
     ) as runner:
         replayer = Replayer(str(case.log), stream.name, settings, runner)
-        share_done = 0.0
-        for chunk in stream:
-            share_per_row = (stream.share_read - share_done) / len(chunk.time_s)
-            share_done, first = stream.share_read, 0
-            for rows in replayer.feed(chunk):
-                part = slice(first, first := first + len(rows.time_s))
-                if len(rows.time_s):
-                    tally.add(rows, None if chunk.reference is None else chunk.reference[part])
-                advance(share_per_row * len(rows.time_s))
-        summary = replayer.finish(stream.notes)
+        for rows in replayer.read(stream, advance):
+            elapsed_s = rows.log.time_s - replayer.summary.start_time_s
+            slicer.add(elapsed_s, rows.estimates | _evidence(rows, elapsed_s >= settings.settle_s))
 
-    length = clock(summary.end_time_s - summary.start_time_s)
+    length_s = replayer.summary.end_time_s - replayer.summary.start_time_s
     unused = runner.unused_key() if isinstance(runner, InjectedRunner) else None
-    if key := unused or tally.unused_key():
+    if key := unused or (settings.reference and length_s < settings.settle_s and "settle_s"):
         raise InputError(
-            f"{case.log}: is {length} long, and {key} leaves nothing of it to test. "
+            f"{case.log}: is {clock(length_s)} long, and {key} leaves nothing of it to test. "
             f"Change {key}, or give this log a check of its own."
         )
-    tally.score(summary)
-    table = tally.slicer.table()
+    summary, table = replayer.finish(stream.notes), slicer.table()
     snapshot = _snapshot(runtime, summary, table)
     return Measurement(snapshot, summary, {one: table[one] for one in _EVIDENCE})
 
 
-class _Tally:
-    """Scores and slices the rows."""
-
-    def __init__(self, case: Case) -> None:
-        self.slicer = Slicer(_AVERAGED)
-        self._settle_s = case.limits.settle_s
-        self._start_s = math.nan
-        self._settled = False
-        self._scorer = None
-        if (column := case.settings.reference) is not None:
-            self._scorer = Scorer(str(case.log), column, case.settings)
-
-    def add(self, rows: Rows, reference: Floats | None) -> None:
-        if math.isnan(self._start_s):
-            self._start_s = float(rows.time_s[0])
-        elapsed_s = rows.time_s - self._start_s
-        settled = elapsed_s >= self._settle_s
-        self._settled |= bool(settled.any())
-        estimates = rows.estimates
-        soc, low, high = estimates["soc"], estimates["soc_low"], estimates["soc_high"]
-        truth = np.full(len(soc), np.nan)
-        if self._scorer and reference is not None:
-            truth = self._scorer.soc_of(reference)
-            if settled.any():
-                scored = {name: estimates[name][settled] for name in ("soc", "soc_low", "soc_high")}
-                self._scorer.add(rows.time_s[settled], reference[settled], scored)
-        judged = np.where(settled & ~np.isnan(truth), 1.0, np.nan)
-        evidence = {
-            "reference": truth,
-            "outside": judged * ((truth < low) | (truth > high)),
-            "half_width": judged * (high - low) / 2,
-            "squared_error": judged * (soc - truth) ** 2,
-            "squared_error_v2": (rows.readings["voltage_v"] - estimates[VOLTAGE_COLUMN]) ** 2,
-        }
-        self.slicer.add(elapsed_s, estimates | evidence)
-
-    def unused_key(self) -> str | None:
-        return "settle_s" if self._scorer and not self._settled else None
-
-    def score(self, summary: Summary) -> None:
-        if self._scorer:
-            summary.reference = self._scorer.score(summary.hindsight.tests)
-            summary.warnings += self._scorer.warnings
+def _evidence(rows: Rows, settled: np.ndarray) -> dict[str, Floats]:
+    soc, low, high = (rows.estimates[name] for name in ("soc", "soc_low", "soc_high"))
+    truth = np.full(len(soc), np.nan) if rows.soc_reference is None else rows.soc_reference
+    judged = np.where(settled & ~np.isnan(truth), 1.0, np.nan)
+    return {
+        "reference": truth,
+        "outside": judged * ((truth < low) | (truth > high)),
+        "half_width": judged * (high - low) / 2,
+        "squared_error": judged * (soc - truth) ** 2,
+        "squared_error_v2": (rows.log.voltage_v - rows.estimates[VOLTAGE_COLUMN]) ** 2,
+    }
 
 
 def scores_of(summary: Summary) -> dict[str, float]:

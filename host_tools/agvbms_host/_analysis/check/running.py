@@ -11,7 +11,7 @@ from agvbms_host._analysis.check.baseline import Snapshot, read_baseline, write_
 from agvbms_host._analysis.check.measurement import Measurement, measure
 from agvbms_host._analysis.check.plan import Case, Plan
 from agvbms_host._analysis.check.thresholds import Finding, changes, missed_limits
-from agvbms_host._analysis.replay.job import Advance
+from agvbms_host._analysis.replay.engine import Advance
 from agvbms_host._analysis.replay.parallel import run_on_threads
 from agvbms_host._cli import console
 from agvbms_host._cli.compiling import announce_compiling

@@ -9,6 +9,7 @@ import numpy as np
 from agvbms import Profile
 from agvbms_host._analysis.hindsight.landmarks import CALM_RATE, CUT_OFF, FULL, Landmark, runs_of
 from agvbms_host._analysis.hindsight.ticks import Ticks
+from agvbms_host._analysis.rows import screened
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.store import parameters_of
 
@@ -22,7 +23,6 @@ _CHARGE_RATE = 0.01  # capacities an hour
 _LEAST_CHARGE = 0.01  # less, or for less time, is braking
 _LEAST_CHARGE_S = 120.0
 _PAUSE_S = 600.0  # a charger that stops for no longer has not ended
-_MOST_RATE = 20.0
 
 
 @dataclass(frozen=True)
@@ -68,24 +68,21 @@ class UsageRecorder:
 
     def add_rows(self, log: Log) -> None:
         """Count charge and energy, row by row, so that braking is not netted off."""
-        usage, profile = self.usage, self._profile
+        usage, log = self.usage, screened(log, self._profile)
         step_s, self._last_s = np.diff(log.time_s, prepend=self._last_s), log.time_s[-1]
-        counted = (step_s <= self._max_gap_s) & (
-            np.abs(log.current_a) <= _MOST_RATE * profile.capacity_ah
-        )
-        moved_ah = np.where(counted, log.current_a * step_s, 0.0) / 3600.0
-        read = (log.voltage_v > 0.5 * profile.min_v) & (log.voltage_v < 1.25 * profile.max_v)
-        usual_v = float(np.median(parameters_of(profile).model.ocv_v))
-        voltage_v = np.where(read, log.voltage_v, usual_v)
+        moved_ah = np.where(step_s <= self._max_gap_s, np.nan_to_num(log.current_a) * step_s, 0.0)
+        moved_ah /= 3600.0
+        usual_v = float(np.median(parameters_of(self._profile).model.ocv_v))
+        voltage_v = np.nan_to_num(log.voltage_v, nan=usual_v)
         out_ah, in_ah = moved_ah.clip(min=0.0), -moved_ah.clip(max=0.0)
         usage.discharged_ah += float(out_ah.sum())
         usage.charged_ah += float(in_ah.sum())
         usage.discharged_wh += float(out_ah @ voltage_v)
         usage.charged_wh += float(in_ah @ voltage_v)
-        probes_c = log.temperature_c, log.highest_temperature_c
-        for probe_c in (one[one < TEMPERATURE_EDGES_C[-1]] for one in probes_c if one is not None):
-            hottest_c = np.fmax.reduce(probe_c, initial=usage.highest_temperature_c)
-            usage.highest_temperature_c = float(hottest_c)
+        for probe_c in (log.temperature_c, log.highest_temperature_c):
+            if probe_c is not None:
+                hottest_c = np.fmax.reduce(probe_c, initial=usage.highest_temperature_c)
+                usage.highest_temperature_c = float(hottest_c)
 
     def add_section(self, ticks: Ticks, landmarks: Sequence[Landmark]) -> None:
         """Count hours, deep discharges and charges."""
@@ -114,8 +111,7 @@ class UsageRecorder:
         for first, last in _charges(ticks):
             own = ticks[first : last + 1]
             in_ah = -self._profile.capacity_ah * own["drawn"]
-            cold = (own["temperature_c"] < COLD_C) & (own["temperature_c"] > TEMPERATURE_EDGES_C[0])
-            usage.cold_charged_ah += float(in_ah[cold].sum())
+            usage.cold_charged_ah += float(in_ah[own["temperature_c"] < COLD_C].sum())
             usage.charges.append(
                 Charge(
                     float(own["time_s"][0] - own["logged_s"][0]),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from agvbms import Profile
 from agvbms_host._analysis.hindsight.landmarks import CUT_OFF, FULL, Landmark, LandmarkFinder
-from agvbms_host._analysis.hindsight.ticks import Ticker, Ticks
+from agvbms_host._analysis.hindsight.ticks import Ticks, ticks_of
 from agvbms_host._arrays import Floats
+from agvbms_host._logs.estimates import Estimates
 from agvbms_host._logs.table.log import Log
 
 CONFIRMED, CONTRADICTED, UNTESTED = VERDICTS = ("confirmed", "contradicted", "untested")
@@ -92,9 +93,9 @@ class Judge:
     ) -> None:
         self._profile = profile
         self._observer = observer
-        self._ticker = Ticker(profile, max_gap_s)
+        self._max_gap_s = max_gap_s
         self._open: list[Ticks] = []
-        self._start_s = math.nan
+        self._start_s, self._last_s = math.inf, -math.inf
         # For each section, a row for each moment: its seconds, the gauge's SOC and interval, the
         # BMS's SOC, and hindsight's with its band.
         self._moments: list[Floats] = []
@@ -105,11 +106,10 @@ class Judge:
         self._absurd = False  # the profile's curve and the count cannot both be right
         self._capacity_ah = [math.nan] * 3
 
-    def add(self, log: Log, rows: slice, estimates: Mapping[str, NDArray[Any]]) -> None:
+    def add(self, log: Log, estimates: Estimates) -> None:
         """Take at least one row."""
-        self._open.append(self._ticker.ticks(log, rows, estimates))
-        if math.isnan(self._start_s):
-            self._start_s = float(log.time_s[rows][0])
+        self._open.append(ticks_of(log, estimates, self._profile, self._max_gap_s, self._last_s))
+        self._start_s, self._last_s = min(self._start_s, log.time_s[0]), log.time_s[-1]
         if sum(map(len, self._open)) >= 1.5 * _SECTION_TICKS:
             section, rest = np.split(np.concatenate(self._open), [_SECTION_TICKS])
             self._open = [rest]

@@ -7,9 +7,8 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from agvbms_host._analysis.replay.job import Job, Outcome, Replayed
-from agvbms_host._analysis.replay.page import html_page
-from agvbms_host._analysis.replay.parallel import run_here, run_on_cluster
+from agvbms_host._analysis.replay.job import Job, Outcome, Replayed, attempt
+from agvbms_host._analysis.replay.parallel import run_on_cluster, run_on_threads
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import describe
 from agvbms_host._cli import console
@@ -17,6 +16,7 @@ from agvbms_host._cli.compiling import announce_compiling
 from agvbms_host._errors import InputError
 from agvbms_host._files.atomic import write_whole
 from agvbms_host._logs.reader import log_name
+from agvbms_host._reports.replay.page import report_page
 
 FORMAT_VERSION = 1
 MAX_LOGS_IN_REPORT = 100
@@ -27,10 +27,7 @@ class _NothingToReportError(Exception):
 
 
 def replay_all(
-    jobs: Sequence[Job],
-    report: Path | None = None,
-    scheduler: str | None = None,
-    threads: int | None = None,
+    jobs: Sequence[Job], report: Path | None, scheduler: str | None, threads: int | None
 ) -> list[Outcome]:
     """Do the jobs, showing progress, and write one report of those that succeed."""
     if report:
@@ -42,13 +39,15 @@ def replay_all(
     with suppress(_NothingToReportError), write_whole(report) if report else nullcontext() as page:
         with announce_compiling(), console.progress(f"Replaying {what}", len(jobs)) as advance:
             if scheduler is None:
-                outcomes = run_here(jobs, advance, threads)
+                outcomes = run_on_threads(attempt, jobs, advance, threads)
             else:
                 outcomes = run_on_cluster(jobs, advance, scheduler)
         traces = [one.trace for one in outcomes if isinstance(one, Replayed) and one.trace]
         if not (page and traces):
             raise _NothingToReportError
-        page.write_text(html_page(traces, jobs[0].settings), encoding="utf-8")
+        settings = jobs[0].settings
+        text = report_page(traces, settings.profile.name, settings.estimator)
+        page.write_text(text, encoding="utf-8")
     return outcomes
 
 

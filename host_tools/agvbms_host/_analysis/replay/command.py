@@ -32,10 +32,7 @@ def _seconds(value: float | None) -> float | None:
 
 @with_log_flags
 def command(
-    logs: Annotated[
-        list[Path],
-        Argument(metavar="LOG", help=LOG_HELP),
-    ],
+    logs: Annotated[list[Path], Argument(metavar="LOG", help=LOG_HELP)],
     profile: Annotated[
         str, Option("--profile", metavar="PROFILE", help="A profile's file or built-in name.")
     ],
@@ -123,8 +120,7 @@ def command(
     from agvbms_host._analysis.replay import batch
     from agvbms_host._analysis.replay.job import Job, Replayed
 
-    traced = report is not None
-    jobs = [Job(log, path, settings, traced) for log, path in zip(logs, outputs, strict=True)]
+    jobs = [Job(log, path, settings) for log, path in zip(logs, outputs, strict=True)]
     outcomes = batch.replay_all(jobs, report, scheduler, threads)
     failures = [outcome for outcome in outcomes if not isinstance(outcome, Replayed)]
 

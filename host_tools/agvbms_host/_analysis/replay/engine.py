@@ -1,6 +1,6 @@
-"""One log through one gauge, in batches of bounded size. No files are touched here."""
+"""One log through one gauge, in batches of bounded size. No files are written here."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,31 +10,37 @@ from agvbms_host._analysis.hindsight.verdict import Judge, Observer
 from agvbms_host._analysis.replay.reference import Scorer
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import Summariser, Summary
+from agvbms_host._analysis.rows import take
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.estimates import Estimates
+from agvbms_host._logs.reader import LogStream
 from agvbms_host._logs.resample import Resampler, Steps
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.plausibility import CurrentCheck, VoltageCheck
 from agvbms_host._targets.runtimes.runner import Runner
+
+Advance = Callable[[float], None]  # is told each further share of a log that is done
+
+_DRAWN = ("current_a", "voltage_v", "temperature_c", "bms_soc")
 
 
 @dataclass(frozen=True)
 class Rows:
     """Consecutive rows of a log, each with the estimate of the last step completed by then."""
 
-    time_s: Floats
-    readings: dict[str, Floats]
+    log: Log
     estimates: Estimates
     soc_reference: Floats | None
 
     def outputs(self) -> Estimates:
         """The columns of an output file."""
-        return {"time_s": self.time_s, **self.estimates}
+        return {"time_s": self.log.time_s, **self.estimates}
 
     def everything(self) -> Estimates:
         """The columns of a report."""
-        reference = {} if self.soc_reference is None else {"soc_reference": self.soc_reference}
-        return {**self.outputs(), **self.readings, **reference}
+        given = {name: getattr(self.log, name) for name in _DRAWN}
+        given["soc_reference"] = self.soc_reference
+        return self.outputs() | {name: one for name, one in given.items() if one is not None}
 
 
 class Replayer:
@@ -58,48 +64,46 @@ class Replayer:
         self._voltage_check = None if origin is None else VoltageCheck(origin, profile)
         self._current_check = CurrentCheck(profile)
         self._summariser = Summariser(name, profile.step_s)
+        self.summary = self._summariser.summary
         self._scorer = None
         if settings.reference is not None:
             self._scorer = Scorer(origin or name, settings.reference, settings)
         self._judge = Judge(profile, settings.max_gap_s, observer)
         self._latest: Estimates = {}
 
-    def feed(self, log: Log) -> Iterator[Rows]:
-        """Replay the next chunk. A batch that ends inside a slow row may hold no rows."""
+    def read(self, stream: LogStream, advance: Advance = lambda _share: None) -> Iterator[Rows]:
+        """Replay a whole file."""
+        share_done = 0.0
+        for chunk in stream:
+            share_per_row = (stream.share_read - share_done) / len(chunk.time_s)
+            share_done = stream.share_read
+            yield from self.feed(chunk, advance, share_per_row)
+
+    def feed(
+        self, log: Log, advance: Advance = lambda _share: None, share_per_row: float = 0.0
+    ) -> Iterator[Rows]:
+        """Replay the next chunk."""
         if self._voltage_check:
             self._voltage_check.add(log)
         self._current_check.add(log)
-        truth = None
-        if self._scorer and log.reference is not None:
-            truth = self._scorer.soc_of(log.reference)
-
-        summary = self._summariser.summary
+        summary = self.summary
         if not summary.rows:
             summary.start_time_s, summary.unix_offset_s = float(log.time_s[0]), log.unix_offset_s
         summary.end_time_s = float(log.time_s[-1])
         summary.rows += len(log.time_s)
 
         for steps in self._resampler.batches(log):
-            rows = Rows(
-                log.time_s[steps.rows],
-                {
-                    "current_a": log.current_a[steps.rows],
-                    "voltage_v": log.voltage_v[steps.rows],
-                    "temperature_c": log.temperature_c[steps.rows],
-                    **({} if log.bms_soc is None else {"bms_soc": log.bms_soc[steps.rows]}),
-                },
-                self._estimates_for_rows(steps),
-                None if truth is None else truth[steps.rows],
-            )
-            if len(rows.time_s):
-                self._judge.add(log, steps.rows, rows.estimates)
-                if self._scorer and log.reference is not None:
-                    self._scorer.add(rows.time_s, log.reference[steps.rows], rows.estimates)
-            yield rows
+            part, estimates, truth = take(log, steps.rows), self._estimates_for_rows(steps), None
+            if len(part.time_s):  # a batch that ends inside a slow row has none
+                self._judge.add(part, estimates)
+                if self._scorer and part.reference is not None:
+                    truth = self._scorer.add(part.time_s, part.reference, estimates)
+                yield Rows(part, estimates, truth)
+            advance(share_per_row * len(part.time_s))
 
     def finish(self, notes: Sequence[str]) -> Summary:
         """The totals, with the reader's `notes` among the warnings."""
-        summary = self._summariser.summary
+        summary = self.summary
         summary.hindsight = hindsight = self._judge.finish()
         summary.verdict = hindsight.verdict
         summary.start_date, summary.end_date = (

@@ -7,7 +7,8 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import replace
 from typing import TypeVar
 
-from agvbms_host._analysis.replay.job import Advance, Job, Outcome, attempt
+from agvbms_host._analysis.replay.engine import Advance
+from agvbms_host._analysis.replay.job import Job, Outcome, attempt
 from agvbms_host._errors import InputError, ToolError
 
 CONNECT_TIMEOUT_S = 10
@@ -16,11 +17,6 @@ _POLL_S = 0.2
 
 _Job = TypeVar("_Job")
 _Outcome = TypeVar("_Outcome")
-
-
-def run_here(jobs: Sequence[Job], advance: Advance, threads: int | None = None) -> list[Outcome]:
-    """Do the jobs on this machine."""
-    return run_on_threads(attempt, jobs, advance, threads)
 
 
 def run_on_threads(

@@ -1,17 +1,16 @@
 """Scoring an estimate against a column that holds the truth. No estimator ever sees it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agvbms_host._analysis.hindsight.verdict import Test
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
+from agvbms_host._logs.estimates import Estimates
 from agvbms_host._logs.table.blocks import COUNTER, plain_name
 
 # A true SOC may stray a little outside 0 to 1; a percentage strays far.
@@ -49,37 +48,41 @@ class Scorer:
         self._kept = np.empty((5, 0))  # time, counter, SOC and its interval, of every so many rows
         self._stride, self._rows = 1, 0
         self._references_seen = False
-        self._last_time_s = -math.inf
+        self._first_time_s, self._last_time_s = math.inf, -math.inf
         self._scored_s = 0.0
         self._sums = np.zeros(3)  # of squared error, coverage and half-width, over time
         self._worst = (-1.0, math.nan)
 
-    def soc_of(self, values: Floats) -> Floats:
-        """The reference column as a state of charge."""
-        if self._is_counter:
-            values = 1.0 - values / self._capacity_ah
-        elif len(wild := values[(values < _SOC_RANGE[0]) | (values > _SOC_RANGE[1])]):
+    def add(self, time_s: Floats, values: Floats, estimate: Estimates) -> Floats:
+        """Score the next rows against these values of the reference, and give those as SOC."""
+        truth = 1.0 - values / self._capacity_ah if self._is_counter else values
+        wild = values[(values < _SOC_RANGE[0]) | (values > _SOC_RANGE[1])]
+        if len(wild) and not self._is_counter:
             raise InputError(
                 f"{self._origin}: reference column {self._column} holds {wild[0]:g}, but SOC runs "
                 "from 0 to 1. Divide a percentage by 100; end a charge counter's name in _ah."
             )
-        return np.clip(values, 0.0, 1.0)
+        truth = truth.clip(0.0, 1.0)
+        self._first_time_s = min(self._first_time_s, time_s[0])
+        settled = time_s - self._first_time_s >= self._settings.settle_s
+        if settled.any():
+            said = (estimate[name] for name in _SCORED)
+            self._score(np.compress(settled, [time_s, values, *said], axis=1), truth[settled])
+        return truth
 
-    def add(self, time_s: Floats, values: Floats, estimate: Mapping[str, NDArray[Any]]) -> None:
-        """Score the next rows against these values of the reference column."""
-        truth = self.soc_of(values)
+    def _score(self, rows: Floats, truth: Floats) -> None:
         if self._is_counter:
-            self._keep([time_s, values, *(estimate[name] for name in _SCORED)])
+            self._keep(rows)
+        time_s, _, soc, low, high = rows
         interval_s = np.diff(time_s, prepend=self._last_time_s)
         interval_s[~(interval_s <= self._settings.max_gap_s)] = self._settings.profile.step_s
         self._last_time_s = float(time_s[-1])
         self._references_seen |= not np.isnan(truth).all()
 
-        error = np.abs(estimate["soc"] - truth)
+        error = np.abs(soc - truth)
         scored = ~np.isnan(error)
         if not scored.any():
             return
-        low, high = estimate["soc_low"], estimate["soc_high"]
         measures = np.array([error**2, (low <= truth) & (truth <= high), (high - low) / 2])
         self._sums += (measures[:, scored] * interval_s[scored]).sum(axis=1)
         self._scored_s += float(interval_s[scored].sum())
@@ -87,7 +90,7 @@ class Scorer:
         if error[worst] > self._worst[0]:
             self._worst = (float(error[worst]), float(time_s[worst]))
 
-    def score(self, tests: Sequence[Test] = ()) -> Score:
+    def score(self, tests: Sequence[Test]) -> Score:
         """The result over all rows. A counter is divided by the capacity that `tests` allow."""
         if not self._references_seen:
             raise InputError(
@@ -113,13 +116,12 @@ class Scorer:
         longest_s = self._settings.max_gap_s + self._stride * self._scored_s / self._rows
         settings = replace(self._settings, reference_capacity_ah=shown_ah, max_gap_s=longest_s)
         again = Scorer(self._origin, self._column, settings)
-        again.add(self._kept[0], self._kept[1], dict(zip(_SCORED, self._kept[2:], strict=True)))
-        return replace(again.score(), capacity_source="log")
+        again._score(self._kept, (1.0 - self._kept[1] / shown_ah).clip(0.0, 1.0))
+        return replace(again.score(()), capacity_source="log")
 
-    def _keep(self, columns: Sequence[Floats]) -> None:
-        rows = slice(-self._rows % self._stride, None, self._stride)
-        self._rows += len(columns[0])
-        self._kept = np.hstack([self._kept, [column[rows] for column in columns]])
+    def _keep(self, rows: Floats) -> None:
+        self._kept = np.hstack([self._kept, rows[:, -self._rows % self._stride :: self._stride]])
+        self._rows += rows.shape[1]
         while self._kept.shape[1] > _KEPT_ROWS:
             self._kept, self._stride = self._kept[:, ::2], 2 * self._stride
 

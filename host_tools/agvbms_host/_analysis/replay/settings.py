@@ -25,6 +25,7 @@ class ReplaySettings:
     reference: str | None = None  # the column to score the estimate against
     log_options: LogOptions = NO_OPTIONS
     reference_capacity_ah: float | None = None  # turns a reference in ampere-hours into SOC
+    settle_s: float = 0.0  # so much of the log's start is not scored
 
     def __post_init__(self) -> None:
         self.options()

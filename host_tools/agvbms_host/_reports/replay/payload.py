@@ -36,7 +36,6 @@ def pack(trace: Trace) -> str:
                 "end_s": found.end_s.tolist(),
             }
             for (kind, name), found in trace.events.items()
-            if found.count
         ],
     }
     text = json.dumps(document, separators=(",", ":"), allow_nan=False)

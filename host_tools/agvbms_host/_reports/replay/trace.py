@@ -44,15 +44,14 @@ Columns = Mapping[str, NDArray[Any]]
 class Trace:
     """One log's curves, events and summary, in bounded memory. It can be pickled."""
 
-    def __init__(self, name: str, max_gap_s: float = 600.0, logs_in_page: int = 1) -> None:
+    def __init__(self, name: str, max_gap_s: float, logs_in_page: int = 1) -> None:
         self.name = name
         self.max_gap_s = max_gap_s
         self.rows = 0
         self.summary: dict[str, str] = {}
         self.verdict = ""
         self.tests: list[tuple[str, ...]] = []  # a table's headings, then its rows
-        self.envelope = Envelope(len(CHANNELS), _PAGE_SLICES)
-        self.share_page(logs_in_page)
+        self.envelope = Envelope(len(CHANNELS), max(_FEWEST_SLICES, _PAGE_SLICES // logs_in_page))
         # Keyed by kind and name, in the order in which the page lists them.
         self.events = {
             **{("fault", name): Episodes() for name in FAULT_NAMES},
@@ -63,15 +62,9 @@ class Trace:
             ("gap", "gap in the log"): Episodes(),
         }
 
-    def share_page(self, logs_in_page: int) -> None:
-        """Keep only this log's part of the detail that one page holds."""
-        self.envelope.restrict(max(_FEWEST_SLICES, _PAGE_SLICES // logs_in_page))
-
     def add(self, columns: Columns) -> None:
-        """Take the next rows. Any column but `time_s` may be absent."""
+        """Take at least one row. Any column but `time_s` may be absent."""
         time_s = np.asarray(columns["time_s"], np.float64)
-        if not len(time_s):
-            return
         unknown = np.full(len(time_s), np.nan)
         with np.errstate(invalid="ignore", over="ignore"):
             channels = {
@@ -91,6 +84,7 @@ class Trace:
         self.summary = dict(summary)
         for episodes in self.events.values():
             episodes.close()
+        self.events = {key: episodes for key, episodes in self.events.items() if episodes.count}
 
     def _add_events(self, time_s: Floats, channels: Columns, columns: Columns) -> None:
         before_s = np.append(self.envelope.last_s[-1] if self.rows else time_s[0], time_s[:-1])

@@ -20,7 +20,7 @@ def test_a_days_work_is_accounted_for():
     recorder = UsageRecorder(profile("nmc", 2), 600.0)
     judge = Judge(profile("nmc", 2), 600.0, recorder.add_section)
     recorder.add_rows(log)
-    judge.add(log, slice(None), dict.fromkeys(("soc", "soc_low", "soc_high"), log.reference))
+    judge.add(log, dict.fromkeys(("soc", "soc_low", "soc_high"), log.reference))
     judge.finish()
 
     usage, moved_ah = recorder.usage, log.current_a * 20 / 3600

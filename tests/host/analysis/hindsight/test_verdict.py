@@ -10,6 +10,7 @@ from tests.host.analysis.health.series_pack import RATED_AH, SeriesPack, profile
 from agvbms_host._analysis.hindsight import verdict
 from agvbms_host._analysis.hindsight.text import verdict_fields
 from agvbms_host._analysis.hindsight.verdict import Judge
+from agvbms_host._analysis.rows import take
 
 
 @cache
@@ -22,7 +23,7 @@ def judge(log, soc, half_width=0.04, chemistry="lfp", rated_ah=RATED_AH, chunks=
     said = {"soc": soc, "soc_low": soc - half_width, "soc_high": soc + half_width}
     for rows in np.array_split(np.arange(len(soc)), chunks):
         part = slice(rows[0], rows[-1] + 1)
-        found.add(log, part, {name: values[part] for name, values in said.items()})
+        found.add(take(log, part), {name: values[part] for name, values in said.items()})
     return found.finish()
 
 

@@ -7,7 +7,7 @@ async function showChosenLog() {
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === chosen.dataset.anchor ? "true" : null;
   }
-  const payload = chosen?.querySelector(".payload");
+  const payload = chosen.querySelector(".payload");
   if (!payload) return;
   payload.remove();
   new LogView(chosen, await unpackLog(payload.textContent));

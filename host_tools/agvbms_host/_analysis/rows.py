@@ -1,0 +1,61 @@
+"""What every analysis does to a log's rows first: drop impossible readings, and thin them."""
+
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from agvbms import Profile
+from agvbms._kernels.outputs import plausibility as screen
+from agvbms_host._arrays import Floats
+from agvbms_host._logs.table.log import Log
+from agvbms_host._profiles.store import parameters_of
+
+POSSIBLE_C = (screen.SCREEN_LOWEST_C, screen.SCREEN_HIGHEST_C)
+
+_LOWEST_CELL_SHARE = 0.3  # of its limit: a failing cell falls further than a pack can
+
+_Table = TypeVar("_Table", bound=Any)  # a dataclass whose arrays have an entry for each row
+
+
+def screened(log: Log, profile: Profile) -> Log:
+    """The log with NaN for each reading that is out of range, by the gauge's own limits."""
+    parameters = parameters_of(profile)
+    most_a = max(screen.SCREEN_MAX_C_RATE * profile.capacity_ah, 2.0 * parameters.qb.max_current_a)
+    most_v = screen.SCREEN_HIGHEST_SHARE * profile.max_v
+    cell_v = np.array([_LOWEST_CELL_SHARE * profile.min_v, most_v]) / parameters.pack.cells_series
+    ranges = {
+        "current_a": (-most_a, most_a),
+        "voltage_v": (screen.SCREEN_LOWEST_SHARE * profile.min_v, most_v),
+        **dict.fromkeys(("temperature_c", "highest_temperature_c"), POSSIBLE_C),
+        **dict.fromkeys(("lowest_cell_v", "highest_cell_v", "cells_v"), cell_v),
+    }
+    columns: dict[str, Any] = {
+        name: np.where((lowest < values) & (values < highest), values, np.nan)
+        for name, (lowest, highest) in ranges.items()
+        if (values := getattr(log, name)) is not None
+    }
+    return replace(log, **columns)
+
+
+def known_means(values: Floats, starts: np.ndarray, weight: Floats | float = 1.0) -> Floats:
+    """The mean of what is known in each run of rows; NaN where nothing is."""
+    unknown = np.isnan(values)
+    totals = np.add.reduceat(np.where(unknown, 0.0, values) * weight, starts)
+    with np.errstate(invalid="ignore"):
+        return totals / np.add.reduceat(np.where(unknown, 0.0, weight), starts)
+
+
+def take(table: _Table, rows: slice) -> _Table:
+    """Some rows of a table."""
+    return replace(table, **{name: values[rows] for name, values in _arrays(table).items()})
+
+
+def join(table: _Table, later: _Table) -> _Table:
+    """The rows of one table, and then those of another."""
+    pairs = ((name, [values, getattr(later, name)]) for name, values in _arrays(table).items())
+    return replace(table, **{name: np.concatenate(pair) for name, pair in pairs})
+
+
+def _arrays(table: Any) -> dict[str, np.ndarray]:
+    return {name: value for name, value in vars(table).items() if isinstance(value, np.ndarray)}
