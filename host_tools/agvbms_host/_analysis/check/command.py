@@ -2,7 +2,6 @@
 
 import os
 import shlex
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +13,7 @@ from agvbms_host._cli import console
 from agvbms_host._cli.main import BAD_INPUT, TOOL_FAILED
 from agvbms_host._errors import InputError, ToolError
 from agvbms_host._files.atomic import refuse_overwriting, write_text
+from agvbms_host._format import counted
 from agvbms_host._logs.flags import with_log_flags
 from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._profiles.store import resolve_profile
@@ -65,7 +65,11 @@ def command(
 
     The options from --profile on serve only --init. Otherwise they are keys of CONFIG.
     """
-    from agvbms_host._analysis.check import schema
+    from agvbms_host._analysis.check import output, running, schema
+    from agvbms_host._analysis.check.configuration import read_plan
+    from agvbms_host._analysis.check.init import write_starter
+    from agvbms_host._analysis.check.markdown import markdown_summary
+    from agvbms_host._analysis.check.page import html_page
 
     runtimes = runtimes or []
     if runtimes:
@@ -79,7 +83,10 @@ def command(
         settings = ReplaySettings(
             resolve_profile(profile), reference=reference, log_options=log_options
         )
-        _initialise(file, init, profile, settings, runtimes, threads)
+        count = write_starter(file, init, profile, settings, runtimes, threads)
+        argument = "" if file == _USUAL_FILE else f" {shlex.quote(str(file))}"
+        console.result(f"Wrote {file} with {counted(count, 'log')}. Review its limits, then run:")
+        console.result(f"  agvbms check{argument} --update")
         return
     if profile or reference or log_options != NO_OPTIONS:
         raise InputError(
@@ -87,15 +94,9 @@ def command(
             f"Otherwise set them in {file}."
         )
 
-    from agvbms_host._analysis.check import output, running
-    from agvbms_host._analysis.check.configuration import read_plan
-    from agvbms_host._analysis.check.markdown import markdown_summary
-    from agvbms_host._analysis.check.output import as_junit
-    from agvbms_host._analysis.check.page import html_page
-
     plan = read_plan(file, log_folder)
     cases = running.select(plan, only or [], runtimes)
-    formats = ((junit, as_junit), (markdown, markdown_summary), (report, html_page))
+    formats = ((junit, output.as_junit), (markdown, markdown_summary), (report, html_page))
     outputs = [(path, render) for path, render in formats if path]
     inputs = [file, *(path for case in plan.cases for path in (case.log, case.profile_file))]
     baselines = [case.baseline_file for case in plan.cases]
@@ -120,20 +121,3 @@ def command(
         raise typer.Exit(TOOL_FAILED if tool_failed else BAD_INPUT)
     if any(run.findings for run in runs):
         raise typer.Exit(REGRESSED)
-
-
-def _initialise(
-    file: Path,
-    folder: Path,
-    profile: str,
-    settings: ReplaySettings,
-    runtimes: Sequence[str],
-    threads: int | None,
-) -> None:
-    from agvbms_host._analysis.check.init import write_starter
-    from agvbms_host._format import counted
-
-    count = write_starter(file, folder, profile, settings, runtimes, threads)
-    argument = "" if file == _USUAL_FILE else f" {shlex.quote(str(file))}"
-    console.result(f"Wrote {file} with {counted(count, 'log')}. Review its limits, then run:")
-    console.result(f"  agvbms check{argument} --update")

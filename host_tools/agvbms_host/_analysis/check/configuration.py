@@ -13,8 +13,8 @@ from pathlib import Path
 
 from agvbms_host._analysis.check import schema
 from agvbms_host._analysis.check.baseline import baseline_file
-from agvbms_host._analysis.check.plan import Case, Injection, Limits, Plan
-from agvbms_host._analysis.check.schema import read_table
+from agvbms_host._analysis.check.plan import Case, Plan
+from agvbms_host._analysis.check.schema import Injection, Limits, read_table
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import Table

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from agvbms_host._analysis.check.measurement import Measurement, measure, scores_of
-from agvbms_host._analysis.check.plan import Case, Limits
-from agvbms_host._analysis.check.schema import FORMAT_VERSION
+from agvbms_host._analysis.check.plan import Case
+from agvbms_host._analysis.check.schema import FORMAT_VERSION, Limits
 from agvbms_host._analysis.hindsight.verdict import CONFIRMED, CONTRADICTED
 from agvbms_host._analysis.replay.engine import Advance
 from agvbms_host._analysis.replay.parallel import run_on_threads

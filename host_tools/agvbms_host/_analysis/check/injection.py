@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agvbms_host._analysis.check.plan import Injection
-from agvbms_host._analysis.check.schema import CHANNELS
+from agvbms_host._analysis.check.schema import CHANNELS, Injection
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._arrays import Floats
 from agvbms_host._targets.runtimes import open_runner
@@ -49,7 +48,9 @@ class InjectedRunner(Runner):
         since_s = elapsed_s - injection.from_s
         active = (since_s >= 0.0) & (elapsed_s < injection.until_s)
         clean = np.array([current_a, voltage_v, temperature_c])
-        readings = self._spoil(clean, since_s, active)
+        spoiled = injection.read(clean, self._random.standard_normal((len(since_s), 2)).T)
+        readings = np.where(active, spoiled, clean)
+        self._spoiled |= bool(active.any())
         lost = active & (np.fmod(since_s, injection.dropout_every_s) < injection.dropout_s)
         for channel in injection.dropout:
             if channel != "cells":
@@ -89,12 +90,6 @@ class InjectedRunner(Runner):
     def close(self) -> None:
         """Release the present gauge."""
         self._gauge.close()
-
-    def _spoil(self, clean: Floats, since_s: Floats, active: NDArray[np.bool_]) -> Floats:
-        how = self._injection
-        spoiled = how.read(clean, self._random.standard_normal((len(since_s), 2)).T)
-        self._spoiled |= bool(active.any())
-        return np.where(active, spoiled, clean)
 
     def _restart(self) -> None:
         self._gauge.close()

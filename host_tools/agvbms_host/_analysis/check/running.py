@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import partial
@@ -18,7 +19,7 @@ from agvbms_host._cli.compiling import announce_compiling
 from agvbms_host._errors import InputError, ToolError
 from agvbms_host._format import one_line
 
-_LOG_FLAG = re.compile(r"--(sign|unit|column|dates|timezone|decimal|vehicle)\b")
+_LOG_FLAG = re.compile(r"--(sign|unit|column|dates|timezone|decimal|vehicle|dbc)\b")
 _LOG_FLAG_ADVICE = " In a check, such options go in the key log_options."
 
 
@@ -72,7 +73,7 @@ def select(plan: Plan, patterns: Sequence[str], runtimes: Sequence[str]) -> list
     ]
 
 
-def run_cases(cases: Sequence[Case], update: bool, threads: int | None = None) -> list[Run]:
+def run_cases(cases: Sequence[Case], update: bool, threads: int | None) -> list[Run]:
     """Run them all; one that cannot be run does not stop the others."""
     total = sum(len(case.runtimes) for case in cases)
     with announce_compiling(), console.progress("Checking", total) as advance:
@@ -106,10 +107,8 @@ def _run_case(case: Case, advance: Advance, update: bool) -> list[Run]:
 
 
 def _record(run: Run, snapshot: Snapshot) -> None:
-    try:
+    with suppress(InputError):  # replacing a damaged baseline is the remedy for it
         run.before = read_baseline(run.case.baseline_file)
-    except InputError:
-        run.before = None  # replacing a damaged baseline is the remedy for it
     if run.before:
         run.accepted = changes(run.before, snapshot, run.case.limits)
     write_baseline(run.case.baseline_file, snapshot)

@@ -1,9 +1,10 @@
-"""The keys of a configuration, and the values that each takes."""
+"""The keys of a configuration, the values that each takes, and its default."""
 
 import math
 import re
 from collections.abc import Collection, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
@@ -25,6 +26,7 @@ from agvbms_host._files.rules import (
 )
 from agvbms_host._files.rules import read_table as read_any_table
 from agvbms_host._logs.table.options import LogOptions
+from agvbms_host._simulation.sensors import SensorErrors
 from agvbms_host._targets.runtimes import RUNTIME_NAMES
 
 FORMAT_VERSION = 1
@@ -82,29 +84,65 @@ def _log_options(value: Any) -> LogOptions:
         raise ValueError(f"is wrong: {error}") from error
 
 
-# The upper bounds refuse points written for fractions, which would make a limit that cannot fail.
-LIMITS: dict[str, Rule] = {
-    "max_rmse": _or_off(fraction(0.49)),
-    "max_error": _or_off(fraction(0.99)),
-    "min_coverage": _or_off(fraction(1.0)),
-    "max_half_width": _or_off(fraction(0.49)),
-    "settle_s": number(0.0, _LONGEST_S),
-    "max_voltage_rmse_v": _or_off(number(1e-6, 100.0)),
-    "verdicts": _or_off(_verdicts),
-    "max_hindsight_rmse": _or_off(fraction(0.49)),
-    "max_failed_tests": _or_off(whole(0, 10**6)),
-    "expect_faults": _choices(FAULT_NAMES),
-    "allow_faults": _choices(FAULT_NAMES),
-    "forbid_faults": _choices(FAULT_NAMES),
-    "expect_alerts": _choices(ALERT_NAMES),
-    "forbid_alerts": _choices(ALERT_NAMES),
-    "expect_by_s": _or_off(number(0.0, _LONGEST_S)),
-    "baseline": switch,
-    "max_soc_change": _or_off(fraction(0.49)),
-    "max_voltage_change": _or_off(fraction(0.49)),
-    "max_output_change": _or_off(fraction(0.99)),
-    "max_event_shift_s": _or_off(number(0.0, _LONGEST_S)),
-}
+@dataclass(frozen=True)
+class Limits:
+    """What a run must meet. SOC is a fraction, and None is no limit."""
+
+    # The upper bounds refuse points written for fractions, as limits that could not fail.
+    max_rmse: Annotated[float | None, _or_off(fraction(0.49))] = None
+    max_error: Annotated[float | None, _or_off(fraction(0.99))] = None
+    min_coverage: Annotated[float | None, _or_off(fraction(1.0))] = None
+    max_half_width: Annotated[float | None, _or_off(fraction(0.49))] = None
+    settle_s: Annotated[float, number(0.0, _LONGEST_S)] = 0.0
+    max_voltage_rmse_v: Annotated[float | None, _or_off(number(1e-6, 100.0))] = None
+    verdicts: Annotated[tuple[str, ...] | None, _or_off(_verdicts)] = None
+    max_hindsight_rmse: Annotated[float | None, _or_off(fraction(0.49))] = None
+    max_failed_tests: Annotated[int | None, _or_off(whole(0, 10**6))] = None
+    expect_faults: Annotated[tuple[str, ...], _choices(FAULT_NAMES)] = ()
+    allow_faults: Annotated[tuple[str, ...], _choices(FAULT_NAMES)] = ()
+    forbid_faults: Annotated[tuple[str, ...], _choices(FAULT_NAMES)] = ()
+    expect_alerts: Annotated[tuple[str, ...], _choices(ALERT_NAMES)] = ()
+    forbid_alerts: Annotated[tuple[str, ...], _choices(ALERT_NAMES)] = ()
+    expect_by_s: Annotated[float | None, _or_off(number(0.0, _LONGEST_S))] = None
+    baseline: Annotated[bool, switch] = True
+    # The defaults leave room for float32: twice what the runtimes are held to.
+    max_soc_change: Annotated[float | None, _or_off(fraction(0.49))] = 0.001
+    max_voltage_change: Annotated[float | None, _or_off(fraction(0.49))] = 0.0005
+    max_output_change: Annotated[float | None, _or_off(fraction(0.99))] = 0.02
+    max_event_shift_s: Annotated[float | None, _or_off(number(0.0, _LONGEST_S))] = 60.0
+
+    def of_reference(self) -> list[str]:
+        """The limits in force that need a reference."""
+        names = ("max_rmse", "max_error", "min_coverage", "max_half_width")
+        return [name for name in names if getattr(self, name) is not None]
+
+    def can_fail(self) -> bool:
+        """Whether anything at all is asked."""
+        events = self.expect_faults + self.forbid_faults + self.expect_alerts + self.forbid_alerts
+        others = self.max_voltage_rmse_v, self.verdicts, self.max_hindsight_rmse
+        limited = any(others) or self.max_failed_tests is not None
+        return bool(self.baseline or events or self.of_reference() or limited)
+
+
+@dataclass(frozen=True)
+class Injection(SensorErrors):
+    """Trouble between a log and the gauge. Times count from the log's first row."""
+
+    dropout: Annotated[tuple[str, ...], some(_choices(CHANNELS))] = ()
+    dropout_s: Annotated[float, number(1e-3, _LONGEST_S)] = math.inf
+    dropout_every_s: Annotated[float, number(1e-3, _LONGEST_S)] = math.inf
+    restart_every_s: Annotated[float, number(60.0, _LONGEST_S)] = math.inf
+    from_s: Annotated[float, number(0.0, _LONGEST_S)] = 0.0
+    until_s: Annotated[float, number(0.0, math.inf)] = math.inf
+    seed: Annotated[int, whole(0, 2**32 - 1)] = 0
+
+
+def _rules_of(keys: type) -> dict[str, Rule]:
+    """The rule that annotates each of a class's own fields."""
+    return {name: hint.__metadata__[0] for name, hint in keys.__annotations__.items()}
+
+
+LIMITS = _rules_of(Limits)
 SETTINGS: dict[str, Rule] = {
     "estimator": choice(ESTIMATOR_NAMES),
     "soc0": _or_off(fraction(1.0)),
@@ -131,13 +169,7 @@ TROUBLE: dict[str, Rule] = {
     "voltage_gain": number(0.0, 10.0, " It is a factor: write 2 % high as 1.02."),
     "voltage_noise_v": number(0.0, 1e4),
     "temperature_offset_c": number(-500.0, 500.0),
-    "dropout": some(_choices(CHANNELS)),
-    "dropout_s": number(1e-3, _LONGEST_S),
-    "dropout_every_s": number(1e-3, _LONGEST_S),
-    "restart_every_s": number(60.0, _LONGEST_S),
-    "from_s": number(0.0, _LONGEST_S),
-    "until_s": number(0.0, math.inf),
-    "seed": whole(0, 2**32 - 1),
+    **_rules_of(Injection),
 }
 INJECTION: dict[str, Rule] = {**TROUBLE, **LIMITS}
 TOP: dict[str, Rule] = {

@@ -14,7 +14,7 @@ from agvbms_host._analysis.check.baseline import (
     Snapshot,
 )
 from agvbms_host._analysis.check.measurement import Measurement, scores_of
-from agvbms_host._analysis.check.plan import Limits
+from agvbms_host._analysis.check.schema import Limits
 from agvbms_host._analysis.replay.summary import Summary
 from agvbms_host._arrays import Floats
 from agvbms_host._format import clock, counted, figure, points, precise_percent

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from agvbms_host._analysis.check.injection import InjectedRunner
-from agvbms_host._analysis.check.plan import Injection
+from agvbms_host._analysis.check.schema import Injection
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import resolve_profile
