@@ -19,6 +19,7 @@ import numpy as np
 from agvbms import Profile
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.results import Health, Replay, Route
+from agvbms_host._analysis.rows import native_columns
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError, LogWarning
 from agvbms_host._files.atomic import PathLike, refuse_overwriting, write_text
@@ -41,11 +42,7 @@ def read_log(path: PathLike, *, log_options: Mapping[str, Any] | None = None) ->
     """A log's native columns. Of those beyond the first four, only what the file has."""
     log = reader.read_log(path, LogOptions.from_mapping(log_options))
     _warn(str(path), log.notes)
-    names: tuple[str, ...] = ("time_s", "current_a", "voltage_v", "temperature_c", "ah_discharged")
-    names += ("lowest_cell_v", "highest_cell_v", "highest_temperature_c", "bms_soc")
-    columns = {name: getattr(log, name) for name in names if getattr(log, name) is not None}
-    cells_v = () if log.cells_v is None else log.cells_v.T
-    return columns | {f"cell{number:02}_v": values for number, values in enumerate(cells_v, 1)}
+    return native_columns(log)
 
 
 def load_profile(name_or_path: PathLike) -> SavableProfile:
@@ -169,7 +166,7 @@ def replay(
     page = partial(page_of_rows, whole, summary, settings)
     if report is not None:
         write_text(report, page())
-    return Replay(columns, asdict(summary), page)
+    return Replay(columns, asdict(summary), page, summary.unix_offset_s)
 
 
 def health(
@@ -185,8 +182,8 @@ def health(
 ) -> Health:
     """Assess a log, or a list of one pack's. A folder is a pack, as is every log with `each`."""
     from agvbms_host._analysis.health.assessment.packs import group_logs, read_pack
-    from agvbms_host._analysis.health.assessment.recorder import assess_pack
-    from agvbms_host._analysis.health.output import terminal, text
+    from agvbms_host._analysis.health.assessment.recorder import assess_packs
+    from agvbms_host._analysis.health.output import terminal
     from agvbms_host._analysis.health.output.page import html_page
     from agvbms_host._profiles.plausibility import VoltageCheck
 
@@ -198,9 +195,9 @@ def health(
     sources: dict[str, Iterable[Log]] = {}
     inputs: list[Any] = [profile]
     if _is_path(logs[0]):
-        for group in group_logs(list(map(Path, logs)), each=each):
-            sources[group.name] = read_pack(group, pack_profile, options, notes, lambda _: None)
-            inputs += group.paths
+        for name, paths in group_logs(list(map(Path, logs)), each=each).items():
+            sources[name] = read_pack(name, paths, pack_profile, options, notes)
+            inputs += paths
     else:
         tables = [_table_log(f"log {index}", log) for index, log in enumerate(logs)]
         for table in tables:
@@ -209,16 +206,15 @@ def health(
         sources = {table.name: [table] for table in tables} if each else {"pack": tables}
     if report is not None:
         refuse_overwriting([report], filter(_is_path, inputs))
-    assess = partial(assess_pack, threshold=threshold, ambient_c=ambient_c, max_gap_s=max_gap_s)
-    packs = text.ranked(
-        {name: assess(name, rows, pack_profile, notes) for name, rows in sources.items()}
-    )
+    packs = assess_packs(sources, pack_profile, notes, threshold, ambient_c, max_gap_s)
     _warn("health", notes)
     page = partial(html_page, packs, pack_profile)
     if report is not None:
         write_text(report, page())
     summary = terminal.summary_document(packs, pack_profile.name, notes)
-    return Health(terminal.window_columns(packs), summary, page)
+    columns = terminal.window_columns(packs)
+    offsets_s = np.array([packs[name].unix_offset_s for name in columns["pack"]])
+    return Health(columns, summary, page, offsets_s)
 
 
 def route(

@@ -22,6 +22,7 @@ class Result:
     columns: dict[str, NDArray[Any]]
     summary: dict[str, Any]
     _page: Callable[[], str] | None = field(default=None, repr=False, compare=False)
+    _unix_offset_s: Any = field(default=0.0, repr=False, compare=False)  # for all rows, or each
 
     def to_polars(self) -> "pl.DataFrame":
         """The columns, with `time` in UTC if the log has dates. Unknown is null."""
@@ -40,7 +41,7 @@ class Result:
         return frame.assign(time=frame["time"].dt.tz_localize("UTC")) if "time" in frame else frame
 
     def _dated_columns(self) -> dict[str, NDArray[Any]]:
-        unix_s = self.columns["time_s"] + self.summary.get("unix_offset_s", 0.0)
+        unix_s = self.columns["time_s"] + self._unix_offset_s
         if not (len(unix_s) and unix_s.min() >= UNIX_TIME_FROM_S):
             return self.columns
         return {"time": np.rint(1e6 * unix_s).astype("datetime64[us]"), **self.columns}

@@ -1,4 +1,4 @@
-"""What every analysis does to a log's rows first: drop impossible readings, and thin them."""
+"""What the analyses share in handling rows: screening, bridging, thinning and slicing them."""
 
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -8,6 +8,8 @@ import numpy as np
 from agvbms import Profile
 from agvbms._kernels.outputs import plausibility as screen
 from agvbms_host._arrays import Floats
+from agvbms_host._logs.table.blocks import COUNTER, REQUIRED, TEMPERATURE, cell_column
+from agvbms_host._logs.table.bms_columns import BMS_COLUMNS
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.store import parameters_of
 
@@ -16,6 +18,14 @@ POSSIBLE_C = (screen.SCREEN_LOWEST_C, screen.SCREEN_HIGHEST_C)
 _LOWEST_CELL_SHARE = 0.3  # of its limit: a failing cell falls further than a pack can
 
 _Table = TypeVar("_Table", bound=Any)  # a dataclass whose arrays have an entry for each row
+
+
+def native_columns(log: Log) -> dict[str, Floats]:
+    """The columns of a native file. Of those beyond the first four, only what the log has."""
+    names = (*REQUIRED, TEMPERATURE, COUNTER, *BMS_COLUMNS)
+    columns = {name: getattr(log, name) for name in names if getattr(log, name) is not None}
+    cells_v = () if log.cells_v is None else log.cells_v.T
+    return columns | {cell_column(number): values for number, values in enumerate(cells_v, 1)}
 
 
 def screened(log: Log, profile: Profile) -> Log:
@@ -38,15 +48,23 @@ def screened(log: Log, profile: Profile) -> Log:
     return replace(log, **columns)
 
 
+def bridged(values: Floats, time_s: Floats, otherwise: float) -> Floats:
+    """With straight lines through what is unknown, or `otherwise` throughout if all of it is."""
+    if not (known := ~np.isnan(values)).any():
+        return np.full(len(values), otherwise)
+    return np.interp(time_s, time_s[known], values[known])
+
+
 def known_means(values: Floats, starts: np.ndarray, weight: Floats | float = 1.0) -> Floats:
     """The mean of what is known in each run of rows; NaN where nothing is."""
-    unknown = np.isnan(values)
-    totals = np.add.reduceat(np.where(unknown, 0.0, values) * weight, starts)
+    weights = np.broadcast_to(weight, values.shape)
+    if (unknown := np.isnan(values)).any():
+        values, weights = np.where(unknown, 0.0, values), np.where(unknown, 0.0, weights)
     with np.errstate(invalid="ignore"):
-        return totals / np.add.reduceat(np.where(unknown, 0.0, weight), starts)
+        return np.add.reduceat(values * weights, starts) / np.add.reduceat(weights, starts)
 
 
-def take(table: _Table, rows: slice) -> _Table:
+def take(table: _Table, rows: slice | np.ndarray) -> _Table:
     """Some rows of a table."""
     return replace(table, **{name: values[rows] for name, values in _arrays(table).items()})
 

@@ -218,10 +218,11 @@ def test_a_week_is_light_and_keeps_a_one_second_spike(show, tmp_path):
 
 
 def test_several_logs_are_chosen_by_name_and_awkward_names_stay_text(show):
-    page = show({"first": shift(), AWKWARD: shift(601)}, text=AWKWARD)
+    page = show({AWKWARD: shift(601)}, text=AWKWARD)
     assert page.title() == AWKWARD
     for place in ("h1", "header b", "dt", "dd"):
         assert page.locator(place).first.text_content() == AWKWARD
+    page = show({"first": shift(), AWKWARD: shift(601)}, text=AWKWARD)
     assert view_s(page) == [0, 7200]
 
     page.get_by_role("link", name=AWKWARD).click()

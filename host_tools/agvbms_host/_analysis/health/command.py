@@ -56,36 +56,30 @@ def command(
     profile, document = resolve_profile(profile_name), read_document(profile_name)
 
     from agvbms_host._analysis.health.assessment.packs import group_logs, read_pack
-    from agvbms_host._analysis.health.assessment.recorder import assess_pack
-    from agvbms_host._analysis.health.output import terminal, text
+    from agvbms_host._analysis.health.assessment.recorder import assess_packs
+    from agvbms_host._analysis.health.output import terminal
     from agvbms_host._analysis.health.output.aged_profile import aged_document, is_aged
     from agvbms_host._analysis.health.output.page import html_page
     from agvbms_host._cli.compiling import announce_compiling
     from agvbms_host._profiles.store import write_document
 
     groups = group_logs(paths, each=each)
-    files = [path for group in groups for path in group.paths]
+    files = [path for group in groups.values() for path in group]
     refuse_overwriting(outputs, [*files, profile_path(profile_name)])
     if output and len(groups) > 1:
         raise InputError(f"-o writes one pack's profile, and these logs are of {len(groups)}.")
-    notes, packs = [], {}
+    notes: list[str] = []
     if is_aged(document):
         notes.append(
             f"{profile_name}: is of a pack that had already aged, and 100 % is its capacity then. "
             "For health since new, give the original profile"
         )
     with announce_compiling(), console.progress("Reading", len(files)) as advance:
-        for group in groups:
-            packs[group.name] = assess_pack(
-                group.name,
-                read_pack(group, profile, log_options, notes, advance),
-                profile,
-                notes,
-                threshold=threshold,
-                ambient_c=ambient_c,
-                max_gap_s=max_gap_s,
-            )
-    packs = text.ranked(packs)
+        rows = {
+            name: read_pack(name, group, profile, log_options, notes, advance)
+            for name, group in groups.items()
+        }
+        packs = assess_packs(rows, profile, notes, threshold, ambient_c, max_gap_s)
 
     health = next(iter(packs.values()))
     if output and health.latest and health.state is not None:

@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 import agvbms_host
-from agvbms_host._analysis.health.assessment.assess import assess_health
+from agvbms_host._analysis.health.assessment.assess import assess_log
+from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.store import resolve_profile
 
 FIXTURES = Path(__file__).parents[4] / "fixtures"
@@ -57,6 +58,10 @@ def days(healths):
 
 def day_of(window):
     return int((window.time_s - NEW_YEAR_S) // DAY_S)
+
+
+def assess_health(profile, *columns, threshold=0.8):
+    return assess_log(profile, Log("history", *columns), threshold)
 
 
 def assess(rows, chemistry="nmc", **options):

@@ -10,11 +10,11 @@ from fixtures.sensors import measure, vehicle_sensors
 from tests.accuracy.suites import DATA
 from tests.host.analysis.health import trials
 from tests.host.analysis.health.aged_plant import AgedPlant, Wear, slow_test, working_cycle
+from tests.host.analysis.health.packs import assess_health
 from tests.host.analysis.health.trials import columns, discharge_of, nasa_cell, part, score
 from tests.support.table import print_head, print_row
 
 from agvbms import Profile
-from agvbms_host._analysis.health.assessment.assess import assess_health
 from agvbms_host._logs.reader import log_from_columns
 from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
 from agvbms_host._profiles.store import resolve_profile

@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 from tests.host.analysis.health.series_pack import RATED_AH, SeriesPack, profile
 
+from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
 from agvbms_host._analysis.health.cells.blocks import CellRecorder
-from agvbms_host._analysis.health.cells.findings import assess_cells, cell_health
+from agvbms_host._analysis.health.cells.findings import cell_health
 from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.table.log import Log
 
 
 def assess(log, pack_profile):
-    names = ("cells_v", "lowest_cell_v", "highest_cell_v")
-    columns = {name: getattr(log, name) for name in names}
-    return assess_cells(pack_profile, log.time_s, log.current_a, log.voltage_v, **columns)
+    recorder = CellRecorder(pack_profile, 600.0)
+    recorder.add(log)
+    return cell_health(recorder)
 
 
 @pytest.mark.parametrize("chemistry", ["lfp", "nmc"])
@@ -51,6 +53,8 @@ def test_a_cell_that_leaks_is_named_as_sinking():
     assert (found.suspect_cells, found.action) == ([3], "inspect_cell")
     assert found.cells[2].drift_ah_per_day == pytest.approx(-0.48, rel=0.3)
     assert "Inspect cell 3 now" in found.advice
+    worn = Window(0, 0, 0, 0, 1, soh=0.7, soh_high=0.82, capacity_ah=70.0)
+    assert PackHealth((worn,), 0.8, cells=found).advice() == ("inspect_cell", found.advice)
 
 
 def test_a_plateau_alone_gives_no_figure():
@@ -77,10 +81,15 @@ def test_chunks_dead_channels_and_glitches_change_nothing():
 
 
 def test_too_little_is_no_error():
-    assert assess_cells(profile("nmc", 2), [], [], [], cells_v=np.empty((0, 2))) is None
-    assert assess_cells(profile("nmc", 2), [1], [0], [7.4]) is None
-    assert assess_cells(profile("nmc", 2), [1], [0], [7.4], cells_v=[[np.nan] * 2]) is None
-    assert assess_cells(profile("nmc", 2), [1], [0], [7.4], cells_v=[[3.7, 3.71]]).spread_v > 0
+    def of_rows(count, cells_v=None):
+        readings = np.tile([[1.0], [0.0], [7.4], [np.nan]], count)
+        cells_v = cells_v and np.tile(cells_v, (count, 1))
+        return assess(Log("log", *readings, cells_v=cells_v), profile("nmc", 2))
+
+    assert of_rows(0, [3.7, 3.71]) is None
+    assert of_rows(1) is None
+    assert of_rows(1, [np.nan] * 2) is None
+    assert of_rows(1, [3.7, 3.71]).spread_v > 0
 
 
 @pytest.mark.parametrize(

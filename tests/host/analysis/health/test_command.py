@@ -9,6 +9,8 @@ import pytest
 from tests.host.analysis.health import packs
 from tests.host.analysis.health.packs import days, shift, write
 
+import agvbms_host
+
 PROFILE = ("--profile", packs.profile_path())
 HEALTHS = (0.95, 0.93, 0.91)
 VERSION_1 = Path(__file__).parent / "version1.json"
@@ -76,6 +78,29 @@ def test_files_whose_clocks_restart_are_taken_by_number_and_get_no_date(cli, tmp
     finished = cli("health", *sorted(paths), *PROFILE, "--json")
     assert "from day-8.csv to day-10.csv, and no date" in finished.stderr
     assert figures(finished.json())[::2] == pytest.approx(list(healths.values()), abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::agvbms_host.LogWarning")
+def test_dates_beside_clocks_that_restart_order_the_files_and_date_the_answer(cli, tmp_path):
+    for day, soh in enumerate(np.linspace(1.0, 0.9, 12)):
+        table = pl.DataFrame(dict(zip(packs.NAMES, shift(soh, day, step_s=20), strict=True)))
+        table.with_columns(
+            time_s=pl.col("time_s") - packs.NEW_YEAR_S - day * packs.DAY_S,
+            date=pl.from_epoch(pl.col("time_s").cast(int)),
+        ).rename({"time_s": "Test Time (s)"}).write_csv(tmp_path / f"{7 * day % 12}.csv")
+    finished = cli("health", tmp_path, *PROFILE)
+    assert "no date is predicted" not in finished.stderr
+    assert "at 2026-01-12, cycle" in finished.stdout
+    assert "cycles; due 2026-01-" in finished.stdout
+    days_logged = agvbms_host.health(tmp_path, packs.profile()).to_polars()["time"].dt.day()
+    assert days_logged.unique(maintain_order=True).to_list() == list(range(1, 13))
+
+
+def test_an_answer_that_is_out_of_date_does_not_say_keep(cli, tmp_path):
+    log = write(tmp_path / "log.csv", np.hstack([shift(0.95), shift(0.95, 60)[:, :40]]))
+    (pack,) = cli("health", log, *PROFILE, "--json").json()["packs"]
+    assert "out_of_date" in [warning["name"] for warning in pack["warnings"]]
+    assert pack["action"] == "test"
 
 
 def test_rows_too_far_apart_to_count_are_named(cli, tmp_path):

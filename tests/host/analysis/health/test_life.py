@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
-from agvbms_host._analysis.health.output.text import ranked, ranking_row
+from agvbms_host._analysis.health.assessment.packs import ranked
+from agvbms_host._analysis.health.output.text import ranking_row
 from agvbms_host._analysis.health.solver.remaining_life import Course, remaining_life
 
 CYCLES = np.arange(200.0)

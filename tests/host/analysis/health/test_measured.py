@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 from tests.host.analysis.health import packs, trials
+from tests.host.analysis.health.packs import assess_health
 from tests.host.analysis.health.trials import nasa_cell
 
 import agvbms_host
-from agvbms_host._analysis.health.assessment.assess import assess_health
 from agvbms_host._logs.reader import read_log
 
 
@@ -35,7 +35,7 @@ def test_a_long_history_of_like_windows_does_not_pile_up_a_bias(measured_data):
     health = assess_health(cell.profile, *np.hstack([*cell.parts(0.15)]))
     found = trials.score(health.windows, cell.truth)
     assert meets(found, 2.5), found
-    assert "too_alike" in dict(health.warnings)
+    assert "too_alike" in health.warnings
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_the_interval_widens_in_a_blind_spot(measured_data, start, charge, sibli
     health, found = cell.sibling(np.hstack([*cell.parts(start, charge=charge, every=4)]), *sibling)
     assert found.answered >= 0.9
     assert found.held >= 0.9, found
-    assert warning in dict(health.warnings)
+    assert warning in health.warnings
 
 
 @pytest.mark.parametrize("name", ["b0005", "b0006"])

@@ -6,12 +6,12 @@ import pytest
 from tests.host.analysis.health import packs
 from tests.host.analysis.health.packs import assess, days, shift
 
-from agvbms_host._analysis.health.assessment.history import History
+from agvbms_host._analysis.health.assessment.history import records_of
 from agvbms_host._logs.table.log import Log
 
 
 def names(health):
-    return {concern.name for concern in health.warnings}
+    return set(health.warnings)
 
 
 def holds(window, soh):
@@ -57,10 +57,8 @@ def test_where_the_chunks_end_does_not_move_the_windows():
     rows = days([1.0, 0.95])
 
     def swings(size):
-        history = History(packs.profile(), 600.0)
-        for first in range(0, rows.shape[1], size):
-            history.add(Log("log", *rows[:, first : first + size]))
-        return [record.evidence.swing for record in history.finish()]
+        logs = (Log("log", *rows[:, k : k + size]) for k in range(0, rows.shape[1], size))
+        return [record.evidence.swing for record in records_of(logs, packs.profile(), 600.0)]
 
     assert swings(333) == pytest.approx(swings(10**6), abs=0.002)
 

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 import polars as pl
+from tests.host.analysis.health.packs import assess_health
 
-from agvbms_host._analysis.health.assessment.assess import assess_health
 from agvbms_host._analysis.health.solver.soft_sensor import learn_curve
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import resolve_profile

@@ -1,15 +1,13 @@
 """Turns the tracker's estimate into each window's answer, or the reason why it has none."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from agvbms_host._analysis.health.assessment.findings import Window
 from agvbms_host._analysis.health.assessment.history import Record
-from agvbms_host._analysis.health.cells.findings import CellHealth
 from agvbms_host._analysis.health.ingest.decimation import has_flat_curve
 from agvbms_host._analysis.health.model import probes, tuning
 from agvbms_host._analysis.health.model import state_vector as at
@@ -35,6 +33,7 @@ _VAGUEST_OWN = 0.2
 _VAGUEST = 0.13
 _CELLS_ERROR = 0.25  # of what the cells' differences cost, at the same 95 %
 _FIXED_SOCS = (0.9, 0.2)  # the profile's OCV here gives the two voltages of `soh_by_ocv`
+_FLAT_FIXED_SOCS = (0.995, 0.06)  # on a plateau, millivolts would move it by tenths
 
 
 def gain_sigma(baseline: Baseline) -> float:
@@ -49,134 +48,98 @@ def profile_curve(baseline: Baseline) -> Curve:
     return _curve(baseline, (1.0 - soc) * baseline.profile.capacity_ah, ocv_v)
 
 
-def decline_unread(window: Window, record: Record) -> Window:
-    """For a window that the tracker was not given."""
+def decline_unread(window: Window, record: Record) -> None:
+    """Say why the tracker was not given this window."""
     if len(record.evidence.points) < LEAST_POINTS:
-        return _declined(window, "no_voltage", "it has too few usable voltage readings")
-    if record.evidence.swing >= LEAST_TELLING_SWING:
+        window.declined, window.reason = "no_voltage", "it has too few usable voltage readings"
+    elif record.evidence.swing >= LEAST_TELLING_SWING:
         words = "it is too shallow to be read on a typical curve: go deeper, or fit the profile"
-        return _declined(window, "uninformative", words)
-    return _too_short(window, record.evidence.swing)
+        window.declined, window.reason = "uninformative", words
+    else:
+        window.declined, window.reason = _too_short(record)
 
 
 def answer(
     baseline: Baseline, windows: Sequence[Window], records: Sequence[Record], track: Track
-) -> Iterator[Window]:
-    """The tracked windows with their figures but no interval yet, or declined."""
-    new_ah = _fixed_charge_ah(baseline, profile_curve(baseline))
+) -> None:
+    """Give each tracked window its figures, but for capacity and the intervals; or decline it."""
+    new_curve = profile_curve(baseline)
+    new_ah = _fixed_charge_ah(baseline, new_curve)
     explained = explain_each(baseline, [record.evidence for record in records], track.states)
     resistances_ohm = probes.resistance_ohm(baseline, track.states)
     for index, (window, record, found) in enumerate(zip(windows, records, explained, strict=True)):
-        if refusal := _refusal(window, record, track, index):
-            yield refusal
+        if refusal := _refusal(record, track, index):
+            window.declined, window.reason = refusal
             continue
-        state = track.states[index]
-        soh = math.exp(-state[at.FADE])
-        capacity_ah = soh * baseline.profile.capacity_ah
-        curve, sensor = _own_curve(baseline, record, state, found)
-        yield replace(
-            window,
-            soh=soh,
-            capacity_ah=capacity_ah,
-            resistance_ohm=float(resistances_ohm[index]),
-            lowest_soc=float(found.soc.min().clip(0.0, 1.0)),
-            highest_soc=float(found.soc.max().clip(0.0, 1.0)),
-            soh_by_ocv=_fixed_charge_ah(baseline, curve) / new_ah if sensor else math.nan,
-            curve=curve,
-            sensor=sensor,
-        )
+        window.soh = math.exp(-track.states[index, at.FADE])
+        window.resistance_ohm = float(resistances_ohm[index])
+        window.lowest_soc = float(found.soc.min().clip(0.0, 1.0))
+        window.highest_soc = float(found.soc.max().clip(0.0, 1.0))
+        window.curve = _own_curve(baseline, record, window.soh, found)
+        if learned := record.learned:
+            window.soh_by_ocv = _fixed_charge_ah(baseline, window.curve) / new_ah
+            window.sensor = {
+                "time_constant_s": learned.time_constant_s,
+                "series_ohm": learned.series_ohm,
+                "voltage_rmse_v": learned.error_v,
+            }
+    peaks = [window.curve.peaks() if window.curve else [] for window in windows]
+    for window, own, numbers in zip(
+        windows, peaks, number_peaks(peaks, new_curve.width_v), strict=True
+    ):
+        window.peaks = dict(zip(numbers, own, strict=True))
 
 
-def with_interval(baseline: Baseline, window: Window, sigma: float, *, top_unseen: bool) -> Window:
-    """The answered window with its interval, for this standard deviation of its fade."""
-    sigma = math.hypot(sigma, gain_sigma(baseline))
-    up = math.exp(SIGMAS * sigma)
-    down = math.exp(SIGMAS * math.hypot(sigma, tuning.UNSEEN_TOP * top_unseen))
-    return replace(
-        window,
-        soh_low=window.soh / down,
-        soh_high=window.soh * up,
-        capacity_low_ah=window.capacity_ah / down,
-        capacity_high_ah=window.capacity_ah * up,
-    )
+def add_capacity(
+    baseline: Baseline, window: Window, sigma: float, lost_ah: float, *, top_unseen: bool
+) -> None:
+    """Give an answered window its capacity and intervals, for this deviation of its fade.
+
+    The pack's voltage shows its mean cell, but its first cell fills it and empties it, which
+    costs `lost_ah`.
+    """
+    new_ah, sigma = baseline.profile.capacity_ah, math.hypot(sigma, gain_sigma(baseline))
+    up = math.exp(SIGMAS * sigma) - 1.0
+    down = 1.0 - math.exp(-SIGMAS * math.hypot(sigma, tuning.UNSEEN_TOP * top_unseen))
+    mean_soh, lost = window.soh, lost_ah / new_ah
+    window.soh = max(mean_soh - lost, mean_soh / 10.0)
+    window.soh_low = max(window.soh - math.hypot(down * mean_soh, _CELLS_ERROR * lost), 0.0)
+    window.soh_high = window.soh + math.hypot(up * mean_soh, _CELLS_ERROR * lost)
+    window.capacity_ah = new_ah * window.soh
+    window.capacity_low_ah = new_ah * window.soh_low
+    window.capacity_high_ah = new_ah * window.soh_high
 
 
-def as_a_series_pack(window: Window, cells: CellHealth | None) -> Window:
-    """The pack's voltage shows its mean cell, but its first cell fills it and empties it."""
-    if cells is None or math.isnan(lost_ah := cells.below_mean_ah):
-        return window
-    capacity_ah = max(window.capacity_ah - lost_ah, window.capacity_ah / 10.0)
-    down_ah, up_ah = (
-        math.hypot(end_ah - window.capacity_ah, _CELLS_ERROR * lost_ah)
-        for end_ah in (window.capacity_low_ah, window.capacity_high_ah)
-    )
-    low_ah, high_ah = max(capacity_ah - down_ah, 0.0), capacity_ah + up_ah
-    per_ah = window.soh / window.capacity_ah
-    return replace(
-        window,
-        soh=per_ah * capacity_ah,
-        soh_low=per_ah * low_ah,
-        soh_high=per_ah * high_ah,
-        capacity_ah=capacity_ah,
-        capacity_low_ah=low_ah,
-        capacity_high_ah=high_ah,
-    )
-
-
-def _refusal(window: Window, record: Record, track: Track, index: int) -> Window | None:
-    fade, sigma = track.states[index, at.FADE], track.fade_sigma[index]
-    soh = math.exp(-fade)
+def _refusal(record: Record, track: Track, index: int) -> tuple[str, str] | None:
+    fade = track.states[index, at.FADE]
     if track.misfit[index] > _WORST_MISFIT or not at.FADES[0] < fade < at.FADES[1]:
-        words = "its voltage fits the profile at no age: another pack, or a bad sensor"
-        return _declined(window, "misfit", words)
-    if record.evidence.swing < LEAST_TELLING_SWING * min(soh, 1.0):
-        return _too_short(window, record.evidence.swing)
-    if track.own_sigma[index] > _VAGUEST_OWN or sigma > _VAGUEST:
+        return "misfit", "its voltage fits the profile at no age: another pack, or a bad sensor"
+    if record.evidence.swing < LEAST_TELLING_SWING * min(math.exp(-fade), 1.0):
+        return _too_short(record)
+    if track.own_sigma[index] > _VAGUEST_OWN or track.fade_sigma[index] > _VAGUEST:
         words = "its voltage changes too little with charge: it needs to reach nearer full or empty"
-        return _declined(window, "uninformative", words)
+        return "uninformative", words
     return None
+
+
+def _too_short(record: Record) -> tuple[str, str]:
+    swing, least = record.evidence.swing, LEAST_TELLING_SWING
+    return "too_short", f"it moves {swing:.0%} of the capacity, and {least:.0%} are needed"
 
 
 def _fixed_charge_ah(baseline: Baseline, curve: Curve) -> float:
     """The charge between two fixed OCVs, which is the paper's measure of health."""
-    high_v, low_v = np.interp(_FIXED_SOCS, baseline.model.ocv_soc, baseline.model.ocv_v)
-    if has_flat_curve(baseline.profile):  # on the plateau, millivolts would move it by tenths
-        high_v, low_v = np.interp((0.995, 0.06), baseline.model.ocv_soc, baseline.model.ocv_v)
-    return curve.charge_between_ah(high_v, low_v)
+    socs = _FLAT_FIXED_SOCS if has_flat_curve(baseline.profile) else _FIXED_SOCS
+    return curve.charge_between_ah(*np.interp(socs, baseline.model.ocv_soc, baseline.model.ocv_v))
 
 
-def with_peaks(windows: Sequence[Window], width_v: float) -> list[Window]:
-    """The same windows, with their curves' peaks."""
-    peaks = [window.curve.peaks() if window.curve else [] for window in windows]
-    return [
-        replace(window, peaks=dict(zip(numbers, own, strict=True)))
-        for window, own, numbers in zip(windows, peaks, number_peaks(peaks, width_v), strict=True)
-    ]
-
-
-def _too_short(window: Window, swing: float) -> Window:
-    words = f"it moves {swing:.0%} of the capacity, and {LEAST_TELLING_SWING:.0%} are needed"
-    return _declined(window, "too_short", words)
-
-
-def _declined(window: Window, name: str, words: str) -> Window:
-    return replace(window, declined=name, reason=words)
-
-
-def _own_curve(
-    baseline: Baseline, record: Record, state: Floats, found: Explained
-) -> tuple[Curve, dict[str, float] | None]:
-    capacity_ah = baseline.profile.capacity_ah * math.exp(-state[at.FADE])
+def _own_curve(baseline: Baseline, record: Record, soh: float, found: Explained) -> Curve:
+    capacity_ah = baseline.profile.capacity_ah * soh
     if learned := record.learned:
-        sensor = {
-            "time_constant_s": learned.time_constant_s,
-            "series_ohm": learned.series_ohm,
-            "voltage_rmse_v": learned.error_v,
-        }
         # The tracker's SOC places the window's own count, and takes out any offset.
         counted_ah = record.evidence.points["drawn"] * baseline.profile.capacity_ah
         line = np.polyfit(counted_ah, (1.0 - found.soc) * capacity_ah, 1)
-        return _curve(baseline, line[0] * learned.drawn_ah + line[1], learned.ocv_v), sensor
+        return _curve(baseline, line[0] * learned.drawn_ah + line[1], learned.ocv_v)
     # A steady current cannot show its own overpotential, so the aged profile's is added back.
     order = np.argsort(-found.soc)
     drawn_ah = (1.0 - found.soc[order]) * capacity_ah
@@ -186,7 +149,7 @@ def _own_curve(
     weights = np.exp(-0.5 * ((knots_ah[:, None] - drawn_ah) / (knots_ah[1] - knots_ah[0])) ** 2)
     weights += 1e-12
     centres_ah, means_v = (weights @ x / weights.sum(axis=1) for x in (drawn_ah, open_v))
-    return _curve(baseline, np.maximum.accumulate(centres_ah), means_v), None
+    return _curve(baseline, np.maximum.accumulate(centres_ah), means_v)
 
 
 def _curve(baseline: Baseline, drawn_ah: Floats, ocv_v: Floats) -> Curve:

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from agvbms import Profile
 from agvbms_host._analysis.health.assessment import answers
-from agvbms_host._analysis.health.assessment.findings import Concern, PackHealth, Window
-from agvbms_host._analysis.health.assessment.history import History, Record
+from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
+from agvbms_host._analysis.health.assessment.history import Record, records_of
 from agvbms_host._analysis.health.assessment.observability import blind_spots
 from agvbms_host._analysis.health.assessment.warnings import concerns
-from agvbms_host._analysis.health.cells.findings import CellHealth
+from agvbms_host._analysis.health.cells.blocks import CellRecorder
+from agvbms_host._analysis.health.cells.findings import CellHealth, cell_health
 from agvbms_host._analysis.health.model import probes, tuning
 from agvbms_host._analysis.health.model import state_vector as at
 from agvbms_host._analysis.health.model.aged_model import explain
@@ -25,102 +25,66 @@ from agvbms_host._analysis.health.solver.smoother import track
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 
-DEFAULT_THRESHOLD = 0.8
-
-_CHUNK_ROWS = 1 << 18
 _REFERENCE_WINDOWS = 20
 _NEW_PACK_RISE = 0.1
-_STALE_WINDOWS = 2
 _NEAR_S = 14 * 86_400.0
 
 
-def assess_health(
-    profile: Profile,
-    time_s: ArrayLike,
-    current_a: ArrayLike,
-    voltage_v: ArrayLike,
-    temperature_c: ArrayLike | None = None,
-    *,
-    threshold: float = DEFAULT_THRESHOLD,
-    cells: CellHealth | None = None,
-) -> PackHealth:
-    """Assess a history in arrays. Each row holds the means since the row before; NaN is unknown."""
-    given = (time_s, current_a, voltage_v, math.nan if temperature_c is None else temperature_c)
-    columns = np.broadcast_arrays(*(np.asarray(column, np.float64) for column in given))
-    history = History(profile, DEFAULT_MAX_GAP_S)
+def assess_log(profile: Profile, log: Log, threshold: float) -> PackHealth:
+    """Assess a history that is held whole, and its cells. Rows may be a minute's means."""
+    cells = CellRecorder(profile, DEFAULT_MAX_GAP_S)
+    cells.add(log)
     with threadpool_limits(1):
-        for first in range(0, len(columns[0]), _CHUNK_ROWS):
-            times_s, *readings = (column[first : first + _CHUNK_ROWS] for column in columns)
-            history.add(Log("history", times_s, readings[0], readings[1], readings[2]))
-        return assess(profile, history.finish(), threshold, cells=cells)
+        records = list(records_of([log], profile, DEFAULT_MAX_GAP_S))
+        return assess(profile, records, threshold, math.nan, cell_health(cells))
 
 
 def assess(
     profile: Profile,
     records: Sequence[Record],
     threshold: float,
-    ambient_c: float = math.nan,
-    cells: CellHealth | None = None,
+    ambient_c: float,
+    cells: CellHealth | None,
 ) -> PackHealth:
-    """Assess the windows that a History gathered. What `cells` cost the pack is taken off."""
+    """Assess a pack's windows. What `cells` cost the pack is taken off."""
     baseline = Baseline(profile)
     windows, states, sigmas = _judge(baseline, records)
-    rows = [row for row, window in enumerate(windows) if not window.declined]
-    cycles = np.zeros(len(records))
-    if records:
-        soh = np.interp(range(len(records)), rows, [windows[k].soh for k in rows]) if rows else 1.0
-        own = np.array([record.cycles for record in records]) / soh
-        cycles = np.cumsum(own)
-        windows = [replace(w, cycle=n) for w, n in zip(windows, cycles - own / 2.0, strict=True)]
     new_ohm = float(probes.resistance_ohm(baseline, np.zeros((1, at.COUNT)))[0])
+    health = PackHealth(tuple(windows), threshold, new_resistance_ohm=new_ohm, cells=cells)
+    rows = [row for row, window in enumerate(windows) if not window.declined]
+    soh = np.interp(range(len(records)), rows, [windows[k].soh for k in rows]) if rows else 1.0
+    own_cycles = np.array([record.cycles for record in records]) / soh
+    cycles = np.cumsum(own_cycles)
+    for window, middle in zip(windows, cycles - own_cycles / 2.0, strict=True):
+        window.cycle = middle
     if not rows:
-        return PackHealth(tuple(windows), threshold, new_resistance_ohm=new_ohm, cells=cells)
+        return health
 
-    blind = blind_spots(profile.chemistry, [windows[k] for k in rows], [records[k] for k in rows])
+    blind = blind_spots(profile.chemistry, health.answered, [records[row] for row in rows])
     sigmas[rows] = blind.widened(sigmas[rows])
+    lost_ah = float(np.nan_to_num(cells.below_mean_ah)) if cells else 0.0
     for row, unseen in zip(rows, blind.top_unseen, strict=True):
-        window = answers.with_interval(baseline, windows[row], sigmas[row], top_unseen=unseen)
-        windows[row] = answers.as_a_series_pack(window, cells)
-    changed = _last_change([windows[row] for row in rows])
-    rows = rows[changed:]
-    heat, excesses = _judge_heat(baseline, records, states, rows, ambient_c)
-    for row, (ratio, excess_c) in excesses.items():
-        windows[row] = replace(windows[row], warming_ratio=ratio, excess_warming_c=excess_c)
+        answers.add_capacity(baseline, windows[row], sigmas[row], lost_ah, top_unseen=unseen)
+    rows = rows[_last_change(health.answered) :]
+    health.state = states[rows[-1]]
+    health.heat, excesses = _judge_heat(baseline, records, states, rows, ambient_c)
+    for row, excess in excesses.items():
+        windows[row].warming_ratio, windows[row].excess_warming_c = excess
     answered = [windows[row] for row in rows]
-    ends_s = np.array([window.end_s for window in answered])
-    soh = np.array([window.soh for window in answered])
+    ends_s, soh = np.array([(window.end_s, window.soh) for window in answered]).T
     clock_s = ends_s if (np.diff(ends_s) > 0.0).all() else np.full(len(rows), np.nan)
     course = Course(cycles[rows], clock_s, soh, soh * sigmas[rows])
-    life = remaining_life(course, threshold, answers.gain_sigma(baseline))
-    warnings = list(concerns(answered, life, blind, threshold, new_ohm))
-    if (misfits := sum(one.declined == "misfit" for one in windows[rows[-1] :])) >= _STALE_WINDOWS:
-        text = (
-            f"{misfits} windows since the last answer fit the profile at no age, so the figures "
-            "are out of date: look at the sensors, and at whether the pack was changed"
-        )
-        warnings.insert(0, Concern("no_longer_fits", text))
-    if changed:
-        text = (
-            f"capacity jumped up at cycle {answered[0].cycle:.0f}, as when a pack is changed: "
-            "remaining life counts from there"
-        )
-        warnings.append(Concern("pack_changed", text))
-    return PackHealth(
-        tuple(windows), threshold, life, tuple(warnings), heat, new_ohm, states[rows[-1]], cells
-    )
+    health.life = remaining_life(course, threshold, answers.gain_sigma(baseline))
+    health.warnings = concerns(health, answered, blind)
+    return health
 
 
 def _judge(baseline: Baseline, records: Sequence[Record]) -> tuple[list[Window], Floats, Floats]:
     """Each window's answer, its unknowns, and the standard deviation of its fade."""
     evidence = [record.evidence for record in records]
+    new_ah = baseline.profile.capacity_ah
     windows = [
-        Window(
-            (one.start_s + one.end_s) / 2.0,
-            one.start_s,
-            one.end_s,
-            math.nan,
-            one.swing * baseline.profile.capacity_ah,
-        )
+        Window((one.start_s + one.end_s) / 2.0, one.start_s, one.end_s, 0.0, one.swing * new_ah)
         for one in evidence
     ]
     states, sigmas = np.zeros((len(records), at.COUNT)), np.zeros(len(records))
@@ -138,23 +102,18 @@ def _judge(baseline: Baseline, records: Sequence[Record]) -> tuple[list[Window],
         and makes[row] <= allowed[row]
     ]
     for row in set(range(len(records))).difference(read):
-        windows[row] = answers.decline_unread(windows[row], records[row])
+        answers.decline_unread(windows[row], records[row])
     if not read:
         return windows, states, sigmas
 
-    follows = np.diff(read, prepend=-2) == 1
-    tracked = track(
-        baseline,
-        [
-            replace(evidence[row], chained=evidence[row].chained and bool(unbroken))
-            for row, unbroken in zip(read, follows, strict=True)
-        ],
-    )
+    chain = [
+        replace(evidence[row], chained=evidence[row].chained and bool(step == 1))
+        for row, step in zip(read, np.diff(read, prepend=-2), strict=True)
+    ]
+    tracked = track(baseline, chain)
     states[read], sigmas[read] = tracked.states, np.hypot(tracked.fade_sigma, makes[read])
-    given = [windows[row] for row in read], [records[row] for row in read]
-    for row, window in zip(read, answers.answer(baseline, *given, tracked), strict=True):
-        windows[row] = window
-    return answers.with_peaks(windows, answers.profile_curve(baseline).width_v), states, sigmas
+    answers.answer(baseline, [windows[k] for k in read], [records[k] for k in read], tracked)
+    return windows, states, sigmas
 
 
 def _last_change(answered: Sequence[Window]) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +19,7 @@ FORMAT_VERSION = 1
 _NAN = math.nan
 
 
-@dataclass(frozen=True)
+@dataclass
 class Window:
     """One stretch of a pack's history. If it is declined, its figures are NaN."""
 
@@ -55,13 +55,6 @@ class Window:
         return document
 
 
-class Concern(NamedTuple):
-    """A warning about the pack."""
-
-    name: str
-    text: str
-
-
 @dataclass(frozen=True)
 class GaugeView:
     """What the vehicle's gauge makes of the same logs, and whether they bear it out."""
@@ -73,14 +66,14 @@ class GaugeView:
     capacity_age_s: float
 
 
-@dataclass(frozen=True)
+@dataclass
 class PackHealth:
     """A pack's windows, and what follows from them."""
 
     windows: tuple[Window, ...]
     threshold: float
     life: Life | None = None
-    warnings: tuple[Concern, ...] = ()
+    warnings: dict[str, str] = field(default_factory=dict)  # names and texts, most urgent first
     heat: HeatModel | None = None
     new_resistance_ohm: float = _NAN  # the profile's, measured as the windows' is
     state: Floats | None = None  # the tracker's unknowns in the latest window
@@ -99,24 +92,32 @@ class PackHealth:
         """The last window with an answer."""
         return next((one for one in reversed(self.windows) if not one.declined), None)
 
+    def date(self, time_s: float) -> str | None:
+        """The day in UTC of one of the logs' times, if they have dates."""
+        date = iso_date(time_s + self.unix_offset_s)
+        return date and date[:10]
+
     def advice(self) -> tuple[str, str]:
         """What to do with the pack: one word, and the same in plain text."""
         latest, cells = self.latest, self.cells
         mendable = cells is not None and cells.action not in ("keep", "unknown")
         if latest and latest.soh < self.threshold:
             regained_ah = np.nansum([cells.balancing_ah, cells.new_cell_ah]) if cells else 0.0
-            mended = latest.soh * (1.0 + mendable * regained_ah / latest.capacity_ah)
-            if mended < self.threshold:
+            if latest.soh * (1.0 + mendable * regained_ah / latest.capacity_ah) < self.threshold:
                 held = f"it holds {percent(latest.soh, 0)} of the profile's capacity"
-                if latest.soh_high > self.threshold:
+                if latest.soh_high <= self.threshold:
+                    return "replace", f"Replace the pack: {held}."
+                if not (cells and cells.action == "inspect_cell"):  # a short is not to be cycled
                     return "test", f"Log a cycle from full to empty: {held}, but that is not sure."
-                return "replace", f"Replace the pack: {held}."
         if cells and mendable:
             return cells.action, cells.advice
-        if not latest:
-            return "test", "Log a cycle from full to empty: these logs do not show the capacity."
-        if {"no_longer_fits", "running_hot", "high_resistance"} & dict(self.warnings).keys():
+        if {"no_longer_fits", "running_hot", "high_resistance"} & self.warnings.keys():
             return "inspect", "Inspect the pack, as the warnings say."
+        if not latest or "out_of_date" in self.warnings:
+            return (
+                "test",
+                "Log a cycle from full to empty: these logs do not show today's capacity.",
+            )
         return "keep", "Keep the pack."
 
     def summary(self) -> dict[str, Any]:
@@ -124,18 +125,14 @@ class PackHealth:
         latest = self.latest
         names = ["time_s", "soh", "soh_low", "soh_high", "capacity_ah", "resistance_ohm"]
         names += ["capacity_low_ah", "capacity_high_ah"]
-        life: dict[str, Any] | None = None
-        if self.life:
-            dates = {
-                f"date{end}": calendar_date(getattr(self.life, f"time{end}_s") + self.unix_offset_s)
-                for end in ("", "_low", "_high")
-            }
-            life = asdict(self.life) | dates
+        life = asdict(self.life) if self.life else None
+        if life:
+            life |= {f"date{end}": self.date(life[f"time{end}_s"]) for end in ("", "_low", "_high")}
         document: dict[str, Any] = _plain(
             {
                 **dict(zip(("action", "advice"), self.advice(), strict=True)),
                 **{name: latest and getattr(latest, name) for name in names},
-                "date": latest and calendar_date(latest.time_s + self.unix_offset_s),
+                "date": latest and self.date(latest.time_s),
                 "suspect_cells": self.cells and self.cells.suspect_cells,
                 "new_resistance_ohm": self.new_resistance_ohm,
                 "windows_found": len(self.windows),
@@ -143,7 +140,7 @@ class PackHealth:
                 "threshold": self.threshold,
                 "life": life,
                 "heat": self.heat and asdict(self.heat),
-                "warnings": [concern._asdict() for concern in self.warnings],
+                "warnings": [{"name": name, "text": text} for name, text in self.warnings.items()],
                 "cells": self.cells and asdict(self.cells),
                 "gauge": self.gauge and asdict(self.gauge),
                 "usage": self.usage and asdict(self.usage),
@@ -157,21 +154,13 @@ class PackHealth:
         return {"format_version": FORMAT_VERSION, **self.summary(), "windows": windows}
 
 
-def calendar_date(time_s: float) -> str | None:
-    """The day in UTC, if this can be a Unix time."""
-    date = iso_date(time_s)
-    return date and date[:10]
-
-
 def _curve_document(curve: Curve) -> dict[str, Floats]:
-    voltage_v, density = curve.incremental_capacity()
-    notable = np.flatnonzero(density > 0.02 * density.max())
-    kept = slice(notable[0], notable[-1] + 1, 4)  # every half of the kernel's width
+    voltage_v, density = curve.notable_capacity(4)  # every half of the kernel's width
     return {
         "drawn_ah": curve.drawn_ah,
         "ocv_v": curve.ocv_v,
-        "dqdv_voltage_v": voltage_v[kept],
-        "dqdv_ah_per_v": density[kept],
+        "dqdv_voltage_v": voltage_v,
+        "dqdv_ah_per_v": density,
     }
 
 

@@ -1,13 +1,14 @@
 """Gathers a pack's rows into windows as they are read, and keeps a few kilobytes of each."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agvbms import Profile
-from agvbms_host._analysis.health.ingest.decimation import Ticker, Ticks
+from agvbms_host._analysis.health.ingest.decimation import Ticks, stretches
 from agvbms_host._analysis.health.ingest.features import Condenser, Evidence, along, block_numbers
-from agvbms_host._analysis.health.ingest.segmentation import Cut, Cutter
+from agvbms_host._analysis.health.ingest.segmentation import cut_windows
 from agvbms_host._analysis.health.solver.heat import Warming
 from agvbms_host._analysis.health.solver.soft_sensor import Learned, learn_curve, rule_memberships
 from agvbms_host._arrays import Floats
@@ -29,56 +30,34 @@ class Record:
     warming_along: Floats
 
 
-class History:
-    """Feed it one pack's rows in order, with `add`, then call `finish`."""
-
-    def __init__(self, profile: Profile, max_gap_s: float) -> None:
-        self._profile = profile
-        self._ticker = Ticker(profile, max_gap_s)
-        self._cutter = Cutter(profile)
-        self._condenser = Condenser(profile)
-        self._records: list[Record] = []
-        self._unbroken = False
-        self._discharged = self._charged = self._counted = 0.0
-
-    def add(self, log: Log) -> None:
-        """Take the next rows. A step back in time is a gap."""
-        for broken, ticks in self._ticker.ticks(log):
-            for cut in [*(self._cutter.close() if broken else ()), *self._cutter.add(ticks)]:
-                self._keep(cut)
-
-    def finish(self) -> list[Record]:
-        """Every window."""
-        for cut in self._cutter.close():
-            self._keep(cut)
-        return self._records
-
-    def _keep(self, cut: Cut) -> None:
-        evidence = self._condenser.condense(cut)
-        self._discharged += evidence.discharged
-        self._charged += evidence.discharged - float(evidence.end["drawn"][0])
-        unbroken, self._unbroken = self._unbroken, evidence.swing >= LEAST_SWING
-        if evidence.swing < LEAST_SWING:
-            return
+def records_of(logs: Iterable[Log], profile: Profile, max_gap_s: float) -> Iterator[Record]:
+    """The windows in one pack's rows, which come in order. A step back in time is a gap."""
+    condenser, efficiency = Condenser(profile), parameters_of(profile).model.charge_efficiency
+    discharged = charged = cycles = 0.0
+    unbroken = False
+    for ticks, chained in cut_windows(stretches(logs, profile, max_gap_s), profile):
+        evidence = condenser.condense(ticks, chained=chained)
+        discharged += evidence.discharged
+        charged += evidence.discharged - float(evidence.end["drawn"][0])
+        evidence = replace(evidence, chained=chained and unbroken)
+        if not (unbroken := evidence.swing >= LEAST_SWING):
+            continue
         # Where only one of the two is logged, the other must have matched it.
-        counted, self._counted = self._counted, max(self._discharged, self._charged)
-        ticks, efficiency = cut.ticks, parameters_of(self._profile).model.charge_efficiency
+        before, cycles = cycles, max(discharged, charged)
         step_s = np.diff(ticks.time_s, prepend=ticks.time_s[0] - ticks.logged_s[0])
         drawn_ah = np.cumsum(np.where(ticks.drawn_ah < 0.0, efficiency, 1.0) * ticks.drawn_ah)
-        voltage_v = np.where(self._condenser.modelled(ticks), ticks.voltage_v, np.nan)
+        voltage_v = np.where(condenser.modelled(ticks), ticks.voltage_v, np.nan)
         # A tick's voltage is its mean, so it belongs with the charge at its middle.
         drawn_ah -= ticks.drawn_ah / 2.0
         learned = learn_curve(step_s, drawn_ah, ticks.loads_a[:, 0], voltage_v, ticks.temperature_c)
-        position = along(ticks, self._profile.capacity_ah)
+        position = along(ticks, profile.capacity_ah)
         ends = np.flatnonzero(np.diff(block_numbers(position), append=-1))
-        self._records.append(
-            Record(
-                replace(evidence, chained=evidence.chained and unbroken),
-                self._counted - counted,
-                learned and replace(learned, heat_w=np.empty(0)),
-                _warming(ticks, step_s, drawn_ah, learned, ends),
-                position[ends],
-            )
+        yield Record(
+            evidence,
+            cycles - before,
+            learned and replace(learned, heat_w=np.empty(0)),
+            _warming(ticks, step_s, drawn_ah, learned, ends),
+            position[ends],
         )
 
 

@@ -5,14 +5,14 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from agvbms import Profile
 from agvbms._kernels.model.tables import Circuit, circuit_resistance_ohm, model_read
 from agvbms_host._analysis.health.cells.blocks import Blocks, CellRecorder
 from agvbms_host._analysis.health.cells.leads import Leads, find_leads
+from agvbms_host._analysis.rows import take
 from agvbms_host._arrays import Floats
-from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
+from agvbms_host._format import percent
 from agvbms_host._profiles.store import parameters_of
 
 # In capacities of the profile.
@@ -58,41 +58,14 @@ class CellHealth:
     cells: tuple[Cell, ...]
 
 
-def assess_cells(
-    profile: Profile,
-    time_s: ArrayLike,
-    current_a: ArrayLike,
-    voltage_v: ArrayLike,
-    *,
-    cells_v: ArrayLike | None = None,
-    lowest_cell_v: ArrayLike | None = None,
-    highest_cell_v: ArrayLike | None = None,
-) -> CellHealth | None:
-    """From rows by cells, or the two extremes. Rows may be a minute's means; NaN is unknown.
-
-    None if no row has cell voltages.
-    """
-    times_s, currents_a, pack_v = (np.asarray(x, float) for x in (time_s, current_a, voltage_v))
-    every_v, low_v, high_v = (
-        None if x is None else np.asarray(x, float)
-        for x in (cells_v, lowest_cell_v, highest_cell_v)
-    )
-    recorder = CellRecorder(profile, DEFAULT_MAX_GAP_S)
-    if len(times_s):
-        readings = times_s, currents_a, pack_v, np.full(len(times_s), np.nan)
-        recorder.add(
-            Log("cells", *readings, cells_v=every_v, lowest_cell_v=low_v, highest_cell_v=high_v)
-        )
-    return cell_health(recorder)
-
-
 def cell_health(recorder: CellRecorder) -> CellHealth | None:
-    """Assess what a recorder gathered."""
+    """Assess what a recorder gathered. None if no row had cell voltages."""
     profile, blocks, every_cell = recorder.profile, recorder.blocks, recorder.every_cell
     if blocks is None:
         return None
     capacity_ah = profile.capacity_ah
-    typical_ohm, ratios = _resistances(blocks[-_LATELY:], profile)
+    lately = take(blocks, slice(-_LATELY, None))
+    typical_ohm, ratios = _resistances(lately, profile)
     drop_ohm = typical_ohm * np.nan_to_num(ratios, nan=1.0)
     # A cell of high resistance is the lowest on discharge, and the highest on charge.
     drop_ohm = np.where(every_cell | (blocks.current_a[:, None] > 0.0), drop_ohm, drop_ohm[::-1])
@@ -123,8 +96,7 @@ def cell_health(recorder: CellRecorder) -> CellHealth | None:
     known = bool(leads.sigma[weakest].min() < max(_VAGUEST, lost / 3.0))
     balancing = float(np.clip(unbalanced, 0.0, lost)) if known else math.nan
     action, advice = _advice(suspects, balancing, lost - balancing, sigma, capacity_ah)
-    lately_v = blocks.cells_v[-_LATELY:]
-    spreads_v = np.nanmax(lately_v, axis=1) - np.nanmin(lately_v, axis=1)
+    spreads_v = np.nanmax(lately.cells_v, axis=1) - np.nanmin(lately.cells_v, axis=1)
     return CellHealth(
         spread_v=float(np.median(spreads_v)),
         widest_spread_v=float(spreads_v.max()),
@@ -223,8 +195,11 @@ def _advice(
         text = "The cells' voltages are too flat here to compare: log a cycle from full to empty."
         said.append(("unknown", text))
     elif not said:
-        text = f"Keep the pack as it is: its cells' differences cost {balancing + new_cell:.0%}."
-        said.append(("keep", text.replace("%", " % of its capacity")))
+        cost = percent(balancing + new_cell, 0)
+        return (
+            "keep",
+            f"Keep the pack as it is: its cells' differences cost {cost} of its capacity.",
+        )
     return said[0][0], " ".join(text for _, text in said)
 
 

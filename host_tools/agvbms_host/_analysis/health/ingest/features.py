@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from agvbms import Profile
 from agvbms_host._analysis.health.ingest.decimation import CALM_LOAD, Ticks, has_flat_curve
-from agvbms_host._analysis.health.ingest.segmentation import Cut
+from agvbms_host._analysis.rows import bridged
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.fit.signals import lag, play
 from agvbms_host._profiles.store import parameters_of
@@ -63,10 +63,10 @@ class Condenser:
         self._origin_s = self._past_a = 0.0
         self._hysteresis = (-1.0, 1.0)
 
-    def condense(self, cut: Cut) -> Evidence:
+    def condense(self, ticks: Ticks, *, chained: bool) -> Evidence:
         """The next window's evidence."""
-        ticks, model = cut.ticks, self._model
-        if not cut.chained:
+        model = self._model
+        if not chained:
             self._origin_s, self._past_a = ticks.time_s[0], self._load_before(ticks)
             self._hysteresis = (-1.0, 1.0)
         rows = self._as_points(ticks)
@@ -83,7 +83,7 @@ class Condenser:
         return Evidence(
             start_s=float(ticks.time_s[max(first - 1, 0)]),
             end_s=float(ticks.time_s[last]),
-            chained=cut.chained,
+            chained=chained,
             past_a=self._past_a,
             points=_means(rows[usable], group[usable], ticks.logged_s[usable]),
             full=rows[self._full_ticks(ticks, rows["drawn"])],
@@ -111,17 +111,14 @@ class Condenser:
         model = self._model
         change = ticks.drawn_ah / self._profile.capacity_ah
         change = np.where(change < 0.0, model.charge_efficiency * change, change)
-        rows = np.zeros(len(ticks), POINT)
+        rows = np.zeros(len(change), POINT)
         rows["drawn"] = np.cumsum(change)
         rows["charged"] = np.cumsum(-change.clip(max=0.0))
         rows["logged_h"] = np.cumsum(ticks.logged_s) / 3600.0
         rows["along"] = along(ticks, self._profile.capacity_ah)
-        known = ~np.isnan(ticks.temperature_c)
-        rows["temperature_c"] = model.usual_temperature_c
-        if known.any():
-            rows["temperature_c"] = np.interp(
-                ticks.time_s, ticks.time_s[known], ticks.temperature_c[known]
-            )
+        rows["temperature_c"] = bridged(
+            ticks.temperature_c, ticks.time_s, model.usual_temperature_c
+        )
         rows["voltage_v"], rows["loads_a"] = ticks.voltage_v, ticks.loads_a
         age_s = ticks.time_s - self._origin_s
         rows["memory"] = np.exp(-age_s[:, None] / np.array(model.time_constants_s[2:]))

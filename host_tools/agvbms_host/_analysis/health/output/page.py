@@ -103,12 +103,7 @@ def _curve_charts(health: PackHealth, new_curve: Curve) -> Iterator[Chart | None
         curves.append((f"line shade{shade}", f"cycle {window.cycle:.0f}", window.curve))
     opens = [Series(style, one.drawn_ah, one.ocv_v, label) for style, label, one in curves]
     yield draw("Open-circuit voltage, V", opens, "Charge drawn since full, Ah")
-    densities = []
-    for style, label, curve in curves:
-        voltage_v, density = curve.incremental_capacity()
-        notable = np.flatnonzero(density > 0.03 * density.max())
-        kept = slice(notable[0], notable[-1] + 1, 2)
-        densities.append(Series(style, voltage_v[kept], density[kept], label))
+    densities = [Series(style, *one.notable_capacity(2), label) for style, label, one in curves]
     yield draw("Incremental capacity, dQ/dV, Ah/V", densities, "Open-circuit voltage, V")
 
     seen = Counter(number for window in windows for number in window.peaks)

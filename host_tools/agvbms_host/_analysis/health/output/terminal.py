@@ -59,8 +59,8 @@ def print_summary(packs: Mapping[str, PackHealth], *, every_window: bool) -> Non
     for name, health in packs.items():
         console.result(name)
         console.print_fields(text.summary_fields(health) | text.usage_fields(health.usage))
-        for concern in health.warnings:
-            console.result(f"  ! {concern.name}: {concern.text}")
+        for concern, words in health.warnings.items():
+            console.result(f"  ! {concern}: {words}")
         if every_window and health.windows:
             _print_table([text.WINDOW_HEADINGS, *text.window_rows(health)])
     if len(packs) > 1:

@@ -2,13 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
 
-from agvbms_host._analysis.health.assessment.findings import PackHealth, Window, calendar_date
+from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
 from agvbms_host._analysis.health.assessment.warnings import STALE_S
 from agvbms_host._analysis.health.cells.findings import CellHealth
 from agvbms_host._analysis.health.solver.remaining_life import LEAST_CYCLES, LEAST_WINDOWS, Life
-from agvbms_host._analysis.hindsight.text import moment as exact_moment
+from agvbms_host._analysis.hindsight.text import moment
 from agvbms_host._analysis.hindsight.usage import COLD_C, DEEP_SOC, Usage
 from agvbms_host._format import counted, duration, percent
 
@@ -25,50 +24,25 @@ CHARGE_HEADINGS = ("Start", "Length", "Charge", "SOC", "Coldest", "Ended full")
 WINDOW_HEADINGS = ("Time", "Cycle", "SOC", "Health", "Capacity", "Resistance")
 
 
-def ranked(packs: Mapping[str, PackHealth]) -> dict[str, PackHealth]:
-    """The first to replace comes first: by the earliest that it may be due, then by health."""
-
-    def urgency(name: str) -> tuple[int, float, float]:
-        health = packs[name]
-        latest, life = health.latest, health.life
-        if latest is None:
-            return 2, 0.0, 0.0
-        if latest.soh < health.threshold:
-            return 0, 0.0, latest.soh
-        if not by_life or life is None:
-            return 1, 0.0, latest.soh
-        if not by_time:
-            return 1, life.cycles_low, latest.soh
-        return 1, life.time_low_s - (0.0 if by_date else latest.end_s), latest.soh
-
-    # Packs are compared by what all of them have.
-    lives = [one.life for one in packs.values() if one.latest and one.latest.soh >= one.threshold]
-    # ... and by their lives only if one shows a fade, since otherwise those are mostly noise.
-    by_life = all(lives) and any(life and math.isfinite(life.cycles_high) for life in lives)
-    by_time = all(life and not math.isnan(life.time_low_s) for life in lives)
-    by_date = all(calendar_date(one.latest.end_s) for one in packs.values() if one.latest)
-    return {name: packs[name] for name in sorted(packs, key=urgency)}
-
-
 def ranking_row(rank: int, name: str, health: PackHealth) -> tuple[str, ...]:
     """Under RANKING_HEADINGS."""
     if not (latest := health.latest):
         return str(rank), name, "unknown", "", "", "", health.advice()[0], ""
     due = ("none", "now") if latest.soh < health.threshold else ("unknown", "unknown")
     if health.life and latest.soh >= health.threshold:
-        due = _cycles(health.life), _due(health.life, latest)
+        due = _cycles(health.life), _due(health, health.life, latest)
     growth = f"{latest.resistance_ohm / health.new_resistance_ohm - 1.0:+.0%}".replace("%", " %")
-    warnings = ", ".join(concern.name for concern in health.warnings)
+    warnings = ", ".join(health.warnings)
     return str(rank), name, _soh(latest), growth, *due, health.advice()[0], warnings
 
 
 def window_rows(health: PackHealth) -> list[tuple[str, ...]]:
     """Under WINDOW_HEADINGS. A declined window's row ends early, with the reason."""
-    return [_window_row(window, health.unix_offset_s) for window in health.windows]
+    return [_window_row(health, window) for window in health.windows]
 
 
-def _window_row(window: Window, unix_offset_s: float) -> tuple[str, ...]:
-    start = moment(window.time_s + unix_offset_s), f"{window.cycle:.1f}"
+def _window_row(health: PackHealth, window: Window) -> tuple[str, ...]:
+    start = _when(health, window), f"{window.cycle:.1f}"
     if window.declined:
         return *start, f"declined: {window.reason}"
     return (
@@ -101,13 +75,10 @@ def summary_fields(health: PackHealth) -> dict[str, str]:
         fields["Gauge"] = f"{gauge.verdict} in hindsight; next, {gauge.next_step}"
         if not math.isnan(gauge.capacity_ah):
             text = f"{gauge.capacity_ah:.4g} ± {2.0 * gauge.capacity_sigma_ah:.2g} Ah"
-            if not gauge.capacity_age_s <= STALE_S:
-                known = math.isfinite(gauge.capacity_age_s)
-                text += (
-                    f", out of date by {duration(gauge.capacity_age_s)}"
-                    if known
-                    else ", not learned yet"
-                )
+            if not math.isfinite(gauge.capacity_age_s):
+                text += ", not learned yet"
+            elif gauge.capacity_age_s > STALE_S:
+                text += f", out of date by {duration(gauge.capacity_age_s)}"
             fields["Its capacity"] = text
     return fields
 
@@ -150,7 +121,7 @@ def charge_rows(health: PackHealth) -> list[tuple[str, ...]]:
     """Under CHARGE_HEADINGS."""
     return [
         (
-            exact_moment(one.start_s, health.unix_offset_s),
+            moment(one.start_s, health.unix_offset_s),
             duration(one.end_s - one.start_s),
             f"{one.charged_ah:.3g} Ah",
             f"{percent(one.first_soc, 0)} to {percent(one.last_soc, 0)}",
@@ -170,9 +141,8 @@ def _capacity_fields(health: PackHealth) -> dict[str, str]:
         last = health.windows[-1].reason if health.windows else None
         why = f"in the last window, {last}" if last else "the pack never moves 5 % of its capacity"
         return {"Health": f"unknown: {why}"} | windows
-    when = moment(latest.time_s + health.unix_offset_s)
     fields = {
-        "Health": f"{_soh(latest)} at {when}, cycle {latest.cycle:.0f}",
+        "Health": f"{_soh(latest)} at {_when(health, latest)}, cycle {latest.cycle:.0f}",
         "Capacity": f"{latest.capacity_ah:.4g} Ah "
         f"({latest.capacity_low_ah:.4g} to {latest.capacity_high_ah:.4g})",
         "Resistance": f"{1e3 * latest.resistance_ohm:.3g} mΩ, against the profile's "
@@ -182,7 +152,7 @@ def _capacity_fields(health: PackHealth) -> dict[str, str]:
     if latest.soh < health.threshold:
         fields[label] = "already there"
     elif life:
-        fields[label] = f"{_cycles(life)} cycles; due {_due(life, latest)}"
+        fields[label] = f"{_cycles(life)} cycles; due {_due(health, life, latest)}"
     else:
         fields[label] = f"unknown: it takes {LEAST_WINDOWS} answers over {LEAST_CYCLES:g} cycles"
     if life:
@@ -190,10 +160,11 @@ def _capacity_fields(health: PackHealth) -> dict[str, str]:
     return fields | windows
 
 
-def moment(time_s: float) -> str:
+def _when(health: PackHealth, window: Window) -> str:
     """A date, or the time since the log's clock began."""
-    hours = time_s / 3600.0
-    return calendar_date(time_s) or (f"hour {hours:.1f}" if hours < 48 else f"day {hours / 24:.1f}")
+    hours = window.time_s / 3600.0
+    elapsed = f"hour {hours:.1f}" if hours < 48 else f"day {hours / 24:.1f}"
+    return health.date(window.time_s) or elapsed
 
 
 def _soh(window: Window) -> str:
@@ -206,11 +177,11 @@ def _cycles(life: Life) -> str:
     return f"{life.cycles_low:,.0f} to {life.cycles_high:,.0f}"
 
 
-def _due(life: Life, latest: Window) -> str:
+def _due(health: PackHealth, life: Life, latest: Window) -> str:
     if math.isnan(life.time_low_s):
         return "unknown"
-    first, last = calendar_date(life.time_low_s), calendar_date(life.time_high_s)
-    if first and calendar_date(latest.end_s):
+    first, last = health.date(life.time_low_s), health.date(life.time_high_s)
+    if first and health.date(latest.end_s):
         return f"{first} to {last}" if last else f"after {first}"
     soonest, longest = (
         (at_s - latest.end_s) / 86_400 for at_s in (life.time_low_s, life.time_high_s)

@@ -51,6 +51,13 @@ class Curve:
         sample_ah = edges_ah[1] - edges_ah[0]
         return (lowest + np.arange(len(counts))) * step_v, density * sample_ah / step_v
 
+    def notable_capacity(self, stride: int) -> tuple[Floats, Floats]:
+        """The same at every so many voltages, without the tails that are next to nothing."""
+        voltage_v, density = self.incremental_capacity()
+        notable = np.flatnonzero(density > 0.02 * density.max())
+        kept = slice(notable[0], notable[-1] + 1, stride)
+        return voltage_v[kept], density[kept]
+
     def peaks(self) -> list[Peak]:
         """Those that stand out by 8 % of the highest, from low voltage to high."""
         voltage_v, density = self.incremental_capacity()
