@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from tests.accuracy import field, scoring
 from tests.accuracy.suites import READINGS, SUITES
-from tests.benchmarks.table import print_head, print_row
+from tests.support.table import print_head, print_row
 
 import agvbms_host
 from agvbms import Profile

@@ -31,18 +31,18 @@ _SCATTER_READINGS = 120
 
 @dataclass(frozen=True)
 class BankRules:
-    """When the bank opens, and what it takes to win."""
+    """Real innovations have heavy tails, so the bank opens readily and is hard to convince."""
 
     current_sigma_a: float  # the sizes of fault to expect
     voltage_sigma_v: float
-    settle_steps: int = 60
-    trigger_sigmas: float = 5.0
-    window_steps: int = 120
-    penalty: float = 3.0  # of log-likelihood, for each faulty sensor
-    naming_steps: int = 0  # if given, the faults then compete for up to this long
-    least_current_a: float = 0.0  # smaller steps are no fault
-    least_voltage_v: float = 0.0
-    least_scatter: float | None = None  # if given, noise is rescaled to the log's, down to this
+    least_current_a: float  # smaller steps are no fault
+    least_voltage_v: float
+    settle_steps: int = 300
+    trigger_sigmas: float = 3.5
+    window_steps: int = 240
+    penalty: float = 15.0  # of log-likelihood, for each faulty sensor
+    naming_steps: int = 1800  # the faults then compete for up to this long
+    least_scatter: float | None = 0.5  # if given, noise is rescaled to the log's, down to this
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def next_fault(
 ) -> Trial | None:
     """The first fault after `start`, where the healthy filter is `ekf`."""
     trial = _first_win(tracker, ekf, start, stop, rules)
-    if not trial or not trial.abrupt or not rules.naming_steps:
+    if not trial or not trial.abrupt:
         return trial
     # Through a high resistance the two faults look alike, until one has miscounted some charge.
     stop = min(stop, trial.step + rules.naming_steps)

@@ -47,6 +47,7 @@ def command(
     from agvbms_host._analysis.diagnose.correction import corrected, is_correctable
     from agvbms_host._analysis.diagnose.diagnosis import diagnose
     from agvbms_host._analysis.diagnose.text import describe
+    from agvbms_host._analysis.rows import native_columns
     from agvbms_host._cli.compiling import announce_compiling
     from agvbms_host._logs.reader import read_log
     from agvbms_host._logs.writer import open_output
@@ -56,11 +57,8 @@ def command(
         result = diagnose(log, profile, soc0)
     warnings = [*log.notes, *result.warnings]
     if output:
-        mended = corrected(log, result.findings)
-        names = ("time_s", "current_a", "voltage_v", "temperature_c", "ah_discharged")
-        columns = {name: getattr(mended, name) for name in names}
         with open_output(output) as write:
-            write({name: values for name, values in columns.items() if values is not None})
+            write(native_columns(corrected(log, result.findings)))
         if not all(map(is_correctable, result.findings)):
             warnings.append(f"{output} still holds every fault but the steps of a named sensor")
 
@@ -86,6 +84,6 @@ def command(
         judged = f"{result.judged_s / 3600.0:.1f} of {duration_s / 3600.0:.1f} h judged"
         console.result(f"{log.name}: {verdict} ({judged})")
         for finding in result.findings:
-            console.result(f"  {describe(finding)}")
+            console.result(f"  {describe(finding, log.unix_offset_s)}")
     if result.findings:
         raise typer.Exit(1)

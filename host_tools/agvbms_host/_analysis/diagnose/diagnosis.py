@@ -10,14 +10,9 @@ from agvbms import Profile
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._analysis.diagnose import bank, ramps
 from agvbms_host._analysis.diagnose.steps import LogSteps, log_steps, runs_of
-from agvbms_host._analysis.diagnose.tolerances import (
-    SETTLED_STEPS,
-    open_loop_variances,
-    profile_noise,
-    profile_rules,
-)
 from agvbms_host._analysis.diagnose.tracker import (
     BRANCHES,
+    CAPACITY,
     CURRENT_FAULT,
     CURVE,
     LAG1,
@@ -27,6 +22,7 @@ from agvbms_host._analysis.diagnose.tracker import (
     SOC,
     STEP_S,
     VOLTAGE_FAULT,
+    Noise,
     Record,
     Tracker,
     mean_of,
@@ -78,9 +74,8 @@ def diagnose(log: Log, profile: Profile, soc0: float | None = None) -> Diagnosis
     voltage_check, current_check = VoltageCheck(log.name, profile), CurrentCheck(profile)
     voltage_check.add(log)
     current_check.add(log)
-    parameters = parameters_of(profile)
-    steps = log_steps(log, parameters)
-    examiner = _Examiner(steps, parameters)
+    steps = log_steps(log, profile)
+    examiner = _Examiner(steps, parameters_of(profile))
     result = examiner.result
     result.warnings += voltage_check.warnings() + current_check.warnings()
     for start, stop in steps.stretches:
@@ -130,13 +125,25 @@ class _Examiner:
     """Works through one log's stretches, and gathers the findings in `result`."""
 
     def __init__(self, steps: LogSteps, parameters: Parameters) -> None:
-        noise = profile_noise(parameters)
+        pack, sensors, noise = parameters.pack, parameters.sensors, Noise()
+        noise.voltage_variance = (0.3 * sensors.voltage_error_v) ** 2
+        noise.branch_variance = (0.02 * sensors.voltage_error_v) ** 2
         readings = steps.current_a, steps.voltage_v, steps.temperature_c
-        self._tracker = Tracker(parameters.pack, parameters.model, noise, *readings)
-        self._time_s = steps.time_s
-        self._sensors = parameters.sensors
-        self._rules = profile_rules(parameters)
-        self._open_variances = open_loop_variances(parameters)
+        self._tracker = Tracker(pack, parameters.model, noise, *readings)
+        self._time_s, self._sensors = steps.time_s, sensors
+        self._rules = bank.BankRules(
+            current_sigma_a=pack.capacity_ah / 4.0,
+            voltage_sigma_v=0.1 * pack.cells_series,
+            least_current_a=4.0 * sensors.current_offset_a,
+            least_voltage_v=10.0 * sensors.voltage_error_v,
+        )
+        # To add when the voltage is no longer fed back, and nothing makes up for these errors.
+        self._open_variances = {
+            SOC: _TRUSTED_SOC_SIGMA**2,
+            CURRENT_FAULT: (0.75 * sensors.current_offset_a) ** 2,
+            CAPACITY: 0.06**2,
+            CURVE: 1.0,
+        }
         self._standing = np.zeros(2)  # the steps found so far, in amperes and volts
         self.result = Diagnosis()
 
@@ -196,7 +203,7 @@ class _Examiner:
         trial = bank.next_fault(tracker, ekf, start, stop, self._rules)
         end = trial.step if trial else stop
         anchors, judged_steps = [], 0
-        settled = range(start + SETTLED_STEPS, end, _ANCHOR_STEPS)
+        settled = range(start + self._rules.settle_steps, end, _ANCHOR_STEPS)
         for first, last in pairwise([start, *settled, end]):
             trusted = widened(ekf, self._open_variances)
             trace = tracker.run(ekf, first, last)

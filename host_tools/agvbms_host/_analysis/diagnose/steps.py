@@ -5,18 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from agvbms._kernels.profile.parameters import Parameters
+from agvbms import Profile
 from agvbms_host._analysis.diagnose.tracker import STEP_S
+from agvbms_host._analysis.rows import bridged, screened
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.resample import Resampler
 from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
+from agvbms_host._profiles.store import parameters_of
 
 MAX_DAYS = 45
 DROPOUT_STEPS = 60
-
-_MAX_C_RATE = 50.0
-_POSSIBLE_C = (-40.0, 110.0)
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class LogSteps:
     dropouts: list[tuple[str, int, int]]  # a sensor, and the steps that it missed
 
 
-def log_steps(log: Log, parameters: Parameters) -> LogSteps:
+def log_steps(log: Log, profile: Profile) -> LogSteps:
     """Resample a log. Impossible readings count as missing."""
     intervals_s = np.diff(log.time_s)
     days = intervals_s[intervals_s <= DEFAULT_MAX_GAP_S].sum() / 86400.0
@@ -40,17 +39,8 @@ def log_steps(log: Log, parameters: Parameters) -> LogSteps:
             f"{log.name}: covers {days:,.0f} days, and diagnose takes {MAX_DAYS} at most. "
             "Use a part of it, and check that time_s is in seconds."
         )
-    pack = parameters.pack
-    most_a = _MAX_C_RATE * pack.capacity_ah
-    possible = Log(
-        log.name,
-        log.time_s,
-        _within(log.current_a, -most_a, most_a),
-        _within(log.voltage_v, 0.5 * pack.min_v, 1.25 * pack.max_v),
-        _within(log.temperature_c, *_POSSIBLE_C),
-    )
     parts, row_ends, count = [], [], 0
-    for batch in Resampler(STEP_S, DEFAULT_MAX_GAP_S).batches(possible):
+    for batch in Resampler(STEP_S, DEFAULT_MAX_GAP_S).batches(screened(log, profile)):
         parts.append(
             [batch.time_s, batch.skip_s, batch.current_a, batch.voltage_v, batch.temperature_c]
         )
@@ -71,9 +61,9 @@ def log_steps(log: Log, parameters: Parameters) -> LogSteps:
     fresh[np.concatenate(row_ends)] = True
     return LogSteps(
         time_s,
-        _bridged(current_a, 0.0),
+        bridged(current_a, time_s, 0.0),
         np.where(fresh & ~np.isnan(current_a), voltage_v, np.nan),
-        _bridged(temperature_c, parameters.model.usual_temperature_c),
+        bridged(temperature_c, time_s, parameters_of(profile).model.usual_temperature_c),
         runs_of(usable),
         dropouts,
     )
@@ -83,14 +73,3 @@ def runs_of(flags: NDArray[np.bool_]) -> list[tuple[int, int]]:
     """The start and stop of each run of true flags."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-def _within(values: Floats, lowest: float, highest: float) -> Floats:
-    return np.where((lowest < values) & (values < highest), values, np.nan)
-
-
-def _bridged(values: Floats, otherwise: float) -> Floats:
-    known = np.flatnonzero(~np.isnan(values))
-    if not len(known):
-        return np.full(len(values), otherwise)
-    return np.asarray(np.interp(np.arange(len(values)), known, values[known]))

@@ -3,9 +3,10 @@
 import math
 
 from agvbms_host._analysis.diagnose.diagnosis import Finding
+from agvbms_host._analysis.hindsight.text import moment
 
 
-def describe(finding: Finding) -> str:
+def describe(finding: Finding, unix_offset_s: float) -> str:
     """One line for a person."""
     sizes = [
         f"{sensor} reads {_rounded(abs(size))} {unit} {'high' if size > 0.0 else 'low'}"
@@ -15,7 +16,7 @@ def describe(finding: Finding) -> str:
         )
         if not math.isnan(size)
     ]
-    when, until = f"{finding.time_s:.0f} s", f"{finding.until_s:.0f} s"
+    when, until = (moment(at_s, unix_offset_s) for at_s in (finding.time_s, finding.until_s))
     if finding.kind == "dropout":
         return f"{when}: dropout, {finding.sensor} sensor: no possible reading until {until}"
     if finding.kind == "drift":

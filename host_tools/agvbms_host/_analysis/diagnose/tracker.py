@@ -48,16 +48,16 @@ class Noise(State):
     """What a healthy log may hold. Shares are standard deviations, all 0 for an exact model."""
 
     voltage_variance: float = 0.0
-    soc_variance: float = 0.0  # each step
+    soc_variance: float = 5e-8  # each step; over a point an hour, for a healthy offset and ageing
     branch_variance: float = 0.0  # each step, in V²
-    curve_share: float = 0.0  # of the profile's error_v
-    series_share: float = 0.0
-    branch_share: float = 0.0
-    transient_share: float = 0.0  # of the way that a branch has still to go
-    skew_share: float = 0.0  # of a change of current: the channels are not read at one instant
-    slope_span: float = 1e-6  # the OCV's slope is taken this far to either side ...
-    slope_sigmas: float = 0.0  # ... and further while the SOC is uncertain
-    outlier_sigmas: float = math.inf  # an innovation beyond this counts for less
+    curve_share: float = 1.0  # of the profile's error_v
+    series_share: float = 2.0  # of the profile's load_error, like the next
+    branch_share: float = 3.0
+    transient_share: float = 0.2  # of the way that a branch has still to go
+    skew_share: float = 0.15  # of a change of current: the channels are not read at one instant
+    slope_span: float = 0.02  # the OCV's slope is taken this far to either side ...
+    slope_sigmas: float = 1.0  # ... and further while the SOC is uncertain
+    outlier_sigmas: float = 3.0  # an innovation beyond this counts for less
 
 
 class FilterState(State):
@@ -109,11 +109,11 @@ class Tracker:
         voltage_v: Floats,
         temperature_c: Floats,
     ) -> None:
-        self.pack, self.model, self.noise = pack, model, noise
+        self.pack, self.model = pack, model
         setting = _Setting()
         setting.pack, setting.model, setting.noise = pack, model, noise
         self._setting = to_record(setting)
-        self.current_a, self.voltage_v, self.temperature_c = current_a, voltage_v, temperature_c
+        self.current_a, self.temperature_c = current_a, temperature_c
         self.read = np.flatnonzero(~np.isnan(voltage_v))
         change_a = np.zeros(len(current_a))
         if len(self.read):
@@ -161,7 +161,7 @@ def _predict(ekf: Any, setting: Any, measured_a: float) -> float:
         per_a *= model.charge_efficiency
     fading = math.exp(-abs(current_a) * per_a / _ERROR_SPAN_SOC - STEP_S / _ERROR_SPAN_S)
 
-    # The transition is diagonal (`kept`), but for the current fault's column (`cross`) and
+    # The transition is diagonal (`kept`), but for the current fault's column (in `p_ht`) and
     # the capacity's pull on the SOC.
     for state in range(STATES):
         kept[state] = fading if state >= SERIES else 1.0
@@ -207,7 +207,7 @@ def _predict(ekf: Any, setting: Any, measured_a: float) -> float:
 
 @register_jitable(**COMPILE_OPTIONS)  # type: ignore[untyped-decorator]
 def _expect_v(ekf: Any, setting: Any, surface: float) -> float:
-    """The voltage that the sensor should read. Leaves its Jacobian in `ekf.slopes`."""
+    """The voltage that the sensor should read. Leaves its Jacobian in `ekf.jacobian`."""
     model, noise = setting.model, setting.noise
     circuit, loads, history, jacobian = ekf.circuit, ekf.loads, ekf.history, ekf.jacobian
     quick_v = quick_drop_v(circuit, loads)
@@ -226,8 +226,8 @@ def _expect_v(ekf: Any, setting: Any, surface: float) -> float:
     jacobian[LAG3] = -circuit.branch3_ohm - circuit.slow3_ohm * slow_unsaturated**2
     jacobian[CURRENT_FAULT] = circuit.ohmic_ohm + circuit.transfer_ohm * unsaturated**2
     jacobian[VOLTAGE_FAULT] = 1.0
-    jacobian[SERIES] = noise.series_share * series_v
-    jacobian[BRANCHES] = noise.branch_share * (quick_v - series_v + slow_v)
+    jacobian[SERIES] = noise.series_share * model.load_error * series_v
+    jacobian[BRANCHES] = noise.branch_share * model.load_error * (quick_v - series_v + slow_v)
     jacobian[CURVE] = noise.curve_share * curve_error_v(
         circuit, history, setting.pack, model, 0.64, 0.0
     )

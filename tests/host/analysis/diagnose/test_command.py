@@ -71,6 +71,14 @@ def test_steps_in_both_sensors_are_told_in_words(run, shift):
     assert "V high" in finished.stdout
 
 
+def test_a_finding_has_its_date_and_the_corrected_log_keeps_the_cells(run, shift, tmp_path):
+    cells = {f"cell0{number}_v": pl.col("voltage_v") / 7 for number in range(1, 8)}
+    table = offset(shift.with_columns(**cells, bms_soc=0.5), "current_a", -10.0, 9000)
+    finished = run(table.with_columns(TIME_S + 1_772_323_200), "-o", tmp_path / "out.csv")
+    assert "2026-03-01 02:30:00 UTC: step, current sensor" in finished.stdout
+    assert {*cells, "bms_soc"} <= {*pl.read_csv(tmp_path / "out.csv").columns}
+
+
 def test_a_fault_that_goes_away_is_two_steps(run, shift):
     first, second = findings(run(offset(shift, "voltage_v", -0.7, 7000, 9000), "--json"))
     assert (first["time_s"], second["time_s"]) == (7000, 9000)

@@ -34,7 +34,19 @@ CURRENT_A = np.where(TIME_S // 60 % 2, 20.0, 60.0)
 TRUE_SOC = 0.9 - np.cumsum(CURRENT_A) / (3600 * 80)
 STEP = (TIME_S >= ONSET) * 1.0
 RAMP = np.clip((TIME_S - 1200) / 2400, 0, 1)
-RULES = bank.BankRules(current_sigma_a=20.0, voltage_sigma_v=0.1)
+# An exact model needs no allowance for heavy tails.
+RULES = bank.BankRules(
+    20.0,
+    0.1,
+    0.0,
+    0.0,
+    settle_steps=60,
+    trigger_sigmas=5.0,
+    window_steps=120,
+    penalty=3.0,
+    naming_steps=0,
+    least_scatter=None,
+)
 
 
 def reference_model():
@@ -57,6 +69,9 @@ def tracker_for(seed, fault_a=0.0, fault_v=0.0):
     pack, noise, random = Pack(), Noise(), np.random.default_rng(seed)
     pack.capacity_ah, pack.min_v, pack.max_v, pack.cells_series = 80.0, 2.5, 4.2, 1
     noise.voltage_variance, noise.soc_variance, noise.branch_variance = 4.09e-6, 1e-10, 1e-9
+    noise.curve_share = noise.series_share = noise.branch_share = 0.0
+    noise.transient_share = noise.skew_share = noise.slope_sigmas = 0.0
+    noise.slope_span, noise.outlier_sigmas = 1e-6, np.inf
     current_a = CURRENT_A + fault_a + random.normal(0, 0.2, END)
     voltage_v += fault_v + random.normal(0, 0.002, END)
     return Tracker(pack, reference_model(), noise, current_a, voltage_v, np.full(END, 25.0))
