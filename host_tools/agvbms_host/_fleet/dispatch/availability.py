@@ -27,6 +27,11 @@ class Standing(NamedTuple):
     full_spare_soc: float  # likewise, after a full charge
     shed: tuple[tuple[Mission, Withdrawal], ...]
 
+    @property
+    def is_stuck(self) -> bool:
+        """On a charger, and not to be moved by us."""
+        return self.vehicle.charging and self.hindrance not in (None, "hot")
+
 
 def assess(vehicle: Vehicle, energy: EnergyModel, settings: Settings, now_s: float) -> Standing:
     """Shed the first mission that it cannot afford, and all behind it, which may depend on it."""
@@ -45,12 +50,9 @@ def assess(vehicle: Vehicle, energy: EnergyModel, settings: Settings, now_s: flo
             f"{percent(max(steps[kept].soc_after_low, 0.0))}, and the reserve is "
             f"{percent(settings.reserve_soc)}"
         )
-    shed: tuple[tuple[Mission, Withdrawal], ...] = ()
-    if kept < len(queue):
-        reason = f"Taken from {vehicle.title}: {reason}."
-        shed = tuple(
-            (m, Withdrawal(m.mission_id, vehicle.vehicle_id, reason)) for m in queue[kept:]
-        )
+    reason = f"Taken from {vehicle.title}: {reason}."
+    shed = tuple((m, Withdrawal(m.mission_id, vehicle.vehicle_id, reason)) for m in queue[kept:])
+    if shed:
         vehicle = replace(vehicle, queue=queue[:kept])
         forecast = forecast_queue(vehicle, energy, settings, now_s)
     low = reading.cautious_soc(settings.bare_margin_soc)
@@ -72,11 +74,12 @@ def assess(vehicle: Vehicle, energy: EnergyModel, settings: Settings, now_s: flo
 
 def _hindrance(vehicle: Vehicle, settings: Settings, now_s: float) -> Hindrance | None:
     reading = vehicle.reading
-    if not vehicle.available:
-        return "stopped" if vehicle.is_stopped else "unavailable"
-    if not vehicle.is_heard or not now_s - reading.time_s < settings.silence_s:
+    if vehicle.hindrance:
+        return vehicle.hindrance
+    if not now_s - reading.time_s < settings.silence_s:
         return "silent"
-    if vehicle.is_hot(settings.hot_c):
+    # Until it is well below the limit: else it would start and stop on every tenth.
+    if vehicle.is_cooling or reading.temperature_c >= settings.hot_c:
         return "hot"
     return "soc_unknown" if isnan(reading.soc) else None
 

@@ -1,13 +1,16 @@
 """Which vehicles claim a charger, how strongly, and what each is then told."""
 
 import heapq
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from math import isnan, nan
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from agvbms_host._fleet.dispatch.availability import FULL_SOC, Standing, heat
 from agvbms_host._fleet.dispatch.decision import Charge
 from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.dispatch.situation import Situation
 from agvbms_host._format import counted, duration, percent
 
 # What a charger is worth to a vehicle. From AHEAD up, it is worth more than any missions.
@@ -39,28 +42,16 @@ class Need(NamedTuple):
     spare_soc: float
 
 
-def free_chargers(standings: Sequence[Standing], settings: Settings) -> int:
-    """The chargers that this decision may hand out."""
-    return max(settings.chargers - sum(map(_is_stuck, standings)), 0)
-
-
-def claim_chargers(
-    standings: Sequence[Standing],
-    cycles: Sequence[int],
-    has_work: Sequence[bool],
-    work_soc_per_h: float,
-    needs: Mapping[int, Need],
-    settings: Settings,
-) -> dict[int, Claim]:
-    """The claims, by vehicle.
-
-    `cycles` are the typical missions left in each, and `has_work` says if it can afford one in
-    the horizon.
-    """
+def claim_chargers(situation: Situation, needs: Mapping[int, Need]) -> dict[int, Claim]:
+    """The claims, by vehicle."""
+    standings, settings, grid = situation.standings, situation.settings, situation.grid
+    has_work = np.asarray(situation.possible[: settings.horizon_missions].any(axis=0))
+    hours = float(grid.duration_s[situation.rechargeable].sum()) / 3600
+    work_soc_per_h = float(grid.drop[situation.rechargeable].sum()) / hours if hours > 0 else 0.0
     in_service = [index for index, standing in enumerate(standings) if not standing.hindrance]
     # At full work, each vehicle needs a charger for this share of its time.
     share = work_soc_per_h / (work_soc_per_h + settings.charge_soc_per_h)
-    is_short = share * len(in_service) > _CROWDED * free_chargers(standings, settings)
+    is_short = share * len(in_service) > _CROWDED * situation.chargers
     # Charging slows towards full, so a charger in demand is not spent on the last stretch.
     fast_soc = (settings.resume_soc + settings.charge_to_soc) / 2
     claims = {}
@@ -86,7 +77,7 @@ def claim_chargers(
             worth, why = _EMPTY, f"{needs[index].title} waits for it to charge"
         elif not vehicle.charging and lack < _WORTH_RETURNING_SOC:
             continue
-        elif cycles[index] == 0 and not has_work[index]:
+        elif situation.cycles[index] == 0 and not has_work[index]:
             worth, why = _EMPTY, "it cannot afford a typical mission above the reserve"
         elif not vehicle.charging and lack < _WORTH_DOCKING_SOC:
             continue
@@ -105,14 +96,13 @@ def claim_chargers(
 
 
 def tell_charges(
-    standings: Sequence[Standing],
+    situation: Situation,
     claims: Mapping[int, Claim],
     granted: Collection[int],
     working: Collection[int],
-    settings: Settings,
-    now_s: float,
 ) -> tuple[Charge, ...]:
     """The orders and the queue. `working` are the vehicles that are given a mission now."""
+    standings, settings, now_s = situation.standings, situation.settings, situation.now_s
     charges = []
     free_at_s = []
     for index, standing in enumerate(standings):
@@ -120,17 +110,10 @@ def tell_charges(
         if index in granted:
             claim = claims[index]
             reason = f"Charge from {percent(soc)} to {percent(claim.target_soc)}: {claim.why}."
-            charges.append(
-                Charge(
-                    vehicle.vehicle_id,
-                    "keep" if vehicle.charging else "start",
-                    now_s,
-                    claim.target_soc,
-                    reason,
-                )
-            )
-            free_at_s.append(now_s + _charging_s(soc, settings.resume_soc, settings))
-        elif vehicle.charging and not _is_stuck(standing):
+            action: Literal["keep", "start"] = "keep" if vehicle.charging else "start"
+            charges.append(Charge(vehicle.vehicle_id, action, now_s, claim.target_soc, reason))
+            free_at_s.append(now_s + _resuming_s(soc, settings))
+        elif vehicle.charging and not standing.is_stuck:
             why = _why_stop(standing, index in claims, index in working, settings.hot_c)
             reason = f"Stop charging at {percent(soc)}: {why}."
             charges.append(Charge(vehicle.vehicle_id, "stop", now_s, soc, reason))
@@ -143,7 +126,7 @@ def tell_charges(
         start_s, soc, outlook = nan, vehicle.reading.soc, "No charger is in service."
         if free_at_s:
             start_s = free_at_s[0]
-            heapq.heapreplace(free_at_s, start_s + _charging_s(soc, settings.resume_soc, settings))
+            heapq.heapreplace(free_at_s, start_s + _resuming_s(soc, settings))
             outlook = (
                 f"With {counted(len(free_at_s), 'charger')}, its turn should come in "
                 f"{duration(start_s - now_s)}."
@@ -151,11 +134,6 @@ def tell_charges(
         reason = f"Wait for a charger at {percent(soc)}: {claim.why}. {outlook}"
         charges.append(Charge(vehicle.vehicle_id, "wait", start_s, claim.target_soc, reason))
     return tuple(charges)
-
-
-def _is_stuck(standing: Standing) -> bool:
-    """On a charger, and not to be moved by us."""
-    return standing.vehicle.charging and standing.hindrance not in (None, "hot")
 
 
 def _target(standing: Standing, need: Need | None, settings: Settings) -> float:
@@ -168,8 +146,8 @@ def _target(standing: Standing, need: Need | None, settings: Settings) -> float:
     return target
 
 
-def _charging_s(soc: float, target_soc: float, settings: Settings) -> float:
-    return 3600 * max(target_soc - soc, 0.0) / settings.charge_soc_per_h
+def _resuming_s(soc: float, settings: Settings) -> float:
+    return 3600 * max(settings.resume_soc - soc, 0.0) / settings.charge_soc_per_h
 
 
 def _why_stop(standing: Standing, has_claim: bool, is_working: bool, hot_c: float) -> str:

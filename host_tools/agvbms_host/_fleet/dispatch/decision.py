@@ -4,7 +4,16 @@ from dataclasses import dataclass
 from math import nan
 from typing import Literal
 
+Quality = Literal["optimal", "feasible", "greedy"]  # the last two: the search was cut short
 Hindrance = Literal["unavailable", "stopped", "silent", "hot", "soc_unknown"]
+HINDRANCES = {
+    "unsuited": "not suited to it",
+    "unavailable": "not in service",
+    "stopped": "stopped",
+    "silent": "not heard from",
+    "hot": "too hot",
+    "soc_unknown": "of unknown charge",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,5 +96,5 @@ class Decision:
     withdrawals: tuple[Withdrawal, ...]
     refusals: tuple[Refusal, ...]
     charges: tuple[Charge, ...]
-    quality: Literal["optimal", "feasible", "greedy"]  # the last two: the search was cut short
+    quality: Quality
     objective: float

@@ -4,15 +4,11 @@ from collections.abc import Mapping, Sequence
 from math import inf, isnan
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agvbms_host._arrays import Floats
-from agvbms_host._fleet.dispatch.availability import Standing
 from agvbms_host._fleet.dispatch.charging import AHEAD, Claim
-from agvbms_host._fleet.dispatch.energy import Grid
-from agvbms_host._fleet.dispatch.inputs import Mission
 from agvbms_host._fleet.dispatch.milp import CHARGE, Option, Program
-from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.dispatch.situation import Situation
 
 UNSERVED = 1000.0
 
@@ -33,19 +29,10 @@ class Horizon:
     Arrays are indexed by mission, vehicle and departure. Times count from now.
     """
 
-    def __init__(
-        self,
-        now_s: float,
-        missions: Sequence[Mission],
-        standings: Sequence[Standing],
-        grid: Grid,
-        possible: NDArray[np.bool_],
-        cycles: Sequence[int],
-        settings: Settings,
-    ) -> None:
-        self._standings, self._grid, self._cycles = standings, grid, cycles
-        self._settings = settings
-        self._possible = possible
+    def __init__(self, situation: Situation) -> None:
+        self._situation = situation
+        now_s, missions, standings = situation.now_s, situation.missions, situation.standings
+        grid, possible, settings = situation.grid, situation.possible, situation.settings
         self.served: list[int] = []  # the missions that are in the program
         durations_s = np.maximum(grid.duration_s, _SHORTEST_S)
         near_s = np.sort(durations_s[: settings.horizon_missions].max(axis=1, initial=_SHORTEST_S))
@@ -84,13 +71,12 @@ class Horizon:
         dearest = np.where(possible[..., None], cost, 0.0).max(axis=(1, 2), initial=0.0)
         self.unserved_cost: Floats = UNSERVED + dearest + urgency[:, 0, 0] - 1
 
-    def program(
-        self, claims: Mapping[int, Claim], chargers: int, pressing: int
-    ) -> tuple[Program, list[int]]:
+    def program(self, claims: Mapping[int, Claim], pressing: int) -> tuple[Program, list[int]]:
         """The program, and a greedy answer to it. `pressing` more missions must be looked at."""
+        situation, chargers = self._situation, self._situation.chargers
         by_worth = sorted(claims, key=lambda vehicle: -claims[vehicle].worth)
         charging = [vehicle for vehicle in by_worth if claims[vehicle].worth >= AHEAD][:chargers]
-        wear = [self._wear(vehicle) for vehicle in range(len(self._standings))]
+        wear = [self._wear(vehicle) for vehicle in range(len(situation.standings))]
         taken, cheapest = self._place_greedily(charging, wear, pressing)
         working = {place // _DEPARTURES for place in taken.values()}
         resting = [v for v in by_worth if v not in working and claims[v].worth < AHEAD]
@@ -109,7 +95,7 @@ class Horizon:
             rows,
             self._start_s[at],
             self._end_s[at],
-            self._grid.drop_high[at[:2]],
+            situation.grid.drop_high[at[:2]],
             self._cost[at] - self.unserved_cost[rows],
         )
         options: list[Option] = []
@@ -123,20 +109,20 @@ class Horizon:
             if vehicle in charging:
                 greedy.append(len(options))
             options.append(Option(vehicle, CHARGE, 0.0, inf, 0.0, -claims[vehicle].worth))
-        spare = [standing.spare_soc for standing in self._standings]
-        return Program(options, spare, wear, chargers), greedy
+        return Program(options, situation.spare.tolist(), wear, chargers), greedy
 
     def _health_cost(self) -> Floats:
-        health = [standing.vehicle.reading.soh for standing in self._standings]
+        health = [standing.vehicle.reading.soh for standing in self._situation.standings]
         lost = np.array([0.0 if isnan(soh) else min(max(1 - soh, 0.0), 1.0) for soh in health])
-        drops = self._grid.drop
+        drops = self._situation.grid.drop
         typical = np.maximum(drops.sum(axis=0) / max(len(drops), 1), 1e-9)
-        return np.asarray(self._settings.care * _HEALTH * lost * np.minimum(drops / typical, 10))
+        care = self._situation.settings.care
+        return np.asarray(care * _HEALTH * lost * np.minimum(drops / typical, 10))
 
     def _wear(self, vehicle: int) -> list[float]:
         """The cost of each further mission: the share of its remaining cycles that it takes."""
-        settings, cycles = self._settings, self._cycles[vehicle]
-        done = self._standings[vehicle].vehicle.missions_done
+        settings, cycles = self._situation.settings, self._situation.cycles[vehicle]
+        done = self._situation.standings[vehicle].vehicle.missions_done
         most = settings.horizon_missions if settings.just_in_time else _DEPARTURES
         # With no typical mission left in it, it may still afford a small one.
         return [
@@ -148,25 +134,26 @@ class Horizon:
         self, charging: Sequence[int], wear: Sequence[Sequence[float]], pressing: int
     ) -> tuple[dict[int, int], dict[int, list[int]]]:
         """Each mission's place, if any, and the cheapest places that were open in its turn."""
-        standings = self._standings
+        situation = self._situation
+        standings, settings = situation.standings, situation.settings
         next_wear = np.array([costs[0] for costs in wear])
         next_wear[list(charging)] = inf
-        spare = np.array([standing.spare_soc for standing in standings])
+        spare = situation.spare.copy()
         busy_until_s = np.zeros((len(standings), 1))
         given = [0] * len(standings)
         idle = np.array([s.is_idle and not s.hindrance for s in standings], bool)
         idle[list(charging)] = False
         taken: dict[int, int] = {}
         cheapest: dict[int, list[int]] = {}
-        for mission in np.flatnonzero(self._possible.any(axis=1)).tolist():
+        for mission in np.flatnonzero(situation.possible.any(axis=1)).tolist():
             # Past the horizon, look only for work that a vehicle left idle could start now.
-            is_beyond = len(cheapest) >= self._settings.horizon_missions + pressing
+            is_beyond = len(cheapest) >= settings.horizon_missions + pressing
             if is_beyond and not idle.any():
                 break
-            drops = self._grid.drop_high[mission]
+            drops = situation.grid.drop_high[mission]
             is_open = self._start_s[mission] >= busy_until_s
             if is_beyond:
-                is_open &= idle[:, None] & (self._start_s[mission] <= self._settings.lead_s)
+                is_open &= idle[:, None] & (self._start_s[mission] <= settings.lead_s)
             extra = np.where(drops <= spare, next_wear, inf)[:, None]
             costs = np.where(is_open, self._cost[mission] + extra, inf).ravel()
             best = costs.argsort(kind="stable")[:_CHEAPEST_PLACES].tolist()

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import isnan, nan
 
+from agvbms_host._fleet.dispatch.decision import Hindrance
+
 
 @dataclass(frozen=True, slots=True)
 class Reading:
@@ -67,11 +69,9 @@ class Vehicle:
     running: Running | None = None
     queue: tuple[Mission, ...] = ()  # given to it, and not begun
     charging: bool = False  # it holds a charger, or is on its way to one
-    available: bool = True  # False when paused, in error, or only watched
+    hindrance: Hindrance | None = None  # one that its reading does not show
     missions_done: int = 0  # lately; it only breaks ties
     is_cooling: bool = False  # its temperature alert is still open
-    is_heard: bool = True  # False once its reading is too old to act on
-    is_stopped: bool = False  # it is not `available` by its own word
     is_stalled: bool = False  # it should be charging, and gains nothing
     wants_full_charge: bool = False  # its gauge asks for one
     name: str = ""
@@ -85,7 +85,3 @@ class Vehicle:
     def title(self) -> str:
         """What a reason calls it."""
         return self.name or self.vehicle_id
-
-    def is_hot(self, limit_c: float) -> bool:
-        """At the limit, or not yet well below it: else it would start and stop on every tenth."""
-        return self.is_cooling or self.reading.temperature_c >= limit_c

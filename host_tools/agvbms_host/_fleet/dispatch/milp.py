@@ -7,16 +7,16 @@ it could not spare a weak vehicle. Here each further mission costs more as the c
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-CHARGE = -1  # in place of a mission's number
+from agvbms_host._fleet.dispatch.decision import Quality
 
-Quality = Literal["optimal", "feasible", "greedy"]
+CHARGE = -1  # in place of a mission's number
 
 _GAP = 1e-5  # below the smallest cost that breaks a tie
 _MOST_NODES = 100  # so that, given the time, the same facts lead to the same answer
@@ -98,22 +98,6 @@ def _run(solver: Any, until_s: float) -> bool:
     return bool(solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
 
-class _Rows:
-    """Constraints of the form Σ value × column ≤ limit."""
-
-    def __init__(self) -> None:
-        self.starts: list[int] = []
-        self.columns: list[int] = []
-        self.values: list[float] = []
-        self.limits: list[float] = []
-
-    def add(self, columns: list[int], limit: float, values: list[float] | None = None) -> None:
-        self.starts.append(len(self.columns))
-        self.columns += columns
-        self.values += values or [1.0] * len(columns)
-        self.limits.append(limit)
-
-
 def _load(program: Program) -> Any:
     options = program.options
     of_mission, of_vehicle = defaultdict(list), defaultdict(list)
@@ -121,22 +105,24 @@ def _load(program: Program) -> Any:
         of_mission[option.mission].append(index)
         of_vehicle[option.vehicle].append(index)
     costs = [option.cost for option in options]
-    rows = _Rows()
-    for mission, columns in of_mission.items():
-        rows.add(columns, program.chargers if mission == CHARGE else 1)
+    # Each row is a constraint Σ value × column ≤ limit: the values by column, and the limit.
+    rows: list[tuple[dict[int, float], float]] = [
+        (dict.fromkeys(columns, 1.0), program.chargers if mission == CHARGE else 1)
+        for mission, columns in of_mission.items()
+    ]
     for vehicle, columns in of_vehicle.items():
-        _add_overlaps(rows, options, columns)
+        rows += [(dict.fromkeys(at_once, 1.0), 1) for at_once in _overlaps(options, columns)]
         work = [index for index in columns if options[index].mission != CHARGE]
         if not work:
             continue
         drops = {options[index].mission: options[index].drop_high for index in work}
         wear = program.wear[vehicle][: len(drops)]
-        steps = list(range(len(costs), len(costs) + len(wear)))
+        steps = range(len(costs), len(costs) + len(wear))
         costs += wear
-        rows.add(work + steps, 0, [1.0] * len(work) + [-1.0] * len(steps))
+        rows.append((dict.fromkeys(work, 1.0) | dict.fromkeys(steps, -1.0), 0))
         spare = program.spare_soc[vehicle]
         if sum(sorted(drops.values())[-len(wear) :]) > spare:
-            rows.add(work, 100 * spare, [100 * options[index].drop_high for index in work])
+            rows.append(({index: 100 * options[index].drop_high for index in work}, 100 * spare))
 
     solver = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in (
@@ -154,29 +140,22 @@ def _load(program: Program) -> Any:
         ("mip_detect_symmetry", False),
     ):
         solver.setOptionValue(name, value)
-    width, height = len(costs), len(rows.limits)
+    width = len(costs)
     solver.addVars(width, np.zeros(width), np.ones(width))
     solver.changeColsCost(width, np.arange(width, dtype=np.int32), np.array(costs))
-    solver.addRows(
-        height,
-        np.full(height, -highspy.kHighsInf),
-        np.array(rows.limits, float),
-        len(rows.columns),
-        np.array(rows.starts, np.int32),
-        np.array(rows.columns, np.int32),
-        np.array(rows.values),
-    )
+    for values, limit in rows:
+        solver.addRow(-highspy.kHighsInf, limit, len(values), list(values), list(values.values()))
     return solver
 
 
-def _add_overlaps(rows: _Rows, options: Sequence[Option], columns: list[int]) -> None:
-    """At most one of each largest set of options that are under way at one moment."""
+def _overlaps(options: Sequence[Option], columns: list[int]) -> Iterator[list[int]]:
+    """Each largest set of options that are under way at one moment."""
     under_way: list[int] = []
     for index in sorted(columns, key=lambda index: options[index].start_s):
         start_s = options[index].start_s
         lasting = [other for other in under_way if options[other].end_s > start_s]
         if len(lasting) < len(under_way) and len(under_way) > 1:
-            rows.add(under_way, 1)
+            yield under_way
         under_way = [*lasting, index]
     if len(under_way) > 1:
-        rows.add(under_way, 1)
+        yield under_way

@@ -6,45 +6,29 @@ readings at the next call.
 
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from math import inf, isnan, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
 from agvbms_host._fleet.dispatch.availability import Standing, assess
-from agvbms_host._fleet.dispatch.charging import (
-    AHEAD,
-    Need,
-    claim_chargers,
-    free_chargers,
-    tell_charges,
-)
-from agvbms_host._fleet.dispatch.decision import Assignment, Decision, PassedOver, Refusal
-from agvbms_host._fleet.dispatch.energy import EnergyModel, Grid
-from agvbms_host._fleet.dispatch.forecast import forecast_queue
+from agvbms_host._fleet.dispatch.charging import AHEAD, Need, claim_chargers, tell_charges
+from agvbms_host._fleet.dispatch.decision import Assignment, Decision, Refusal
+from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.horizon import Horizon
 from agvbms_host._fleet.dispatch.inputs import Mission, Vehicle
 from agvbms_host._fleet.dispatch.milp import CHARGE, Option, solve
 from agvbms_host._fleet.dispatch.refusals import foresee_starts, pass_over, refuse
 from agvbms_host._fleet.dispatch.settings import Settings
+from agvbms_host._fleet.dispatch.situation import Situation
 from agvbms_host._format import counted, duration, percent
 
 # These bound the work outside the solver, whatever the backlog.
 _MOST_MISSIONS = 1000
 _MOST_PAIRS = 300_000
 _MOST_HAND_OVERS = 50
-_MOST_CYCLES = 1000
 _FORESIGHT_S = 3600.0  # nothing is set aside for a mission that is released later
-_TYPICAL_DROP = 0.03  # while no mission is in sight
-
-
-def may_start(vehicle: Vehicle, mission: Mission, energy: EnergyModel, settings: Settings) -> bool:
-    """Whether its latest reading still affords a mission, if that were its only work."""
-    alone = replace(vehicle, running=None, queue=(mission,))
-    forecast = forecast_queue(alone, energy, settings, vehicle.reading.time_s)
-    return forecast.steps[0].affordable and not vehicle.is_hot(settings.hot_c)
 
 
 def decide(
@@ -67,40 +51,22 @@ def decide(
     pool = sorted([*(mission for mission, _ in shed), *waiting], key=lambda m: _urgency(m, now_s))
     missions = pool[: min(_MOST_MISSIONS, max(_MOST_PAIRS // max(len(vehicles), 1), 50))]
 
-    grid = energy.predict_grid(
-        missions, [(s.vehicle.vehicle_type, s.vehicle.reading, s.soc) for s in standings]
-    )
-    spare = np.array([standing.spare_soc for standing in standings])
-    eligible = _eligible(missions, standings)
-    possible = eligible & (grid.drop_high <= spare)
-    rechargeable = eligible & (grid.drop_high <= [s.full_spare_soc for s in standings])
-    refusals = {
-        row: refuse(
-            missions[row],
-            standings,
-            grid.drop_high[row],
-            spare,
-            eligible[row],
-            bool(rechargeable[row].any()),
-            settings.reserve_soc,
-        )
-        for row in np.flatnonzero(~possible.any(axis=1)).tolist()
-    }
+    situation = Situation(now_s, missions, standings, energy, settings)
+    possible = situation.possible
+    refusals = {row: refuse(situation, row) for row in np.flatnonzero(~possible.any(1)).tolist()}
     in_sight = sum(not mission.release_s > now_s + _FORESIGHT_S for mission in missions)
     possible[in_sight:] = False
-    refused = [row for row in refusals if row < in_sight]
-    needs = _needs(missions, refused, standings, grid, rechargeable, settings)
+    needs = _needs(situation, [row for row in refusals if row < in_sight])
     # Small missions would keep these vehicles too empty for the large one for ever.
     possible[:, list(needs)] = False
-    _bar_givers(possible, missions, standings, givers)
+    # No decision both takes a mission from a vehicle and gives it back.
+    for row, mission in enumerate(missions):
+        if mission.mission_id in givers:
+            possible[row, situation.columns[givers[mission.mission_id]]] = False
 
-    cycles, work_soc_per_h = _cycles(standings, grid, rechargeable)
-    has_work = np.asarray(possible[: settings.horizon_missions].any(axis=0)).tolist()
-    claims = claim_chargers(standings, cycles, has_work, work_soc_per_h, needs, settings)
-    horizon = Horizon(now_s, missions, standings, grid, possible, cycles, settings)
-    program, greedy = horizon.program(
-        claims, free_chargers(standings, settings), min(len(shed), _MOST_HAND_OVERS)
-    )
+    claims = claim_chargers(situation, needs)
+    horizon = Horizon(situation)
+    program, greedy = horizon.program(claims, min(len(shed), _MOST_HAND_OVERS))
     # Explaining the answer takes no longer than it took to get this far.
     until_s = began_s + settings.time_limit_s - (time.monotonic() - began_s)
     chosen, quality = solve(program, greedy, until_s if has_time_limit else inf)
@@ -114,26 +80,13 @@ def decide(
             plans[option.vehicle].append(option)
     resting = {*needs, *(index for index in granted if claims[index].worth >= AHEAD)}
     unused = [i for i, s in enumerate(standings) if s.is_idle and not (i in plans or i in resting)]
-    assignments, working = [], set()
-    for index, plan in plans.items():
-        steps = []
-        for option in sorted(plan, key=lambda option: option.start_s):
-            spared = next((other for other in unused if possible[option.mission, other]), None)
-            note = "" if spared is None else _spared(standings[spared], cycles[spared])
-            row = option.mission
-            others = pass_over(
-                index, standings, grid.drop_high[row], spare, eligible[row], plans, resting, now_s
-            )
-            steps.append((missions[row], now_s + option.start_s, note, others))
-        told = _assign(standings[index], steps, cycles[index], givers, energy, settings, now_s)
-        assignments += told
-        if any(assignment.due for assignment in told):
-            working.add(index)
+    assignments = []
+    for index in plans:
+        assignments += _assign(situation, index, plans, resting, unused, givers)
     assignments.sort(key=lambda assignment: assignment.start_s)
-    charges = tell_charges(standings, claims, granted, working, settings, now_s)
-    starts = foresee_starts(
-        missions, standings, grid, rechargeable, assignments, charges, settings, now_s
-    )
+    working = {situation.columns[each.vehicle_id] for each in assignments if each.due}
+    charges = tell_charges(situation, claims, granted, working)
+    starts = foresee_starts(situation, assignments, charges)
     return Decision(
         now_s,
         tuple(assignments),
@@ -151,74 +104,19 @@ def _urgency(mission: Mission, now_s: float) -> tuple[float, float]:
     return release_s, inf if isnan(mission.deadline_s) else mission.deadline_s
 
 
-def _eligible(missions: Sequence[Mission], standings: Sequence[Standing]) -> NDArray[np.bool_]:
-    eligible = np.empty((len(missions), len(standings)), bool)
-    eligible[:] = [standing.hindrance is None for standing in standings]
-    suited: dict[tuple[str, tuple[str, ...]], NDArray[np.bool_]] = {}
-    for row, mission in enumerate(missions):
-        if mission.vehicle_type or mission.vehicle_ids:
-            key = mission.vehicle_type, mission.vehicle_ids
-            if key not in suited:
-                names = set(mission.vehicle_ids)
-                suits = [
-                    mission.vehicle_type in ("", standing.vehicle.vehicle_type)
-                    and (not names or standing.vehicle.vehicle_id in names)
-                    for standing in standings
-                ]
-                suited[key] = np.array(suits, bool)
-            eligible[row] &= suited[key]
-    return eligible
-
-
-def _bar_givers(
-    possible: NDArray[np.bool_],
-    missions: Sequence[Mission],
-    standings: Sequence[Standing],
-    givers: Mapping[str, str],
-) -> None:
-    """No decision both takes a mission from a vehicle and gives it back."""
-    if givers:
-        columns = {standing.vehicle.vehicle_id: index for index, standing in enumerate(standings)}
-        for row, mission in enumerate(missions):
-            if mission.mission_id in givers:
-                possible[row, columns[givers[mission.mission_id]]] = False
-
-
-def _needs(
-    missions: Sequence[Mission],
-    refused: Sequence[int],
-    standings: Sequence[Standing],
-    grid: Grid,
-    rechargeable: NDArray[np.bool_],
-    settings: Settings,
-) -> dict[int, Need]:
+def _needs(situation: Situation, refused: Sequence[int]) -> dict[int, Need]:
     """For the most urgent missions that wait for charge, the vehicle that lacks the least."""
     needs: dict[int, Need] = {}
-    spare = np.array([standing.spare_soc for standing in standings])
     for row in refused:
-        if len(needs) >= free_chargers(standings, settings):
+        if len(needs) >= situation.chargers:
             break
-        lack = np.where(rechargeable[row], grid.drop_high[row] - spare, inf)
+        needed = situation.grid.drop_high[row]
+        lack = np.where(situation.rechargeable[row], needed - situation.spare, inf)
         lack[list(needs)] = inf
         if lack.min(initial=inf) < inf:
             vehicle = int(lack.argmin())
-            needs[vehicle] = Need(missions[row].title, float(grid.drop_high[row, vehicle]))
+            needs[vehicle] = Need(situation.missions[row].title, float(needed[vehicle]))
     return needs
-
-
-def _cycles(
-    standings: Sequence[Standing],
-    grid: Grid,
-    rechargeable: NDArray[np.bool_],
-) -> tuple[list[int], float]:
-    """How many typical missions each vehicle has left in it, and what an hour's work takes."""
-    seen = rechargeable.sum(axis=0)
-    typical = np.where(rechargeable, grid.drop_high, 0.0).sum(axis=0) / np.maximum(seen, 1)
-    typical = np.where(seen > 0, np.maximum(typical, 1e-9), _TYPICAL_DROP)
-    spare = np.fmax([standing.spare_soc for standing in standings], 0.0)
-    cycles = np.minimum(spare / typical, _MOST_CYCLES).astype(int).tolist()
-    hours = float(grid.duration_s[rechargeable].sum()) / 3600
-    return cycles, float(grid.drop[rechargeable].sum()) / hours if hours > 0 else 0.0
 
 
 def _spared(standing: Standing, cycles: int) -> str:
@@ -232,26 +130,27 @@ def _spared(standing: Standing, cycles: int) -> str:
 
 
 def _assign(
-    standing: Standing,
-    plan: Sequence[tuple[Mission, float, str, tuple[PassedOver, ...]]],
-    cycles: int,
+    situation: Situation,
+    index: int,
+    plans: Mapping[int, Sequence[Option]],
+    resting: Collection[int],
+    unused: Sequence[int],
     givers: Mapping[str, str],
-    energy: EnergyModel,
-    settings: Settings,
-    now_s: float,
 ) -> list[Assignment]:
     """One vehicle's plan with its gaps closed, and its charge followed mission by mission."""
-    vehicle = standing.vehicle
+    standing, cycles = situation.standings[index], situation.cycles[index]
+    vehicle, settings, now_s = standing.vehicle, situation.settings, situation.now_s
     soc, low, free_s = standing.soc, standing.spare_soc + settings.reserve_soc, standing.free_s
     assignments: list[Assignment] = []
-    for mission, planned_s, spared, others in plan:
-        prediction = energy.predict(vehicle.vehicle_type, vehicle.reading, mission, soc)
+    for option in sorted(plans[index], key=lambda option: option.start_s):
+        row, mission = option.mission, situation.missions[option.mission]
+        prediction = situation.energy.predict(vehicle.vehicle_type, vehicle.reading, mission, soc)
         if low - prediction.drop_high < settings.reserve_soc - 1e-9:
             break  # the program knew the SOC curve only at the first mission's start
         soc, low = soc - prediction.drop, low - prediction.drop_high
         is_timed = settings.just_in_time and not isnan(mission.deadline_s)
         start_s = mission.release_s if mission.release_s > free_s else free_s
-        start_s = max(start_s, planned_s) if is_timed else start_s
+        start_s = max(start_s, now_s + option.start_s) if is_timed else start_s
         free_s = start_s + prediction.duration_s
         late_s = max(free_s - mission.return_s, start_s) - mission.deadline_s
         late_s = late_s if late_s > 1e-6 else 0.0
@@ -271,8 +170,9 @@ def _assign(
             f"{' (a guess so far)' if prediction.basis == 'guess' else ''}, which leaves at least "
             f"{percent(low)} against a reserve of {percent(settings.reserve_soc)}."
         )
-        if is_ready and not due:
-            reason += spared
+        spared = next((other for other in unused if situation.possible[row, other]), None)
+        if is_ready and not due and spared is not None:
+            reason += _spared(situation.standings[spared], situation.cycles[spared])
         if late_s:
             reason += f" It will be {duration(late_s)} late."
         assignments.append(
@@ -287,7 +187,7 @@ def _assign(
                 low,
                 reason,
                 giver if due else None,
-                others,
+                pass_over(situation, row, index, plans, resting),
             )
         )
     return assignments

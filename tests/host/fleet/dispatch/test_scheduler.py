@@ -14,7 +14,7 @@ from tests.host.fleet.dispatch.scenes import actions, due, job, robot, trained
 from agvbms_host._errors import InputError
 from agvbms_host._fleet.dispatch.inputs import Running
 from agvbms_host._fleet.dispatch.milp import CHARGE, Option, Program, solve
-from agvbms_host._fleet.dispatch.scheduler import decide, may_start
+from agvbms_host._fleet.dispatch.scheduler import decide
 from agvbms_host._fleet.dispatch.settings import Settings
 
 ENERGY = trained()
@@ -110,7 +110,7 @@ def test_with_no_receiver_the_mission_is_held_and_a_charge_is_ordered():
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"available": False}, "unavailable"),
+        ({"hindrance": "unavailable"}, "unavailable"),
         ({"now_s": -60.0}, "silent"),
         ({"temperature_c": 50.0}, "hot"),
         ({"soc": nan}, "soc_unknown"),
@@ -133,18 +133,10 @@ def test_a_pack_that_was_hot_neither_works_nor_charges_until_its_alert_clears(te
     for is_cooling in (True, False):
         assert bool(due(plan([after_the_alert(0.9, is_cooling)], [job("m")]))) != is_cooling
         assert bool(plan([after_the_alert(0.1, is_cooling)]).charges) != is_cooling
-        starts = may_start(after_the_alert(0.9, is_cooling), job("m"), ENERGY, Settings())
-        assert starts != is_cooling
     decision = plan([replace(after_the_alert(0.5, True), charging=True, queue=(job("own"),))])
     for order in (*decision.withdrawals, *decision.charges):
         assert "has not cooled" in order.reason
     assert (len(decision.withdrawals), actions(decision)) == (1, {"a": "stop"})
-
-
-def test_may_start():
-    assert may_start(robot("a", 0.31), job("m", 10), ENERGY, Settings())
-    for vehicle in (robot("a", 0.30), robot("a", nan), robot("a", 0.9, temperature_c=50)):
-        assert not may_start(vehicle, job("m", 10), ENERGY, Settings())
 
 
 def test_the_emptiest_charge_first_and_the_rest_are_told_their_turn():

@@ -1,6 +1,7 @@
 """Missions from submission to their end, through the REST interface."""
 
 import pytest
+from tests.host.fleet.dispatch.scenes import trained
 
 from agvbms_host._fleet.dispatch.scheduler import decide
 from agvbms_host._fleet.server.web import models
@@ -241,6 +242,30 @@ def test_a_start_is_refused_with_its_reason_or_with_control_off_recorded(
     rig.post("missions", {"id": "m", "distance_m": 240, "vehicle_id": "a"} | mission)
     answer = rig.post("missions/m/start", {"vehicle_id": "a"}, 409 if control else 200)
     assert words in answer["detail"] if control else answer["state"] == "running"
+
+
+@pytest.mark.parametrize(
+    ("soc", "temperatures_c", "status"),
+    [
+        (0.33, [25.0], 200),
+        (0.32, [25.0], 409),
+        (None, [25.0], 409),
+        (0.9, [50.0], 409),
+        (0.9, [49.9], 200),
+        (0.9, [None], 200),
+        (0.9, [50.0, 49.9], 409),
+        (0.9, [50.0, None], 409),
+    ],
+)
+def test_a_start_needs_its_bound_above_the_reserve_and_a_cool_pack(
+    rig, soc, temperatures_c, status
+):
+    rig.engine.change(lambda fleet: setattr(fleet, "energy", trained())).result()
+    for temperature_c in temperatures_c:
+        rig.report("a", soc, temperature_c=temperature_c)
+    rig.control()
+    rig.post("missions", {"id": "m", "duration_s": 1000, "vehicle_id": "a"})  # 10.2 points at most
+    rig.post("missions/m/start", {"vehicle_id": "a"}, status)
 
 
 def test_a_mission_that_was_queued_on_the_wrong_type_moves_and_says_why(rig):

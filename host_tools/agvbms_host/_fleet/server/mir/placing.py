@@ -114,7 +114,7 @@ def begin_withdrawal(fleet: Fleet, mission_id: str) -> bool:
 def next_to_post(fleet: Fleet, robot_id: str, now_s: float) -> MissionRecord | None:
     """A robot is sent one mission at a time, so that each start is checked against its SOC."""
     vehicle = fleet.vehicle(robot_id)
-    if not fleet.control or not fleet.is_ready(vehicle, now_s) or placed_on(fleet, robot_id):
+    if not fleet.control or fleet.hindrance(vehicle, now_s) or placed_on(fleet, robot_id):
         return None
     for mission in fleet.missions.work(robot_id):
         if mission.is_charge:

@@ -152,7 +152,7 @@ def apply_decision(fleet: Fleet, decision: Decision, now_s: float) -> None:
     for assignment in decision.assignments:
         mission = book.by_id.get(assignment.mission_id)
         vehicle = fleet.vehicles.get(assignment.vehicle_id)
-        if not (assignment.due and mission and vehicle and fleet.is_ready(vehicle, now_s)):
+        if not (assignment.due and mission and vehicle) or fleet.hindrance(vehicle, now_s):
             continue
         handed_over = mission.movable and _is_queued_on(mission, assignment.from_vehicle_id)
         if mission.state == "waiting" or handed_over:
@@ -162,7 +162,7 @@ def apply_decision(fleet: Fleet, decision: Decision, now_s: float) -> None:
                 fleet.actions.append((now_s, assignment))
     for charge in decision.charges:
         vehicle = fleet.vehicles.get(charge.vehicle_id)
-        if not vehicle or not fleet.is_ready(vehicle, now_s):
+        if not vehicle or fleet.hindrance(vehicle, now_s):
             continue
         if vehicle.charge_to_soc is not None:
             if charge.action == "keep" and charge.target_soc != vehicle.charge_to_soc:

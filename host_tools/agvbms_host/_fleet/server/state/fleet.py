@@ -7,7 +7,7 @@ from math import inf, isnan
 from typing import Any, get_args
 
 from agvbms_host._fleet.dispatch.alerts import Alert, AlertRules
-from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Withdrawal
+from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Hindrance, Withdrawal
 from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.forecast import QueueForecast, forecast_queue
 from agvbms_host._fleet.dispatch.inputs import Mission, Running, Vehicle
@@ -270,17 +270,15 @@ class Fleet:
         """Whether its SOC is too old to act on."""
         return not self._is_fresh(vehicle.battery, now_s)
 
-    def hindrance(self, vehicle: VehicleRecord, now_s: float) -> str | None:
+    def hindrance(self, vehicle: VehicleRecord, now_s: float) -> Hindrance | None:
         """Why it may be given no work, whatever the work."""
         if not vehicle.takes_work:
-            return "it is not in service"
-        if not self._is_heard(vehicle, now_s):
-            return "it is not heard from"
-        return "it is stopped" if vehicle.is_stopped else None
-
-    def is_ready(self, vehicle: VehicleRecord, now_s: float) -> bool:
-        """Whether dispatch may give it work."""
-        return self.hindrance(vehicle, now_s) is None
+            return "unavailable"
+        # A robot must be heard too, since its gauge cannot tell whether it can drive.
+        is_robot = vehicle.robot is not None or vehicle.id in self.mir_missions
+        if self.is_stale(vehicle, now_s) or (is_robot and not self._is_fresh(vehicle.robot, now_s)):
+            return "silent"
+        return "stopped" if vehicle.is_stopped else None
 
     def facts(self, vehicle: VehicleRecord, now_s: float) -> Vehicle:
         """A vehicle as dispatch takes it."""
@@ -294,8 +292,6 @@ class Fleet:
                 running = Running(mission.plan(), mission.started_s or now_s, start)
             else:
                 queue.append(self.plan(mission))
-        is_heard = self._is_heard(vehicle, now_s)
-        is_stopped = vehicle.takes_work and is_heard and vehicle.is_stopped
         is_due = any(_FULL_CHARGE_DUE in report.notices for report in vehicle.reports)
         return Vehicle(
             vehicle.reading(),
@@ -303,11 +299,9 @@ class Fleet:
             running,
             tuple(queue),
             charging=self._is_docked(vehicle) or vehicle.charge_to_soc is not None,
-            available=vehicle.takes_work and not is_stopped,
+            hindrance=self.hindrance(vehicle, now_s),
             missions_done=vehicle.missions_done,
             is_cooling=self.rules.is_open(vehicle.id, "temperature"),
-            is_heard=is_heard,
-            is_stopped=is_stopped,
             is_stalled=self.rules.is_open(vehicle.id, "not_charging"),
             wants_full_charge=is_due and not self._has_tried_full_charge(vehicle, now_s),
             name=vehicle.title,
@@ -359,13 +353,6 @@ class Fleet:
             report is not None
             and -_CLOCK_STEP_S <= now_s - report.time_s <= self.stale_s
             and (report.vehicle_id, report.source) in self._heard
-        )
-
-    def _is_heard(self, vehicle: VehicleRecord, now_s: float) -> bool:
-        """Both its charge and, if it is a robot, whether it can drive."""
-        is_robot = vehicle.robot is not None or vehicle.id in self.mir_missions
-        return self._is_fresh(vehicle.battery, now_s) and (
-            not is_robot or self._is_fresh(vehicle.robot, now_s)
         )
 
     def _is_docked(self, vehicle: VehicleRecord) -> bool:

@@ -9,10 +9,8 @@
 4. No late, repeated or oddly numbered message hides a newer reading: `ordering`.
 """
 
-from dataclasses import replace
-
 from agvbms_host._fleet.dispatch.availability import heat
-from agvbms_host._fleet.dispatch.scheduler import may_start
+from agvbms_host._fleet.dispatch.decision import HINDRANCES
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import MissionRecord, VehicleRecord
 from agvbms_host._format import duration, percent
@@ -31,20 +29,21 @@ def obstacle(
     fleet: Fleet, vehicle: VehicleRecord, mission: MissionRecord, now_s: float
 ) -> str | None:
     """Why a vehicle may not start a mission now, or None if it may."""
-    if why := mismatch(vehicle, mission) or fleet.hindrance(vehicle, now_s):
+    if why := mismatch(vehicle, mission):
         return why
+    if hindrance := fleet.hindrance(vehicle, now_s):
+        return f"it is {HINDRANCES[hindrance]}"
     if mission.release_s is not None and mission.release_s > now_s:
         return f"the mission is not released for another {duration(mission.release_s - now_s)}"
-    facts, plan, settings = fleet.facts(vehicle, now_s), mission.plan(), fleet.settings
+    settings, is_cooling = fleet.settings, fleet.rules.is_open(vehicle.id, "temperature")
     # While it is unclear which reading is the newest, each must afford it.
     for report in (vehicle.battery, *vehicle.disputed):
         reading = vehicle.reading(report)
-        facts = replace(facts, reading=reading)
-        if facts.is_hot(settings.hot_c):
+        if is_cooling or reading.temperature_c >= settings.hot_c:
             return heat(reading.temperature_c, settings.hot_c)
-        if not may_start(facts, plan, fleet.energy, settings):
-            needed = fleet.energy.predict(vehicle.type_name, reading, plan).drop_high
-            cautious = reading.cautious_soc(settings.bare_margin_soc)
+        needed = fleet.energy.predict(vehicle.type_name, reading, mission.plan()).drop_high
+        cautious = reading.cautious_soc(settings.bare_margin_soc)
+        if not cautious - needed >= settings.reserve_soc:  # or its charge is unknown
             return (
                 f"its cautious charge is {percent(cautious)}, "
                 f"the mission may need {percent(needed)}, and the reserve is "
