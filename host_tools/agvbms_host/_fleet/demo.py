@@ -2,19 +2,19 @@
 
 import logging
 import tempfile
+from contextlib import closing
 from pathlib import Path
 
 from agvbms_host._cli import console
 from agvbms_host._fleet.server import service
 from agvbms_host._fleet.server.state.control import set_control
 from agvbms_host._fleet.server.store.database import Database
-from agvbms_host._fleet.server.threads.configuration import Configuration, Robot
+from agvbms_host._fleet.server.threads.configuration import Configuration
 from agvbms_host._fleet.server.web.access import Tokens
 from agvbms_host._profiles.store import Document, read_document
 
 _LINK = "simulator"
 _STARTING = "Building the warehouse. The first run compiles the gauge: allow a minute."
-_POLL_S = 0.5
 _STALE_S = 8.0  # on the wall, where a busy machine stalls the simulator for a second or two
 
 
@@ -41,15 +41,12 @@ def run_demo(port: int, vehicles: int, speed: float, seed: int) -> None:
             profile = read_document(PROFILE_PATH)
             profiles[profile["name"]] = profile
             mirs = min(2, vehicles // 3)
-            with LiveWarehouse(listener.url, vehicles, mirs, seed, speed) as warehouse:
+            with closing(LiveWarehouse(listener.url, vehicles, mirs, seed, speed)) as warehouse:
                 engine.clock = warehouse.now_s
                 engine.change(lambda fleet: fleet.configure(warehouse.settings)).result()
                 engine.change(lambda fleet: set_control(fleet, True, engine.clock())).result()
-                robots = [
-                    Robot(name, url, user, password, charge_mission_id=guid, poll_s=_POLL_S)
-                    for name, url, user, password, guid in warehouse.robots
-                ]
-                with server.running({"the simulator": warehouse.run, **server.links_to(robots)}):
+                links = server.links_to(warehouse.robots)
+                with server.running({"the simulator": warehouse.run, **links}):
                     del engine.problems[_LINK]
                     console.message(
                         f"Simulating {vehicles} vehicles at {speed:g} times real time, "

@@ -6,36 +6,27 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from math import ceil
-from typing import Any, NamedTuple, Self, get_args
+from typing import Any, get_args
 from urllib.parse import quote
 
 import httpx
 import numpy as np
 
-from agvbms._telemetry.message import Reporter
-from agvbms_host._errors import InputError, ToolError
+from agvbms_host._errors import ToolError
 from agvbms_host._fleet.dispatch.inputs import Running, Vehicle
 from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.warehouse import messages, mir_robot, work
-from agvbms_host._fleet.warehouse.driver import Driver
+from agvbms_host._fleet.warehouse import mir_robot, work
+from agvbms_host._fleet.warehouse.driver import Driver, Message
 from agvbms_host._fleet.warehouse.policies import Threshold
-from agvbms_host._fleet.warehouse.vda_robot import Mishap, VdaRobot
-from agvbms_host._fleet.warehouse.vehicle import (
-    CHARGER_A,
-    RATED_AH,
-    SimulatedVehicle,
-    draw_traits,
-    pack_profile,
-)
-
-MOST_VEHICLES = 1000
+from agvbms_host._fleet.warehouse.vda_robot import Mishap, VdaRobot, timestamp
+from agvbms_host._fleet.warehouse.vehicle import CHARGER_A, RATED_AH, draw_fleet
 
 _TICK_S = 0.5  # on the wall
 _PATIENCE_S = 60.0  # likewise, for a server that does not answer
 _MISSION_SIZE = 0.25
 _LOAD = 0.6
 _MIR_BATCH_EVERY_S = 2100
-_OWN_RULE = Threshold(MOST_VEHICLES, low_soc=0.3, high_soc=0.85)
+_OWN_RULE = Threshold(chargers=1000, low_soc=0.3, high_soc=0.85)  # a charger for each
 
 # Something goes wrong for each of the first vehicles in turn. Times are within each round.
 _ROUND_S = 4 * 3600
@@ -50,21 +41,11 @@ _MISHAP_EVERY_S = 700
 _MIR_STOP_S = 200
 
 
-class RobotAddress(NamedTuple):
-    """How the server reaches an emulated MiR."""
-
-    vehicle_id: str
-    url: str
-    user: str
-    password: str
-    charge_mission_guid: str
-
-
 class LiveWarehouse:
     """Vehicles with our gauge, MiR robots, and VDA 5050 vehicles that find their own work.
 
     `vehicles` counts all three. While the server's control is off, a plain threshold rule runs
-    the plant. `close` it, or use it in a `with` block.
+    the plant. `close` it afterwards.
     """
 
     def __init__(
@@ -76,12 +57,6 @@ class LiveWarehouse:
         speed: float = 20.0,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        if not 1 <= vehicles <= MOST_VEHICLES:
-            raise InputError(f"--vehicles must be from 1 to {MOST_VEHICLES:,}, not {vehicles}.")
-        if not 1 <= speed <= 200:
-            raise InputError(f"--speed must be from 1 to 200, not {speed:g}.")
-        if seed < 0:
-            raise InputError(f"--seed must not be negative, but is {seed}.")
         self._random = np.random.default_rng(seed)
         mir_robots = min(mir_robots, vehicles - 1)
         standard = min(2, max(vehicles - mir_robots - 6, 0))
@@ -89,54 +64,31 @@ class LiveWarehouse:
         names = [f"agv-{number + 1:02}" for number in range(own)]
         names += [f"vda-{number + 1}" for number in range(standard)]
         names += [f"mir-{number + 1}" for number in range(mir_robots)]
-        drivers: list[Driver] = []
-        for name, traits in zip(names, draw_traits(self._random, vehicles), strict=True):
-            body = SimulatedVehicle(name, traits, 0.8, self._random)
-            body.warm_up(self._random, self._random.uniform(0.3, 0.9))
-            drivers.append(Driver(body, len(drivers)))
+        bodies = draw_fleet(self._random, names, lowest_soc=0.3)
+        self.drivers = drivers = [Driver(body, number) for number, body in enumerate(bodies)]
         self._own = {driver.body.vehicle_id: driver for driver in drivers[:own]}
-        self.drivers = drivers
         self.vda_robots = list(map(VdaRobot, drivers[own : own + standard], ("2.1", "3.0")))
         self._mirs = [
             mir_robot.MirRobot(d, secrets.token_hex(8)) for d in drivers[own + standard :]
         ]
-        self._reporters = {name: Reporter(name, pack_profile()) for name in names}
-        self._mishaps = dict.fromkeys(names, 0)  # how many each has had
-        self._earlier: list[messages.Message] = []
+        self.robots = [mir.address for mir in self._mirs]
+        self._earlier: list[Message] = []
         self._jobs: dict[str, work.Job] = {}  # made, and not yet begun
         self._unsent: list[dict[str, Any]] = []
         self._run_id, self._jobs_made, self._time_s = secrets.token_hex(2), 0, 0
         self._http = httpx.Client(base_url=f"{server_url}/api/v1", timeout=30, trust_env=False)
         self._speed, self._clock = speed, clock
         self._epoch_s, self._started_s = int(time.time()), clock()
-
-        self.chargers = ceil(0.3 * vehicles)
         self.settings = Settings(
-            chargers=self.chargers,
+            chargers=ceil(0.3 * vehicles),
             charge_soc_per_h=CHARGER_A / RATED_AH,
             silence_s=max(60.0, 15 * speed),
         )
-        self.robots = [
-            RobotAddress(
-                mir.driver.body.vehicle_id,
-                mir.url,
-                mir_robot.USER,
-                mir.password,
-                mir_robot.CHARGE_GUID,
-            )
-            for mir in self._mirs
-        ]
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """Stop the emulated robots."""
-        while self._mirs:
-            self._mirs.pop().close()
+        for mir in self._mirs:
+            mir.close()
         self._http.close()
 
     def now_s(self) -> float:
@@ -158,6 +110,7 @@ class LiveWarehouse:
     def step(self) -> None:
         """Catch up with the clock, report, and do as told. It may be repeated after a failure."""
         last_s, self._time_s = self._time_s, int(self.now_s() - self._epoch_s)
+        self._unix_s = self._epoch_s + self._time_s
         self._cause_trouble(last_s)
         self._run_mirs(last_s)
         self._forget_closed_job()
@@ -171,7 +124,8 @@ class LiveWarehouse:
             if driver.number != _NO_RADIO or self._time_s % _ROUND_S not in _NO_RADIO_S
         }
         # A network delivers some messages twice, and the second time late.
-        repeats, self._earlier = self._earlier[:1], list(map(self._telemetry, heard.values()))
+        repeats = self._earlier[:1]
+        self._earlier = [driver.telemetry(self._unix_s) for driver in heard.values()]
         self._post("telemetry", self._earlier)
         self._post("telemetry", repeats)
         if self._unsent:
@@ -196,10 +150,6 @@ class LiveWarehouse:
         response = self._http.post(f"{_path(job.mission.mission_id)}/{event}", json=document)
         return response.status_code not in (404, 409) and bool(response.raise_for_status())
 
-    def _telemetry(self, driver: Driver) -> messages.Message:
-        reporter = self._reporters[driver.body.vehicle_id]
-        return messages.telemetry(driver, reporter, self._epoch_s + self._time_s)
-
     def _cause_trouble(self, last_s: int) -> None:
         moment_s = self._time_s % _ROUND_S
         for driver in self._own.values():
@@ -209,7 +159,7 @@ class LiveWarehouse:
             is_heated = driver.number == _HEAT and moment_s in _HEAT_S
             body.battery.ambient_c = 70.0 if is_heated else body.traits.ambient_c
             if driver.number == _RESTART and _passed(last_s, self._time_s, _ROUND_S, _RESTART_AT_S):
-                self._reporters[body.vehicle_id] = Reporter(body.vehicle_id, pack_profile())
+                driver.boot()
             if driver.number == _OVERLOAD and _passed(
                 last_s, self._time_s, _ROUND_S, _OVERLOAD_AT_S
             ):
@@ -219,11 +169,10 @@ class LiveWarehouse:
 
     def _next_mishap(self, driver: Driver) -> int | None:
         """Its number, if one is due."""
-        name = driver.body.vehicle_id
-        had = self._mishaps[name]
+        had = driver.mishaps
         if not driver.job or driver.is_stopped or self._time_s < (had + 1) * _MISHAP_EVERY_S:
             return None
-        self._mishaps[name] += 1
+        driver.mishaps += 1
         return had + driver.number
 
     def _forget_closed_job(self) -> None:
@@ -246,7 +195,7 @@ class LiveWarehouse:
     def _make_job(self, size: float, vehicle_id: str | None = None) -> None:
         self._jobs_made += 1
         name = f"{self._run_id}-{self._jobs_made}"
-        job = work.draw_job(self._random, name, self._epoch_s + self._time_s, size)
+        job = work.draw_job(self._random, name, self._unix_s, size)
         if vehicle_id:
             job = replace(job, mission=replace(job.mission, deadline_s=self.now_s() + _ROUND_S))
         mission = job.mission
@@ -319,7 +268,7 @@ class LiveWarehouse:
                     robot.abort()
                 else:
                     robot.driver.press_stop(_MIR_STOP_S)
-            robot.advance(self._time_s, messages.timestamp(self._epoch_s + self._time_s))
+            robot.advance(self._time_s, timestamp(self._unix_s))
 
     def _run_standard_vehicles(self) -> None:
         states, mishaps = [], get_args(Mishap)
@@ -334,8 +283,8 @@ class LiveWarehouse:
                 if not driver.body.on_charger:
                     rounds = list(mir_robot.ROUNDS.values())
                     job = rounds[self._random.integers(len(rounds))]
-                    robot.accept(f"order-{self._epoch_s + self._time_s}", job)
-            states.append(robot.state(self._telemetry(driver)))
+                    robot.accept(f"order-{self._unix_s}", job)
+            states.append(robot.state(driver.telemetry(self._unix_s)))
         if states:
             self._post("vda5050/state", states)
 

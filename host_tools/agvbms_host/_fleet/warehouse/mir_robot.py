@@ -9,6 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
 from agvbms_host._fleet.dispatch.inputs import Mission
+from agvbms_host._fleet.server.threads.configuration import Robot
 from agvbms_host._fleet.warehouse.driver import Driver
 from agvbms_host._fleet.warehouse.floor import MAP_ID
 from agvbms_host._fleet.warehouse.work import Job
@@ -27,6 +28,7 @@ ROUNDS = {
 _BASE = "/api/v2.0.0"
 _LARGEST_BODY = 65_536
 _CHARGED_SOC = 0.97
+_POLL_S = 0.5  # on the wall, since its time runs faster
 _READY, _EXECUTING, _ERROR = (3, "Ready"), (5, "Executing"), (12, "Error")
 _EMERGENCY_STOP = 10, "EmergencyStop"
 
@@ -37,7 +39,7 @@ class MirRobot:
     """It listens on a free loopback port until closed. Its owner moves its time."""
 
     def __init__(self, driver: Driver, password: str) -> None:
-        self.driver, self.password = driver, password
+        self.driver = driver
         self._queue: dict[int, dict[str, Any]] = {}
         self._open: list[dict[str, Any]] = []  # executing, then pending
         self._timestamp = ""
@@ -45,7 +47,9 @@ class MirRobot:
         digest = hashlib.sha256(password.encode()).hexdigest()
         self._authorization = "Basic " + base64.b64encode(f"{USER}:{digest}".encode()).decode()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _handler_for(self))
-        self.url = f"http://127.0.0.1:{self._server.server_port}{_BASE}"
+        url = f"http://127.0.0.1:{self._server.server_port}{_BASE}"
+        name = driver.body.vehicle_id
+        self.address = Robot(name, url, USER, password, "mir", CHARGE_GUID, _POLL_S)
         threading.Thread(target=self._server.serve_forever, args=(0.1,), daemon=True).start()
 
     def close(self) -> None:

@@ -1,11 +1,11 @@
 """A simulated vehicle that gives the state of VDA 5050, with the standard's own mishaps."""
 
+from datetime import UTC, datetime
 from typing import Literal
 
 from agvbms._telemetry.vda5050 import state_fragment
-from agvbms_host._fleet.warehouse.driver import Driver
+from agvbms_host._fleet.warehouse.driver import Driver, Message
 from agvbms_host._fleet.warehouse.floor import MAP_ID
-from agvbms_host._fleet.warehouse.messages import Message, timestamp
 from agvbms_host._fleet.warehouse.work import Job
 
 Mishap = Literal["cancel", "manual", "emergency_stop", "failed_request"]
@@ -109,6 +109,12 @@ class VdaRobot:
             "agvPosition": position | {"positionInitialized": True},
             "safetyState": {"eStop": stop, "fieldViolation": False},
         }
+
+
+def timestamp(time_s: float) -> str:
+    """UTC to the millisecond."""
+    moment = datetime.fromtimestamp(time_s, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
 def _action(kind: str, status: str) -> Message:

@@ -1,5 +1,6 @@
 """One simulated vehicle: a battery, imperfect sensors, the real gauge, and what it is doing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -54,21 +55,6 @@ class Traits(SensorErrors):
     current_noise_a: float = 0.05
     voltage_noise_v: float = 0.005
     temperature_noise_c: float = 0.1
-
-
-def draw_traits(random: np.random.Generator, vehicles: int) -> list[Traits]:
-    """Health runs from 0.7, for the first vehicle, to 1."""
-    return [
-        Traits(
-            soh=soh,
-            drag=random.uniform(0.9, 1.15),
-            ambient_c=random.uniform(15.0, 28.0),
-            current_offset_a=random.uniform(-0.3, 0.3),
-            current_gain=random.uniform(0.98, 1.02),
-            voltage_offset_v=random.uniform(-0.02, 0.02),
-        )
-        for soh in (0.7 + 0.3 * np.linspace(0, 1, vehicles) ** 0.7).tolist()
-    ]
 
 
 class SimulatedVehicle:
@@ -172,3 +158,25 @@ class SimulatedVehicle:
         self.discharged_ah += float(np.maximum(readings[0], 0.0).sum()) / 3600
         self.charged_ah -= float(np.minimum(readings[0], 0.0).sum()) / 3600
         self.time_s += steps
+
+
+def draw_fleet(
+    random: np.random.Generator, names: Sequence[str], lowest_soc: float
+) -> list[SimulatedVehicle]:
+    """Vehicles that are warmed up. Health runs from 0.7, for the first, to 1."""
+    all_traits = [
+        Traits(
+            soh=soh,
+            drag=random.uniform(0.9, 1.15),
+            ambient_c=random.uniform(15.0, 28.0),
+            current_offset_a=random.uniform(-0.3, 0.3),
+            current_gain=random.uniform(0.98, 1.02),
+            voltage_offset_v=random.uniform(-0.02, 0.02),
+        )
+        for soh in (0.7 + 0.3 * np.linspace(0, 1, len(names)) ** 0.7).tolist()
+    ]
+    fleet = []
+    for name, traits in zip(names, all_traits, strict=True):
+        fleet.append(SimulatedVehicle(name, traits, 0.8, random))
+        fleet[-1].warm_up(random, random.uniform(lowest_soc, 0.9))
+    return fleet

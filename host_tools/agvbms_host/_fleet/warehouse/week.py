@@ -8,7 +8,7 @@ import numpy as np
 from agvbms_host._fleet.dispatch.inputs import Running, Vehicle
 from agvbms_host._fleet.warehouse import work
 from agvbms_host._fleet.warehouse.policies import Orders, Policy
-from agvbms_host._fleet.warehouse.vehicle import SimulatedVehicle, draw_traits
+from agvbms_host._fleet.warehouse.vehicle import SimulatedVehicle, draw_fleet
 
 TICK_S = 60
 REPORT_EVERY_S = 300  # and at each end of a mission; on a charger, at every decision
@@ -49,14 +49,11 @@ class _Member:
         self.body = body
         self.running: Running | None = None
         self.missions_done = 0
-        self.facts = self.describe()
+        self.report(body.time_s)
 
     def report(self, now_s: int) -> None:
         self.body.advance(now_s)
-        self.facts = self.describe()
-
-    def describe(self) -> Vehicle:
-        return Vehicle(
+        self.facts = Vehicle(
             self.body.reading(),
             running=self.running,
             charging=self.body.on_charger,
@@ -73,11 +70,8 @@ class Week:
         self._coming = deque(work.draw_week(work_random, plant.vehicles, plant.load))
         self._blocked = work.draw_obstacles(work_random)
         self._waiting: dict[str, work.Job] = {}
-        self._members: dict[str, _Member] = {}
-        for number, traits in enumerate(draw_traits(fleet_random, plant.vehicles)):
-            body = SimulatedVehicle(f"agv-{number + 1:02}", traits, 0.8, fleet_random)
-            body.warm_up(fleet_random, fleet_random.uniform(0.6, 0.9))
-            self._members[body.vehicle_id] = _Member(body)
+        names = [f"agv-{number + 1:02}" for number in range(plant.vehicles)]
+        self._members = {it.vehicle_id: _Member(it) for it in draw_fleet(fleet_random, names, 0.6)}
         self._tally = Tally()
 
     def run(self, seconds: int = work.WEEK_S, until_stranded: bool = False) -> Tally:

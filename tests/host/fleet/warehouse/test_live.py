@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import get_args
@@ -13,17 +13,15 @@ import jsonschema
 import numpy as np
 import pytest
 
-from agvbms._telemetry.message import Reporter
 from agvbms_host._fleet.server import service
 from agvbms_host._fleet.server.store.database import Database
-from agvbms_host._fleet.server.threads.configuration import Configuration, Robot
+from agvbms_host._fleet.server.threads.configuration import Configuration
 from agvbms_host._fleet.server.web.access import Tokens
-from agvbms_host._fleet.warehouse import messages
 from agvbms_host._fleet.warehouse.driver import Driver
 from agvbms_host._fleet.warehouse.live import LiveWarehouse
 from agvbms_host._fleet.warehouse.mir_robot import CHARGE_GUID, ROUNDS, USER, MirRobot
 from agvbms_host._fleet.warehouse.vda_robot import Mishap, VdaRobot
-from agvbms_host._fleet.warehouse.vehicle import SimulatedVehicle, Traits, pack_profile
+from agvbms_host._fleet.warehouse.vehicle import SimulatedVehicle, Traits
 from agvbms_host._vehicle.telemetry.validation import check_message
 
 GUID = next(iter(ROUNDS))
@@ -38,7 +36,7 @@ def driver():
 
 
 def message_of(driver):
-    return messages.telemetry(driver, Reporter("agv-01", pack_profile()), 1.8e9)
+    return driver.telemetry(1.8e9)
 
 
 def test_telemetry_is_valid(driver):
@@ -62,7 +60,7 @@ def test_states_meet_the_standard(driver, measured_data, version):
 def mir(driver):
     robot = MirRobot(driver, "secret")
     login = (USER, hashlib.sha256(b"secret").hexdigest())
-    with httpx.Client(base_url=robot.url, auth=login, trust_env=False, timeout=60) as http:
+    with httpx.Client(base_url=robot.address.url, auth=login, trust_env=False, timeout=60) as http:
         yield robot, http
     robot.close()
 
@@ -101,18 +99,15 @@ def plant(folder, control, vehicles=10, mir_robots=2):
     clock = SimpleNamespace(now_s=0.0)
     with (
         service.listen("127.0.0.1", 0) as listener,
-        LiveWarehouse(
-            listener.url, vehicles, mir_robots, speed=1, clock=lambda: clock.now_s
+        closing(
+            LiveWarehouse(listener.url, vehicles, mir_robots, speed=1, clock=lambda: clock.now_s)
         ) as warehouse,
         httpx.Client(base_url=f"{listener.url}/api/v1", trust_env=False, timeout=60) as http,
     ):
         configuration = Configuration(
             replace(warehouse.settings, silence_s=9 * STEP_S),
             stale_s=4 * STEP_S,
-            robots=tuple(
-                Robot(name, url, user, password, charge_mission_id=guid, poll_s=0.1)
-                for name, url, user, password, guid in warehouse.robots
-            ),
+            robots=tuple(replace(robot, poll_s=0.1) for robot in warehouse.robots),
             decide_every_s=0.1,
         )
 
