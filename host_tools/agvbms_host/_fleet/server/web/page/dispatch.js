@@ -1,7 +1,7 @@
 // The latest decision: what is advised, and why a mission waits.
 
 import { h } from "./dom.js";
-import { heading, item, nothing, passedOver, some, vehicleLink } from "./parts.js";
+import { heading, item, nothing, passedOver, some, table, vehicleLink } from "./parts.js";
 import { missionName, moment, percent, plural, spaced, unbroken } from "./words.js";
 
 const ORDER = ["hand_over", "withdraw", "refuse", "charge", "stop_charging", "assign"];
@@ -47,12 +47,8 @@ function entry(fleet, advice, names) {
 }
 
 function shortfalls(fleet, list) {
-  const row = (each) => h(
-    "tr",
-    null,
-    h("td", null, vehicleLink(fleet, each.vehicle_id), each.cause !== "energy" && ` (${CAUSES[each.cause] ?? spaced(each.cause)})`),
-    [each.needed_soc, each.available_soc, each.reserve_soc].map((share) => h("td", null, percent(share, 1))),
-  );
-  const head = ["Nearest", "Needs", "Can spare", "Reserve"].map((name) => h("th", { scope: "col" }, name));
-  return h("table", { class: "figures" }, h("thead", null, h("tr", null, head)), h("tbody", null, list.map(row)));
+  return table(["Nearest", "Needs", "Can spare", "Reserve"], list.map((each) => [
+    [vehicleLink(fleet, each.vehicle_id), each.cause !== "energy" && ` (${CAUSES[each.cause] ?? spaced(each.cause)})`],
+    ...[each.needed_soc, each.available_soc, each.reserve_soc].map((share) => percent(share, 1)),
+  ]));
 }

@@ -37,6 +37,12 @@ export function passedOver(fleet, others) {
   return others?.length > 0 && h("details", null, h("summary", null, "Why no other vehicle"), h("ul", null, others.map(line)));
 }
 
+export function table(head, rows) {
+  const cells = head.map((name) => h("th", { scope: "col" }, name));
+  const body = rows.map((row) => h("tr", null, row.map((cell) => h("td", null, cell))));
+  return h("table", { class: "figures" }, h("thead", null, h("tr", null, cells)), h("tbody", null, body));
+}
+
 export function item(key, mark, title, text, buttons, classes = "") {
   return h(
     "li",

@@ -4,7 +4,7 @@ import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { chargeBar, icon } from "./marks.js";
 import { standing, troubles } from "./overview.js";
-import { alertItem, button, command, heading, nothing, passedOver, some } from "./parts.js";
+import { alertItem, button, command, heading, nothing, passedOver, some, table } from "./parts.js";
 import { capital, figure, known, missionName, moment, percent, span, spaced, unbroken, UNKNOWN } from "./words.js";
 
 export const PERIODS = { 3600: "Hour", 28800: "8 h", 86400: "Day", 604800: "Week", 2592000: "Month" };
@@ -72,12 +72,6 @@ function present(fleet, vehicle) {
       ["Health", [percent(vehicle.soh), vehicle.soh_outdated && h("small", null, "out of date")]],
     ]),
   ];
-}
-
-function table(head, rows) {
-  const cells = head.map((name) => h("th", { scope: "col" }, name));
-  const body = rows.map((row) => h("tr", null, row.map((cell) => h("td", null, cell))));
-  return h("table", { class: "figures" }, h("thead", null, h("tr", null, cells)), h("tbody", null, body));
 }
 
 function queue(fleet, vehicle, open) {
