@@ -16,6 +16,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from agvbms_host._errors import InputError, ToolError
+from agvbms_host._fleet.server.store.schema import metadata
 
 _ADVISORY_LOCK = 0x6167_7662_6D73  # "agvbms"
 # Long enough for the database to notice that a killed server has gone.
@@ -180,6 +181,9 @@ class Database:
                 f"{self.name}: has revision {revision}, from a newer agvbms or another program. "
                 "Upgrade agvbms, or give another database."
             )
+        if revision is None:
+            metadata.create_all(connection)
+            command.stamp(config, "head")
         command.upgrade(config, "head")
 
 
