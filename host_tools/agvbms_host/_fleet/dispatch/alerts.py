@@ -1,6 +1,7 @@
 """The fleet's alerts. Each is raised once, and stays open until its own rule clears it."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import isfinite, isnan, nan
 from typing import Literal
@@ -14,6 +15,7 @@ from agvbms_host._format import counted, duration, percent
 Kind = Literal[
     "yellow", "red", "temperature", "sensor_fault", "health", "silence", "not_charging", "cells"
 ]
+Severity = Literal["warning", "critical"]
 
 _CRITICAL: tuple[Kind, ...] = ("red", "temperature", "not_charging")
 _COOLING_C = 5.0
@@ -31,36 +33,44 @@ _NO_SOC = "soc_missing"
 
 @dataclass(frozen=True, slots=True)
 class Alert:
-    """`message` and `numbers` describe the moment at which it was raised, `present_` now."""
+    """`message` and `numbers` describe the moment at which it was raised, `present_` now.
 
-    alert_id: str
+    More kinds may come. `present_s` is null once it has cleared.
+    """
+
+    id: str
     vehicle_id: str
-    kind: Kind
-    severity: Literal["warning", "critical"]
+    kind: str
+    severity: Severity
     raised_s: float
     message: str
-    numbers: dict[str, float]
+    numbers: Mapping[str, float | None]
     clears_when: str
-    cleared_s: float = nan
-    acknowledged_s: float = nan
+    cleared_s: float | None = None
+    acknowledged_s: float | None = None
     acknowledged_by: str = ""
-    present_s: float = nan
+    present_s: float | None = None
     present_message: str = ""
-    present_numbers: dict[str, float] = field(default_factory=dict)
+    present_numbers: Mapping[str, float | None] = field(default_factory=dict)
+
+    @property
+    def closed_s(self) -> float | None:
+        """As the store calls `cleared_s`."""
+        return self.cleared_s
 
 
+@dataclass(slots=True)
 class _Watch:
-    """What is remembered of one vehicle."""
+    """What is remembered of one vehicle. Its next reading or tick sets the times that are NaN."""
 
-    __slots__ = ("fault_s", "gain", "heard_s", "open", "read_s", "soc_s", "temperature_s")
-
-    def __init__(self, now_s: float) -> None:
-        self.open: dict[Kind, Alert] = {}
-        self.heard_s = self.fault_s = now_s
-        self.read_s = nan  # of its newest reading
-        self.temperature_s = self.soc_s = nan  # when each was last known
-        # Of a charge's last headway: the time, the SOC, and whether it had docked.
-        self.gain: tuple[float, float, bool] | None = None
+    open: dict[str, Alert] = field(default_factory=dict)  # by kind
+    heard_s: float = nan
+    read_s: float = nan  # of its newest reading
+    fault_s: float = nan
+    temperature_s: float = nan  # when each was last known
+    soc_s: float = nan
+    # Of a charge's last headway: the time, the SOC, and whether it had docked.
+    gain: tuple[float, float, bool] | None = None
 
 
 class AlertRules:
@@ -69,72 +79,62 @@ class AlertRules:
     def __init__(self, settings: Settings, active: Iterable[Alert] = ()) -> None:
         """`active` are the alerts that were open before a restart."""
         self._settings = settings
-        self._watches: dict[str, _Watch] = {}
+        self._watches: defaultdict[str, _Watch] = defaultdict(_Watch)
         self._ticked_s = nan
         self._raised_ms: dict[tuple[str, Kind], int] = {}
         for alert in active:
-            # The next reading or tick sets its clocks, as the time away counts for nothing.
-            self._watch(alert.vehicle_id, nan).open[alert.kind] = alert
+            self._watches[alert.vehicle_id].open[alert.kind] = alert
 
     def active(self) -> list[Alert]:
         """The open alerts: critical before warning, unacknowledged first, then oldest first."""
         return sorted(
             (alert for watch in self._watches.values() for alert in watch.open.values()),
-            key=lambda a: (a.severity != "critical", not isnan(a.acknowledged_s), a.raised_s),
+            key=lambda a: (a.severity != "critical", a.acknowledged_s is not None, a.raised_s),
         )
 
     def is_open(self, vehicle_id: str, kind: Kind) -> bool:
         """Whether a vehicle has such an alert."""
         return vehicle_id in self._watches and kind in self._watches[vehicle_id].open
 
-    def acknowledge(self, alert_id: str, by: str, now_s: float) -> Alert | None:
-        """Note who has seen an open alert. It stays open, and the first to see it stays named."""
-        for watch in self._watches.values():
-            for alert in watch.open.values():
-                if alert.alert_id == alert_id:
-                    if isnan(alert.acknowledged_s):
-                        seen = replace(alert, acknowledged_s=now_s, acknowledged_by=by)
-                        watch.open[alert.kind] = seen
-                    return watch.open[alert.kind]
-        return None
+    def acknowledge(self, alert_ids: Collection[str], by: str, now_s: float) -> list[Alert]:
+        """Note who has seen those that are open. They stay so, and the first name stays too."""
+        seen = [
+            alert
+            if alert.acknowledged_s
+            else replace(alert, acknowledged_s=now_s, acknowledged_by=by)
+            for alert in self.active()
+            if alert.id in alert_ids
+        ]
+        for alert in seen:
+            self._watches[alert.vehicle_id].open[alert.kind] = alert
+        return seen
 
     def expect(self, vehicle_id: str, now_s: float) -> None:
         """Count a vehicle's silence from now, unless it is counted already."""
-        watch = self._watch(vehicle_id, now_s)
-        if isnan(watch.heard_s):
-            watch.heard_s = now_s
+        if isnan(self._watches[vehicle_id].heard_s):
+            self._watches[vehicle_id].heard_s = now_s
 
     def forget(self, vehicle_id: str, now_s: float) -> list[Alert]:
         """Stop watching a vehicle that has left the fleet, and clear its alerts."""
-        watch = self._watches.pop(vehicle_id, None)
-        if watch is None:
-            return []
-        return [alert for kind in list(watch.open) for alert in self._clear(watch, kind, now_s)]
-
-    def rewind(self, vehicle_id: str, now_s: float) -> None:
-        """A clock was set back, so a reading of this date is the newest all the same."""
-        watch = self._watches.get(vehicle_id)
-        if watch and (back_s := watch.read_s - now_s) > 0:
-            watch.read_s -= back_s
-            watch.fault_s -= back_s
-            watch.soc_s -= back_s
-            watch.temperature_s -= back_s
-            watch.gain = None
+        watch = self._watches.pop(vehicle_id, _Watch())
+        return [_cleared(alert, now_s) for alert in watch.open.values()]
 
     def on_reading(self, reading: Reading) -> list[Alert]:
-        """Temperature and sensor faults, and the end of a silence."""
-        now_s = reading.time_s
-        watch = self._watches.get(reading.vehicle_id) or self._watch(reading.vehicle_id, now_s)
+        """Temperature and sensor faults, and the end of a silence, from a vehicle's newest."""
+        now_s, watch = reading.time_s, self._watches[reading.vehicle_id]
+        self.expect(reading.vehicle_id, now_s)
         limit_s, gap_s = self._settings.silence_s, now_s - watch.read_s
-        if gap_s < 0 or self._ticked_s - now_s >= limit_s:
+        if self._ticked_s - now_s >= limit_s:
             return []  # from a backlog: it says nothing about the present
-        if gap_s >= limit_s:
+        if gap_s < 0:  # a clock was set back
+            watch.fault_s, watch.gain = watch.fault_s + gap_s, None
+        if gap_s < 0 or gap_s >= limit_s:
             # A sensor is not to blame for the time in which the whole vehicle was silent.
             watch.temperature_s += gap_s
             watch.soc_s += gap_s
         watch.heard_s = watch.read_s = now_s
         return (
-            self._clear(watch, "silence", now_s)
+            self._clear(reading.vehicle_id, "silence", now_s)
             + self._check_temperature(watch, reading)
             + self._check_sensors(watch, reading)
         )
@@ -142,10 +142,10 @@ class AlertRules:
     def on_charging(self, reading: Reading, is_docked: bool, is_sent: bool) -> list[Alert]:
         """A vehicle says that it charges, or was sent to, and gains nothing."""
         now_s, soc, settings = reading.time_s, reading.soc, self._settings
-        watch = self._watch(reading.vehicle_id, now_s)
+        watch = self._watches[reading.vehicle_id]
         if not (is_docked or is_sent) or soc >= settings.charge_to_soc - _STALL_BELOW_SOC:
             watch.gain = None
-            return self._clear(watch, "not_charging", now_s)
+            return self._clear(reading.vehicle_id, "not_charging", now_s)
         if isnan(soc) or self._ticked_s - now_s >= settings.silence_s:
             return []
         if watch.gain is None or is_docked > watch.gain[2]:
@@ -155,7 +155,7 @@ class AlertRules:
         is_taking = is_docked and reading.current_a < -_TRICKLE_PER_H * reading.capacity_ah
         if is_taking or soc >= from_soc + _STALL_GAIN_SOC:
             watch.gain = now_s, soc, is_docked
-            return self._clear(watch, "not_charging", now_s)
+            return self._clear(reading.vehicle_id, "not_charging", now_s)
         if not has_docked:
             watch.gain = since_s, soc, False  # the way there costs charge
         limit_s = max(_STALL_S, 0.03 * 3600 / settings.charge_soc_per_h) * (1 if is_docked else 2)
@@ -176,7 +176,7 @@ class AlertRules:
     def on_cells(self, vehicle_id: str, now_s: float, advice: str, **numbers: float) -> list[Alert]:
         """A pack's cells call for balancing or a repair, or with no advice do not."""
         if not advice:
-            return self._clear(self._watch(vehicle_id, now_s), "cells", now_s)
+            return self._clear(vehicle_id, "cells", now_s)
         clears_when = "an assessment finds the cells alike, or the pack is replaced"
         return self._raise(vehicle_id, "cells", now_s, advice, numbers, clears_when)
 
@@ -206,8 +206,7 @@ class AlertRules:
         limit, needed = self._settings.yellow_ratio, self._settings.yellow_missions
         latest = outcome.ratios[-needed:]
         if latest[-1] <= limit:
-            watch = self._watch(outcome.vehicle_id, outcome.time_s)
-            return self._clear(watch, "yellow", outcome.time_s)
+            return self._clear(outcome.vehicle_id, "yellow", outcome.time_s)
         if len(latest) < needed or min(latest) <= limit:
             return []
         return self._raise(
@@ -230,8 +229,7 @@ class AlertRules:
         """Red: its work cannot be finished above the reserve."""
         reserve, steps = self._settings.reserve_soc, forecast.steps
         if not steps or forecast.soc_after_low >= reserve + _RED_CLEARANCE:
-            watch = self._watches.get(forecast.vehicle_id)
-            return self._clear(watch, "red", now_s) if watch else []
+            return self._clear(forecast.vehicle_id, "red", now_s)
         failing = next((index for index, step in enumerate(steps) if not step.affordable), None)
         is_open = self.is_open(forecast.vehicle_id, "red")
         if isnan(forecast.soc_after_low) or (failing is None and not is_open):
@@ -264,12 +262,11 @@ class AlertRules:
         """Failing health: surely below the limit, or expected to reach the end of its life soon."""
         limit, days = self._settings.failing_soh, self._settings.failing_days
         if soh >= limit + _HEALTH_CLEARANCE and not remaining_days <= 2 * days:
-            return self._clear(self._watch(vehicle_id, now_s), "health", now_s)
-        if (soh if isnan(soh_high) else soh_high) <= limit:
-            finding = f"the limit is {percent(limit)}"
-        elif remaining_days <= days:
+            return self._clear(vehicle_id, "health", now_s)
+        is_worn = (soh if isnan(soh_high) else soh_high) <= limit
+        if remaining_days <= days and not is_worn:
             finding = f"it should reach the end of its life in {remaining_days:.0f} days"
-        elif self.is_open(vehicle_id, "health") and not isnan(soh):
+        elif is_worn or (self.is_open(vehicle_id, "health") and not isnan(soh)):
             finding = f"the limit is {percent(limit)}"
         else:
             return []
@@ -286,7 +283,7 @@ class AlertRules:
     def _check_temperature(self, watch: _Watch, reading: Reading) -> list[Alert]:
         hot_c, temperature_c = self._settings.hot_c, reading.temperature_c
         if temperature_c < hot_c - _COOLING_C:
-            return self._clear(watch, "temperature", reading.time_s)
+            return self._clear(reading.vehicle_id, "temperature", reading.time_s)
         if isnan(temperature_c) or (temperature_c < hot_c and "temperature" not in watch.open):
             return []
         return self._raise(
@@ -313,7 +310,7 @@ class AlertRules:
             watch.fault_s = now_s
         if not faults:
             if "sensor_fault" not in watch.open or now_s - watch.fault_s >= _FAULT_FREE_S:
-                return self._clear(watch, "sensor_fault", now_s)
+                return self._clear(reading.vehicle_id, "sensor_fault", now_s)
             faults = (f"none for {duration(now_s - watch.fault_s)}",)
         message = f"Sensor trouble: {', '.join(faults)}. Its charge reads {percent(reading.soc)}"
         if not isnan(reading.soc_low):
@@ -332,11 +329,6 @@ class AlertRules:
             return "sensor_fault" in watch.open and fault in watch.open["sensor_fault"].message
         return watch.heard_s - known_s >= self._settings.silence_s
 
-    def _watch(self, vehicle_id: str, now_s: float) -> _Watch:
-        if vehicle_id not in self._watches:
-            self._watches[vehicle_id] = _Watch(now_s)
-        return self._watches[vehicle_id]
-
     def _raise(
         self,
         vehicle_id: str,
@@ -347,37 +339,28 @@ class AlertRules:
         clears_when: str,
     ) -> list[Alert]:
         """Open an alert. One that is open already takes these as its present figures."""
-        watch = self._watch(vehicle_id, now_s)
+        watch = self._watches[vehicle_id]
         numbers = {name: value for name, value in numbers.items() if isfinite(value)}
-        if alert := watch.open.get(kind):
-            watch.open[kind] = replace(
-                alert, present_s=now_s, present_message=message, present_numbers=numbers
+        is_new = kind not in watch.open
+        if is_new:
+            # Two alerts of one kind within a millisecond still need different names.
+            stamp = max(round(1000 * now_s), self._raised_ms.get((vehicle_id, kind), -1) + 1)
+            self._raised_ms[vehicle_id, kind] = stamp
+            alert_id = f"{kind}-{stamp}-{vehicle_id}"
+            severity: Severity = "critical" if kind in _CRITICAL else "warning"
+            watch.open[kind] = Alert(
+                alert_id, vehicle_id, kind, severity, now_s, message, numbers, clears_when
             )
-            return []
-        # Two alerts of one kind within a millisecond still need different names.
-        stamp = max(round(1000 * now_s), self._raised_ms.get((vehicle_id, kind), -1) + 1)
-        self._raised_ms[vehicle_id, kind] = stamp
-        watch.open[kind] = Alert(
-            f"{kind}-{stamp}-{vehicle_id}",
-            vehicle_id,
-            kind,
-            "critical" if kind in _CRITICAL else "warning",
-            now_s,
-            message,
-            numbers,
-            clears_when,
-            present_s=now_s,
-            present_message=message,
-            present_numbers=numbers,
+        watch.open[kind] = replace(
+            watch.open[kind], present_s=now_s, present_message=message, present_numbers=numbers
         )
-        return [watch.open[kind]]
+        return [watch.open[kind]] if is_new else []
 
-    @staticmethod
-    def _clear(watch: _Watch, kind: Kind, now_s: float) -> list[Alert]:
-        if alert := watch.open.pop(kind, None):
-            return [
-                replace(
-                    alert, cleared_s=now_s, present_s=nan, present_message="", present_numbers={}
-                )
-            ]
-        return []
+    def _clear(self, vehicle_id: str, kind: Kind, now_s: float) -> list[Alert]:
+        if not self.is_open(vehicle_id, kind):
+            return []
+        return [_cleared(self._watches[vehicle_id].open.pop(kind), now_s)]
+
+
+def _cleared(alert: Alert, now_s: float) -> Alert:
+    return replace(alert, cleared_s=now_s, present_s=None, present_message="", present_numbers={})

@@ -31,9 +31,9 @@ class SocCurve:
     highest_soc: float
     coefficients: tuple[float, ...]
 
-    def covers(self, soc: float) -> bool:
-        """Whether the curve was calibrated at this SOC."""
-        return self.lowest_soc <= soc <= self.highest_soc
+    def __post_init__(self) -> None:
+        if self.lowest_soc >= self.highest_soc or not self.coefficients:
+            raise ValueError("an empty curve")
 
     def at(self, soc: float) -> float:
         """The value, held level outside the range, where a polynomial would run away."""

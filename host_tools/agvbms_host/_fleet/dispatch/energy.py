@@ -1,28 +1,22 @@
 """Each mission's SOC drop on each vehicle, with an upper bound, learned from finished missions."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import isfinite, isnan, nan
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from agvbms_host._arrays import Floats
-from agvbms_host._errors import InputError
-from agvbms_host._fleet.dispatch.curve import SocCurve
 from agvbms_host._fleet.dispatch.inputs import Mission, Reading
 from agvbms_host._fleet.dispatch.settings import MOST_YELLOW_MISSIONS
 from agvbms_host._fleet.dispatch.type_model import (
     MOST_MARGIN,
-    PRIOR_WEIGHTS,
     Basis,
-    Route,
     Sample,
     TypeModel,
     features_of,
 )
-
-FORMAT_VERSION = 1
 
 _WHOLE_PERCENT = 0.01
 _SOC_NOISE = 0.0005
@@ -42,7 +36,6 @@ class Prediction(NamedTuple):
     drop_high: float
     duration_s: float
     basis: Basis
-    outside_curve: bool  # the SOC curve was not calibrated here, and its nearest end was used
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +43,6 @@ class Outcome:
     """A finished mission beside what is normal for it."""
 
     vehicle_id: str
-    mission_id: str
     time_s: float
     drop: float
     expected_drop: float
@@ -66,7 +58,7 @@ class Grid(NamedTuple):
     duration_s: Floats
 
 
-class _Correction(NamedTuple):
+class Correction(NamedTuple):
     """How one vehicle differs from its type."""
 
     missions: int = 0
@@ -77,6 +69,7 @@ class _Correction(NamedTuple):
 
     @property
     def factor(self) -> float:
+        """Its drops over its type's."""
         if self.modelled <= 0:
             return 1.0
         trust = self.missions / (self.missions + 0.5)
@@ -84,6 +77,7 @@ class _Correction(NamedTuple):
 
     @property
     def lasting_excess(self) -> float:
+        """What its last three missions have all shown."""
         least = min(self.ratios[-3:]) if len(self.ratios) >= 3 else 1.0
         return least if least > 1 + _SURPRISE else 1.0
 
@@ -95,15 +89,15 @@ class _Correction(NamedTuple):
         return 1.05 * min(self.ratios[-1], max(1 + MOST_MARGIN, self.lasting_excess))
 
 
-_UNCORRECTED = _Correction()
+_UNCORRECTED = Correction()
 
 
+@dataclass
 class EnergyModel:
     """One model for each vehicle type, and a correction for each vehicle."""
 
-    def __init__(self) -> None:
-        self._types: dict[str, TypeModel] = {}
-        self._vehicles: dict[str, _Correction] = {}
+    types: dict[str, TypeModel] = field(default_factory=dict)
+    vehicles: dict[str, Correction] = field(default_factory=dict)
 
     def predict(
         self,
@@ -121,7 +115,7 @@ class EnergyModel:
         model = self._type(vehicle_type)
         cost = model.cost(mission)
         drop, high = _drops(max, cost.drop, cost.margin, self._terms(model, reading, soc, is_next))
-        return Prediction(drop, high, cost.duration_s, cost.basis, not model.shape.covers(soc))
+        return Prediction(drop, high, cost.duration_s, cost.basis)
 
     def predict_grid(
         self, missions: Sequence[Mission], vehicles: Sequence[tuple[str, Reading, float]]
@@ -140,14 +134,11 @@ class EnergyModel:
     def expect(self, vehicle_type: str, pack_wh: float) -> bool:
         """Size a type's prior to a pack, unless it has learned better. True if that changed it."""
         model = self._type(vehicle_type)
-        if (
-            model.samples
-            or not _PACK_WH[0] < pack_wh < _PACK_WH[1]
-            or pack_wh > 0.9 * model.pack_wh
-        ):
+        is_smaller = model.pack_wh is None or pack_wh <= 0.9 * model.pack_wh
+        if model.samples or not (is_smaller and _PACK_WH[0] < pack_wh < _PACK_WH[1]):
             return False
         model.pack_wh = pack_wh
-        model.weights, self._types[vehicle_type] = model.prior, model
+        model.weights, self.types[vehicle_type] = model.prior, model
         return True
 
     def learn(
@@ -162,8 +153,8 @@ class EnergyModel:
         drop, noise = _measure(start, end)
         if charged or not (isfinite(drop) and isfinite(start.soc) and end.time_s >= start.time_s):
             return None
-        model = self._types.setdefault(vehicle_type, self._type(vehicle_type))
-        own = self._vehicles.get(start.vehicle_id, _UNCORRECTED)
+        model = self.types.setdefault(vehicle_type, self._type(vehicle_type))
+        own = self.vehicles.get(start.vehicle_id, _UNCORRECTED)
         cost = model.cost(mission)
         health = _health(start)
         modelled = cost.drop * model.shape.at(_known(start.soc)) / health
@@ -198,69 +189,28 @@ class EnergyModel:
                 used=kept * own.used + weight * tamed,
                 modelled=kept * own.modelled + weight * modelled,
             )
-        self._vehicles[start.vehicle_id] = own._replace(noise=noise)
+        self.vehicles[start.vehicle_id] = own._replace(noise=noise)
         sample = Sample(start.soc, drop * health, features, mission.route)
         model.add(sample, end.time_s - start.time_s, tamed * health)
-        return Outcome(
-            start.vehicle_id, mission.mission_id, end.time_s, drop, expected, own.ratios, judged
-        )
+        return Outcome(start.vehicle_id, end.time_s, drop, expected, own.ratios, judged)
 
     def forget(self, vehicle_id: str) -> None:
         """Drop a vehicle's correction, as when its pack is replaced."""
-        self._vehicles.pop(vehicle_id, None)
+        self.vehicles.pop(vehicle_id, None)
 
     def copy(self) -> Self:
         """A model that later learning here does not change."""
-        twin = type(self)()
         # Learning replaces the lists of samples and errors, so they can be shared.
-        twin._types = {
-            name: replace(model, routes=dict(model.routes)) for name, model in self._types.items()
-        }
-        twin._vehicles = dict(self._vehicles)
-        return twin
-
-    def to_json(self) -> dict[str, Any]:
-        """All that was learned, as a document for `json.dumps`."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "types": {name: _type_to_json(model) for name, model in self._types.items()},
-            "vehicles": {
-                name: own._asdict() | {"ratios": list(own.ratios)}
-                for name, own in self._vehicles.items()
-            },
-        }
-
-    @classmethod
-    def from_json(cls, document: Any) -> Self:
-        """The model that `to_json` described."""
-        version = document.get("format_version") if isinstance(document, dict) else None
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"the stored mission model has format_version {version!r}, and this release "
-                f"reads {FORMAT_VERSION}. Upgrade agvbms."
-            )
-        model = cls()
-        try:
-            for name, stored in document["types"].items():
-                model._types[name] = _type_from_json(name, stored)
-            for name, own in document["vehicles"].items():
-                sums = _numbers([own["used"], own["modelled"], own["noise"]])
-                model._vehicles[name] = _Correction(
-                    int(own["missions"]), sums[0], sums[1], sums[2], _numbers(own["ratios"])
-                )
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"the stored mission model is damaged ({error!r}). Delete it to learn afresh."
-            ) from error
-        return model
+        types = {name: replace(it, routes=dict(it.routes)) for name, it in self.types.items()}
+        return type(self)(types, dict(self.vehicles))
 
     def _type(self, name: str) -> TypeModel:
-        return self._types.get(name) or TypeModel(name)
+        return self.types.get(name) or TypeModel(name)
 
     def _terms(
         self, model: TypeModel, reading: Reading, soc: float, is_next: bool = True
     ) -> tuple[float, float, float, float]:
-        own = self._vehicles.get(reading.vehicle_id, _UNCORRECTED)
+        own = self.vehicles.get(reading.vehicle_id, _UNCORRECTED)
         scale = model.shape.at(_known(soc)) * own.factor / _health(reading)
         lasting = own.lasting_excess
         return scale, lasting, own.last_excess if is_next else lasting, own.noise
@@ -299,64 +249,3 @@ def _measure(start: Reading, end: Reading) -> tuple[float, float]:
     is_whole = all(abs(100 * soc - round(100 * soc)) < 1e-6 for soc in (start.soc, end.soc))
     noise = _WHOLE_PERCENT if is_whole else _SOC_NOISE
     return (max(drop, 0.0), noise) if drop > -_SOC_NOISE else (nan, nan)
-
-
-def _type_to_json(model: TypeModel) -> dict[str, Any]:
-    return {
-        "shape": {
-            "lowest_soc": model.shape.lowest_soc,
-            "highest_soc": model.shape.highest_soc,
-            "coefficients": list(model.shape.coefficients),
-        },
-        "weights": list(model.weights),
-        "least_rates": list(model.least_rates),
-        "most_rates": list(model.most_rates),
-        "fitted_to": model.fitted_to,
-        "since_fit": model.since_fit,
-        "margin": model.margin,
-        "pack_wh": None if isnan(model.pack_wh) else model.pack_wh,
-        "pace": model.pace,
-        "early_errors": list(model.early_errors),
-        "samples": [list(sample) for sample in model.samples],
-        "errors": list(model.errors),
-        # A list, because a database may not keep the order of keys, which is that of last use.
-        "routes": [[name, *route] for name, route in model.routes.items()],
-    }
-
-
-def _type_from_json(name: str, stored: dict[str, Any]) -> TypeModel:
-    shape, inputs = stored["shape"], len(PRIOR_WEIGHTS)
-    lowest, highest = _numbers([shape["lowest_soc"], shape["highest_soc"]])
-    if lowest >= highest or not shape["coefficients"]:
-        raise ValueError("an empty curve")
-    samples = [
-        Sample(float(soc), float(drop), features and list(_numbers(features, inputs)), str(route))
-        for soc, drop, features, route in stored["samples"]
-    ]
-    routes = {
-        str(route): Route(int(missions), *_numbers(means, 2))
-        for route, missions, *means in stored["routes"]
-    }
-    return TypeModel(
-        name,
-        SocCurve(lowest, highest, _numbers(shape["coefficients"])),
-        _numbers(stored["weights"], inputs),
-        _numbers(stored["least_rates"]),
-        _numbers(stored["most_rates"]),
-        int(stored["fitted_to"]),
-        int(stored["since_fit"]),
-        _numbers([stored["margin"]])[0],
-        samples,
-        list(_numbers(stored["errors"])),
-        routes,
-        float(stored.get("pack_wh") or nan),
-        _numbers([stored.get("pace", 1.0)])[0],
-        list(_numbers(stored.get("early_errors", ()))),
-    )
-
-
-def _numbers(values: Any, count: int | None = None) -> tuple[float, ...]:
-    numbers = tuple(map(float, values))
-    if not all(map(isfinite, numbers)) or count not in (None, len(numbers)):
-        raise ValueError("a list of numbers is wrong")
-    return numbers

@@ -4,7 +4,7 @@ drop = g(soc) * (θ1 * time + θ2 * distance + θ3 * distance * payload + θ4 * 
 """
 
 from dataclasses import dataclass, field
-from math import ceil, isnan, nan, sqrt
+from math import ceil, isnan, sqrt
 from operator import mul
 from typing import Literal, NamedTuple
 
@@ -104,12 +104,15 @@ class TypeModel:
     samples: list[Sample] = field(default_factory=list)
     errors: list[float] = field(default_factory=list)  # of predictions made before each mission
     routes: dict[str, Route] = field(default_factory=dict)
-    pack_wh: float = nan  # the smallest among its vehicles before any had finished a mission
+    pack_wh: float | None = None  # the smallest among its vehicles before any finished a mission
     pace: float = 1.0  # how long missions without a duration took, over their nominal time
     early_errors: list[float] = field(default_factory=list)  # of guesses with a precedent
     _totals: list[float] = field(default_factory=list)  # of the samples' drops and inputs, cached
 
     def __post_init__(self) -> None:
+        inputs = (self.weights, *(sample.features for sample in self.samples if sample.features))
+        if set(map(len, inputs)) != {len(PRIOR_WEIGHTS)}:
+            raise ValueError("a list of inputs has the wrong length")
         if not self.samples:
             self.shape = _PRIOR_SHAPES.get(self.name, FLAT)
 
@@ -121,7 +124,7 @@ class TypeModel:
     @property
     def prior(self) -> tuple[float, ...]:
         """The weights that physics suggests for its pack."""
-        size = 1.0 if isnan(self.pack_wh) else self.pack_wh / _PRIOR_PACK_WH
+        size = (self.pack_wh or _PRIOR_PACK_WH) / _PRIOR_PACK_WH
         return tuple(
             w * size**power for w, power in zip(PRIOR_WEIGHTS, _PACK_EXPONENTS, strict=True)
         )

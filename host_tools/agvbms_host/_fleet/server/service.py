@@ -107,9 +107,7 @@ class Service:
 
     @contextmanager
     def running(
-        self,
-        tasks: dict[str, Task],
-        on_stop: Callable[[], None] = lambda: None,
+        self, tasks: dict[str, Task], on_stop: Callable[[], None] = lambda: None
     ) -> Iterator[None]:
         """Run each task on a thread, until the end of the block sets its event."""
         stop = threading.Event()
@@ -156,16 +154,8 @@ def serve(
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
         server_id = _server_id(database)
-        engine = Engine(
-            database,
-            configuration.dispatch,
-            configuration.stale_s,
-            configuration.retention,
-            clock,
-            has_webhook=configuration.webhook is not None,
-        )
-        planner = Planner(engine, configuration.decide_every_s)
-        assessor = Assessor(engine, configuration.profiles, configuration.assess_every_s)
+        engine = Engine(database, configuration, clock)
+        planner, assessor = Planner(engine), Assessor(engine)
         service = Service(Parts(engine, planner, assessor, tokens), server_id)
         stack.enter_context(service.running({"storage": engine.run}))
 

@@ -1,7 +1,7 @@
 """Each alert: raised once, explained, acknowledged and cleared."""
 
 from dataclasses import replace
-from math import isnan, nan
+from math import nan
 
 import pytest
 from tests.host.fleet.dispatch.scenes import finish, job, robot, trained
@@ -20,7 +20,7 @@ def rules():
 
 
 def told(changes):
-    return " ".join(("+" if isnan(alert.cleared_s) else "-") + alert.kind for alert in changes)
+    return " ".join(("+" if alert.cleared_s is None else "-") + alert.kind for alert in changes)
 
 
 def reading(time_s, **changes):
@@ -79,7 +79,7 @@ def test_red_names_the_first_mission_that_fails_and_does_not_flap(rules):
     story = [told(check(soc)) for soc in (0.41, 0.39, nan, 0.41, 0.43, 0.3)]
     assert story == ["", "", "", "", "-red", "+red"]
     (cleared,) = check(0.1, ())
-    assert cleared.alert_id != alert.alert_id
+    assert cleared.id != alert.id
 
 
 def test_red_follows_a_running_mission_that_overspends(rules):
@@ -153,6 +153,7 @@ def test_silence(rules):
 
 def test_a_backlog_neither_raises_nor_clears(rules):
     rules.on_reading(reading(100, temperature_c=55))
+    rules.on_tick(110)
     assert not rules.on_reading(reading(50, faults=("current_bias",)))
 
 
@@ -168,16 +169,16 @@ def test_an_acknowledged_alert_stays_open_and_outlasts_a_restart(rules):
     (alert,) = rules.on_reading(reading(0, temperature_c=55))
     assert (alert.severity, alert.clears_when) == ("critical", "it is below 45 °C")
     assert alert.numbers == {"temperature_c": 55, "limit_c": 50}
-    seen = rules.acknowledge(alert.alert_id, "Ada", 5)
+    (seen,) = rules.acknowledge([alert.id], "Ada", 5)
     assert (seen.acknowledged_by, seen.acknowledged_s) == ("Ada", 5)
-    assert rules.acknowledge(alert.alert_id, "Bob", 6) is seen
-    assert rules.acknowledge("no such alert", "Bob", 6) is None
+    assert rules.acknowledge([alert.id], "Bob", 6) == [seen]
+    assert rules.acknowledge(["no such alert"], "Bob", 6) == []
 
     restarted = AlertRules(SETTINGS, rules.active())
     assert not restarted.on_tick(9000)
     assert not restarted.on_reading(reading(9001, temperature_c=56))
     (cleared,) = restarted.on_reading(reading(9002))
-    assert (cleared.alert_id, cleared.acknowledged_by) == (alert.alert_id, "Ada")
+    assert (cleared.id, cleared.acknowledged_by) == (alert.id, "Ada")
 
 
 def test_the_first_reading_after_a_restart_counts_even_if_it_is_a_little_old(rules):

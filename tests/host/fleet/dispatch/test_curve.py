@@ -22,7 +22,7 @@ def test_it_is_held_level_outside_its_range():
     """The polynomial itself gives 41.94 points at 10 %, and −4.887 at 100 %."""
     assert MIR100_DROP.at(0.1) == MIR100_DROP.at(0.2)
     assert MIR100_DROP.at(1.0) == MIR100_DROP.at(0.9)
-    assert [MIR100_DROP.covers(soc) for soc in (0.1, 0.5, 1.0)] == [False, True, False]
+    assert (MIR100_DROP.lowest_soc, MIR100_DROP.highest_soc) == (0.2, 0.9)
 
 
 @pytest.mark.parametrize(("obstructed", "missions"), [(0, 59), (16, 52), (4, 57)])

@@ -17,6 +17,7 @@ from agvbms_host._fleet.dispatch.curve import MIR100_DROP
 from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.inputs import Mission, Reading
 from agvbms_host._fleet.dispatch.type_model import PRIOR_WEIGHTS
+from agvbms_host._fleet.server.store.energy import from_json, to_json
 
 STORED = Path(__file__).with_name("energy_version_1.json")
 HALF = Reading("a", 0.0, 0.5)
@@ -120,8 +121,8 @@ def test_a_route_without_figures_follows_the_soc_curve(vehicle_type, missions):
         prediction = energy.predict(vehicle_type, HALF, mission, soc)
         assert prediction.drop == pytest.approx(MIR100_DROP.at(soc), rel=0.05)
         assert (prediction.basis, prediction.duration_s) == ("route", 60)
-        assert not prediction.outside_curve
-    assert energy.predict(vehicle_type, HALF, mission, 0.1).outside_curve
+    below, further = (energy.predict(vehicle_type, HALF, mission, soc) for soc in (0.1, 0.05))
+    assert below == further  # outside the curve
 
 
 def test_an_unknown_route_is_guessed_to_be_the_dearest():
@@ -143,7 +144,7 @@ def test_counted_charge_is_preferred_unless_the_totals_were_lost():
 
 def test_missions_that_charged_or_were_not_seen_teach_nothing():
     energy = trained()
-    before = energy.to_json()
+    before = to_json(energy)
     start = Reading("a", 0, 0.5, capacity_ah=50, discharged_ah=0, charged_ah=0)
     for end, charged in (
         (Reading("a", 9, 0.45), True),
@@ -152,15 +153,15 @@ def test_missions_that_charged_or_were_not_seen_teach_nothing():
         (Reading("a", 9, 0.49, discharged_ah=3, charged_ah=2.5), False),
     ):
         assert energy.learn("default", job("m"), start, end, charged) is None
-    assert energy.to_json() == before
+    assert to_json(energy) == before
 
 
 def test_a_copy_is_not_changed_by_later_learning():
     energy = trained("a")
-    twin, before = energy.copy(), json.dumps(energy.to_json())
+    twin, before = energy.copy(), json.dumps(to_json(energy))
     for _ in range(30):
         finish(energy, "a", job("m", route="r"), 0.05)
-    assert json.dumps(twin.to_json()) == before
+    assert json.dumps(to_json(twin)) == before
 
 
 def test_the_grid_agrees_with_single_predictions():
@@ -191,8 +192,8 @@ def test_any_history_gives_finite_predictions_and_survives_storage(history):
     energy = EnergyModel()
     for mission, start_soc, end_soc, soh in history * 8:
         energy.learn("t", mission, Reading("a", 0, start_soc, soh=soh), Reading("a", 9, end_soc))
-    restored = EnergyModel.from_json(json.loads(json.dumps(energy.to_json(), allow_nan=False)))
-    assert restored.to_json() == energy.to_json()
+    restored = from_json(json.loads(json.dumps(to_json(energy), allow_nan=False)))
+    assert to_json(restored) == to_json(energy)
     for mission, *_ in history:
         prediction = energy.predict("t", HALF, mission)
         assert 0 <= prediction.drop <= prediction.drop_high < np.inf
@@ -200,18 +201,20 @@ def test_any_history_gives_finite_predictions_and_survives_storage(history):
 
 
 def test_version_1_opens():
-    energy = EnergyModel.from_json(json.loads(STORED.read_text()))
+    energy = from_json(json.loads(STORED.read_text()))
     assert energy.predict("default", HALF, job("m", 2)).drop == pytest.approx(0.02)
     assert energy.predict("mir100", HALF, Mission("m", route="dock")).basis == "route"
 
 
 def test_a_newer_or_damaged_document_is_refused():
     with pytest.raises(InputError, match="format_version 2"):
-        EnergyModel.from_json({"format_version": 2})
-    document = trained().to_json()
-    document["types"]["default"]["weights"].pop()
-    with pytest.raises(InputError, match="damaged"):
-        EnergyModel.from_json(document)
+        from_json({"format_version": 2})
+    curve = {"lowest_soc": 0.5, "highest_soc": 0.5, "coefficients": [1.0]}
+    for damage in ({"weights": [1e-4] * 4}, {"margin": nan}, {"routes": [[]]}, {"shape": curve}):
+        document = to_json(trained())
+        document["types"]["default"] |= damage
+        with pytest.raises(InputError, match="damaged"):
+            from_json(document)
 
 
 def test_a_mission_that_stands_still_is_not_free_because_all_others_drove():
@@ -275,7 +278,7 @@ def test_a_payload_weighs_less_on_a_larger_pack():
     energy, haul = EnergyModel(), Mission("m", distance_m=1000, payload_kg=1000)
     assert energy.expect("forklift", 20_000)
     assert not energy.expect("forklift", 40_000)
-    energy = EnergyModel.from_json(json.loads(json.dumps(energy.to_json(), allow_nan=False)))
+    energy = from_json(json.loads(json.dumps(to_json(energy), allow_nan=False)))
     assert energy.predict("forklift", HALF, haul).drop == pytest.approx(0.042, abs=0.001)
     assert energy.predict("unknown", HALF, haul).drop == pytest.approx(0.238)
 

@@ -11,6 +11,7 @@ from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._fleet.server.protocols.telemetry import read_telemetry
 from agvbms_host._fleet.server.store.database import Database
 from agvbms_host._fleet.server.store.housekeeping import Retention
+from agvbms_host._fleet.server.threads.configuration import Configuration, Webhook
 from agvbms_host._fleet.server.threads.engine import Engine
 from agvbms_host._fleet.server.threads.health_scheduler import Assessor
 from agvbms_host._fleet.server.threads.planner import Planner
@@ -27,10 +28,14 @@ class Rig:
     ):
         self.now_s = START_S
         self.location = str(location)
-        self._settings = Settings(**settings)
-        self._tokens, self._profiles = Tokens(tokens or {}), profiles or {}
-        self._retention = retention or Retention()
-        self._has_webhook = has_webhook
+        self._tokens = Tokens(tokens or {})
+        self._configuration = Configuration(
+            Settings(**settings),
+            retention or Retention(),
+            profiles=profiles or {},
+            webhook=Webhook("unused") if has_webhook else None,  # a test starts its own link
+            assess_every_s=3600.0,
+        )
         self.start()
 
     def start(self):
@@ -38,21 +43,14 @@ class Rig:
         self.database = Database(self.location)
         self.database.open()
         self._stack.callback(self.database.close)
-        self.engine = Engine(
-            self.database,
-            self._settings,
-            35.0,
-            self._retention,
-            lambda: self.now_s,
-            has_webhook=self._has_webhook,
-        )
+        self.engine = Engine(self.database, self._configuration, lambda: self.now_s)
         stop = threading.Event()
         thread = threading.Thread(target=self.engine.run, args=(stop,))
         thread.start()
         self._stack.callback(thread.join)
         self._stack.callback(stop.set)
-        self.planner = Planner(self.engine, 1.0)
-        self.assessor = Assessor(self.engine, self._profiles, 3600.0)
+        self.planner = Planner(self.engine)
+        self.assessor = Assessor(self.engine)
         self.app = make_app(Parts(self.engine, self.planner, self.assessor, self._tokens))
         self.http = self._stack.enter_context(TestClient(self.app, "http://127.0.0.1:8080"))
 

@@ -190,9 +190,7 @@ class Plant:
         skew_s = max(self.true_s - self.rig.now_s, 0)
         assert self.true_s - it.newest.sent_s <= STALE_S + skew_s
         with self.rig.engine.looking() as fleet:
-            is_untaught = not any(
-                kind["samples"] for kind in fleet.energy.to_json()["types"].values()
-            )
+            is_untaught = not any(kind.samples for kind in fleet.energy.types.values())
         assert it.newest.soc - is_untaught * LEAST_SOC_PER_M * mission["distance_m"] >= RESERVE
 
     def finish(self, index, outcome):
@@ -221,8 +219,8 @@ class Plant:
                 assert {mission["id"], mission["name"]} & self.reached
         taught = [mission["state"] for mission in missions if mission["soc_drop"] is not None]
         with self.rig.engine.looking() as fleet:
-            kinds = fleet.energy.to_json()["types"].values()
-        assert taught == ["done"] * sum(len(kind["samples"]) for kind in kinds)
+            kinds = fleet.energy.copy().types.values()
+        assert taught == ["done"] * sum(len(kind.samples) for kind in kinds)
 
 
 def live_through(rig, seed, steps):

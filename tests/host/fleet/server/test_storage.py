@@ -20,12 +20,13 @@ from agvbms_host._fleet.server.store.housekeeping import DAY_S, Retention
 from agvbms_host._fleet.server.threads import engine
 
 
-def test_the_migrations_make_the_tables_that_the_code_uses(location):
-    database = Database(location)
-    database.open()
+def assert_up_to_date(database):
     with database.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
-    database.close()
+
+
+def test_a_new_database_has_the_tables_that_the_code_uses(make_rig, location):
+    assert_up_to_date(make_rig(location).database)
 
 
 def test_a_newer_database_is_refused_and_so_is_a_second_server(location, monkeypatch):
@@ -149,6 +150,7 @@ def test_a_database_of_the_first_release_opens(make_rig, tmp_path):
     with sqlite3.connect(tmp_path / "old.db") as connection:
         connection.executescript((Path(__file__).parent / "samples" / "fleet-1.sql").read_text())
     rig = make_rig(tmp_path / "old.db")
+    assert_up_to_date(rig.database)
     rig.now_s += 300
     rig.tick()
     fleet = rig.get("fleet")
@@ -222,19 +224,25 @@ def test_nothing_is_acknowledged_once_the_file_has_gone(make_rig, tmp_path, suff
     assert [each["id"] for each in make_rig(copy).get("missions")] == ["kept"]
 
 
-def test_a_postgresql_database_of_the_first_release_keeps_its_rows(make_rig, postgres, monkeypatch):
-    location, upgrade = postgres.new_database(), database_module.command.upgrade
-    monkeypatch.setattr(database_module.command, "upgrade", lambda it, _: upgrade(it, "0001"))
+def test_a_postgresql_database_of_the_first_release_keeps_its_rows(make_rig, postgres):
+    location = postgres.new_database()
     old = Database(location)
     old.open()
+    cells = ("lowest_cell_v", "highest_cell_v", "bms_soc")
+    later = [("readings", name) for name in (*cells, "highest_temperature_c", "fingerprint")]
+    later += [("summaries", f"{name}_{part}") for name in cells for part in ("sum", "count")]
+    figures = ", ".join(["48"] * 7 + ["60"] * 7)
     with old.writing() as connection:
-        figures = ", ".join(["48"] * 7 + ["60"] * 7)
-        connection.execute(
-            sa.text(f"INSERT INTO summaries VALUES ('a', {START_S - 60}, {figures}, 30)")
-        )
+        for statement in (
+            *(f"ALTER TABLE {table} DROP COLUMN {name}" for table, name in later),
+            "DROP TABLE outbox",
+            "UPDATE alembic_version SET version_num = '0001'",
+            f"INSERT INTO summaries VALUES ('a', {START_S - 60}, {figures}, 30)",
+        ):
+            connection.execute(sa.text(statement))
     old.close()
-    monkeypatch.undo()
     rig = make_rig(location)
+    assert_up_to_date(rig.database)
     rig.report("a", lowest_cell_v=3.2)
     rig.tidy()
     series = rig.get("vehicles/a/history?points=60")

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from agvbms_host._fleet.server.mir import placing
 from agvbms_host._fleet.server.mir.client import ENDED, OPEN, Entry, MirClient, MirError
 from agvbms_host._fleet.server.state.fleet import Fleet
-from agvbms_host._fleet.server.state.records import Placement
+from agvbms_host._fleet.server.state.records import MissionRecord, Placement
 from agvbms_host._fleet.server.state.refusals import UnavailableError
 from agvbms_host._fleet.server.threads.configuration import Robot
 from agvbms_host._fleet.server.threads.engine import Engine
@@ -80,11 +80,12 @@ class MirLink:
     def _commit(self, change: Callable[..., T], *arguments: Any) -> T:
         return self._engine.change(lambda fleet: change(fleet, *arguments)).result()
 
-    def _placements(self) -> dict[str, Placement]:
+    def _placements(self) -> list[tuple[MissionRecord, Placement]]:
+        """Copies of the missions on this robot, in the order of its queue."""
         with self._engine.looking() as fleet:
             missions = placing.placed_on(fleet, self._robot.id)
-            found = {item.id: replace(item.placement) for item in missions if item.placement}
-        return dict(sorted(found.items(), key=lambda pair: pair[1].entry_id))
+            found = [(replace(it), replace(it.placement)) for it in missions if it.placement]
+        return sorted(found, key=lambda pair: pair[1].entry_id)
 
     def _read_missions(self, client: MirClient) -> None:
         if time.monotonic() - self._missions_read_s >= _MISSIONS_EVERY_S:
@@ -93,7 +94,7 @@ class MirLink:
             self._missions_read_s = time.monotonic()
 
     def _read_queue(self, client: MirClient) -> dict[int, str]:
-        placed = [placement.entry_id for placement in self._placements().values()]
+        placed = [placement.entry_id for _, placement in self._placements()]
         queue = client.queue(min([self._oldest_id, *placed]))
         still_open = (entry_id for entry_id, state in queue.items() if state in OPEN)
         self._oldest_id = min(still_open, default=max(queue, default=0))
@@ -110,46 +111,43 @@ class MirLink:
 
     def _settle_post(self, client: MirClient, queue: dict[int, str]) -> bool:
         """Find out what became of a post that was not answered. False while that is open."""
-        for mission_id, placement in self._placements().items():
+        for mission, placement in self._placements():
             if placement.step != "posting":
                 continue
-            with self._engine.looking() as fleet:
-                guid = fleet.missions[mission_id].mir_mission_id
             newer = [client.entry(entry_id) for entry_id in queue if entry_id > placement.entry_id]
-            alike = [entry for entry in newer if entry and entry.mission_guid == guid]
+            alike = [
+                entry for entry in newer if entry and entry.mission_guid == mission.mir_mission_id
+            ]
             ours = next((entry for entry in alike if entry.message == placement.tag), None)
             if ours:
-                self._commit(placing.confirm_post, mission_id, ours.id)
+                self._commit(placing.confirm_post, mission.id, ours.id)
             elif time.monotonic() - self._posted_s < _SETTLE_TIMEOUTS * self._robot.timeout_s:
                 return False
             elif any(not entry.message.startswith(self._tag_prefix) for entry in alike):
                 what = "did not confirm it, and has an entry that may or may not be this mission"
-                self._commit(placing.give_up, mission_id, what, self._engine.clock())
+                self._commit(placing.give_up, mission.id, what, self._engine.clock())
             else:
-                self._commit(placing.confirm_post, mission_id, None)
+                self._commit(placing.confirm_post, mission.id, None)
         return True
 
     def _follow(self, client: MirClient, queue: dict[int, str]) -> None:
-        with self._engine.looking() as fleet:
-            missions = placing.placed_on(fleet, self._robot.id)
-            moved = {item.id for item in missions if item.vehicle_id != self._robot.id}
         states, self._unknown = {}, {}
-        for mission_id, placement in self._placements().items():
+        for mission, placement in self._placements():
             state = states[placement.entry_id] = queue.get(placement.entry_id, "")
             is_unknown = state not in OPEN + ENDED
             # One that is under way may get its time of ending, and keep its state.
-            is_odd = is_unknown or state == "Executing" or mission_id in moved
+            is_odd = is_unknown or state == "Executing" or mission.vehicle_id != self._robot.id
             if state != self._states.get(placement.entry_id) or is_odd:
                 entry = client.entry(placement.entry_id)
                 if entry and entry.state != state:
                     return  # it has just changed, so the SOC that was read is too early
                 if entry and is_unknown and not entry.has_ended:
                     self._unknown[entry.id] = state
-                self._commit(placing.follow, mission_id, entry, self._engine.clock())
+                self._commit(placing.follow, mission.id, entry, self._engine.clock())
         self._states = states
 
     def _adopt(self, client: MirClient, queue: dict[int, str]) -> None:
-        known = {placement.entry_id for placement in self._placements().values()}
+        known = {placement.entry_id for _, placement in self._placements()}
         for entry_id, state in sorted(queue.items()):
             if entry_id in known or state not in OPEN:
                 continue
@@ -169,25 +167,21 @@ class MirLink:
 
     def _withdraw(self, client: MirClient) -> None:
         # From the back, so that aborting one does not start another that is also to go.
-        for mission_id, placement in reversed(self._placements().items()):
+        for mission, placement in reversed(self._placements()):
             with self._engine.looking() as fleet:
-                mission = fleet.missions[mission_id]
                 if not placing.is_unwanted(fleet, mission):
                     continue
-            if not self._commit(placing.begin_withdrawal, mission_id):
+            if not self._commit(placing.begin_withdrawal, mission.id):
                 continue
             entry = client.entry(placement.entry_id)
             under_way = entry is not None and not entry.has_ended
             if entry and (entry.state == "Pending" or (mission.is_charge and under_way)):
                 client.delete(entry.id)
                 entry = client.entry(entry.id)
-            self._commit(placing.follow, mission_id, entry, self._engine.clock())
+            self._commit(placing.follow, mission.id, entry, self._engine.clock())
 
     def _post(self, client: MirClient, queue: dict[int, str]) -> None:
         robot_id, now_s = self._robot.id, self._engine.clock()
-        with self._engine.looking() as fleet:
-            if not placing.next_to_post(fleet, robot_id, now_s):
-                return
         tag = self._tag_prefix + secrets.token_hex(8)
         mission = self._commit(placing.begin_post, robot_id, max(queue, default=0), tag, now_s)
         if mission is None:

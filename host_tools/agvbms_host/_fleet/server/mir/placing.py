@@ -9,7 +9,7 @@ import secrets
 from typing import Any
 
 from agvbms_host._fleet.server.mir.client import ENDED, Entry
-from agvbms_host._fleet.server.state.control import order_for
+from agvbms_host._fleet.server.state.control import next_mission
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, MissionState, Placement
 
@@ -111,25 +111,22 @@ def begin_withdrawal(fleet: Fleet, mission_id: str) -> bool:
     return True
 
 
-def next_to_post(fleet: Fleet, robot_id: str, now_s: float) -> MissionRecord | None:
-    """A robot is sent one mission at a time, so that each start is checked against its SOC."""
-    vehicle = fleet.vehicle(robot_id)
-    if not fleet.control or fleet.hindrance(vehicle, now_s) or placed_on(fleet, robot_id):
-        return None
-    for mission in fleet.missions.work(robot_id):
-        if mission.is_charge:
-            return mission
-    ordered = order_for(fleet, vehicle, now_s).mission
-    return ordered if ordered and ordered.state == "queued" else None
-
-
 def begin_post(
     fleet: Fleet, robot_id: str, newest_entry_id: int, tag: str, now_s: float
 ) -> MissionRecord | None:
-    """Note that the next mission is about to be posted, if there still is one."""
-    if mission := next_to_post(fleet, robot_id, now_s):
-        mission.placement = Placement(robot_id, "posting", newest_entry_id, tag)
-        fleet.missions.touch(mission)
+    """Note that the next mission is about to be posted, if there is one.
+
+    A robot is sent one at a time, so that each start is checked against its SOC.
+    """
+    vehicle = fleet.vehicle(robot_id)
+    if not fleet.control or fleet.hindrance(vehicle, now_s) or placed_on(fleet, robot_id):
+        return None
+    charge = next((item for item in fleet.missions.work(robot_id) if item.is_charge), None)
+    mission = charge or next_mission(fleet, vehicle, now_s)
+    if not mission or not (charge or mission.state == "queued"):
+        return None
+    mission.placement = Placement(robot_id, "posting", newest_entry_id, tag)
+    fleet.missions.touch(mission)
     return mission
 
 

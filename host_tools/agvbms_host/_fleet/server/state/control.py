@@ -2,7 +2,6 @@
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 from agvbms_host._fleet.dispatch.decision import Charge, Decision, Withdrawal
@@ -13,14 +12,6 @@ from agvbms_host._fleet.server.state.refusals import ConflictError
 from agvbms_host._fleet.server.state.rules import mismatch, obstacle
 
 CONTROL = "control"
-
-
-@dataclass(frozen=True)
-class Order:
-    """What one vehicle should do now."""
-
-    action: Literal["run", "charge", "wait"]
-    mission: MissionRecord | None = None
 
 
 def set_control(fleet: Fleet, enabled: bool, now_s: float) -> None:
@@ -105,7 +96,7 @@ def cancel(fleet: Fleet, mission_id: str, now_s: float) -> MissionRecord:
     return mission
 
 
-def release(fleet: Fleet, mission_id: str) -> MissionRecord:
+def release(fleet: Fleet, mission_id: str, _now_s: float) -> MissionRecord:
     """Let a held mission be dispatched again."""
     mission = fleet.missions[mission_id]
     if mission.state != "held":
@@ -123,16 +114,13 @@ def rename(fleet: Fleet, vehicle: VehicleRecord, name: str) -> None:
             fleet.missions.touch(mission)
 
 
-def order_for(fleet: Fleet, vehicle: VehicleRecord, now_s: float) -> Order:
-    """The next thing to do. The head of the queue is checked against the SOC of this moment."""
-    work = [mission for mission in fleet.missions.work(vehicle.id) if not mission.is_charge]
-    if work and work[0].state == "running":
-        return Order("run", work[0])
-    if vehicle.charge_to_soc is not None:
-        return Order("charge")
-    if work and not (work[0].placement or obstacle(fleet, vehicle, work[0], now_s)):
-        return Order("run", work[0])
-    return Order("wait")
+def next_mission(fleet: Fleet, vehicle: VehicleRecord, now_s: float) -> MissionRecord | None:
+    """What to run now. The head of the queue is checked against the SOC of this moment."""
+    head = next((item for item in fleet.missions.work(vehicle.id) if not item.is_charge), None)
+    if head is None or head.state == "running":
+        return head
+    must_wait = vehicle.charge_to_soc is not None or head.placement
+    return None if must_wait or obstacle(fleet, vehicle, head, now_s) else head
 
 
 def apply_decision(fleet: Fleet, decision: Decision, now_s: float) -> None:

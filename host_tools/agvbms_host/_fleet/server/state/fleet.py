@@ -1,7 +1,7 @@
 """The fleet as it stands, and how reports and missions change it. No I/O and no clock."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from math import inf, isnan
 from typing import Any, get_args
@@ -14,11 +14,7 @@ from agvbms_host._fleet.dispatch.inputs import Mission, Running, Vehicle
 from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._fleet.server.state import ordering, packs
 from agvbms_host._fleet.server.state.missions import MissionBook
-from agvbms_host._fleet.server.state.records import (
-    MissionRecord,
-    MissionState,
-    VehicleRecord,
-)
+from agvbms_host._fleet.server.state.records import MissionRecord, MissionState, VehicleRecord
 from agvbms_host._fleet.server.state.refusals import ConflictError, NotFoundError
 from agvbms_host._fleet.server.state.report import Report, Source
 from agvbms_host._fleet.server.state.vda_orders import follow_order
@@ -50,36 +46,27 @@ class Unsaved:
     energy: bool = False
 
 
+@dataclass
 class Fleet:
     """Only the engine's thread changes it."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        stale_s: float,
-        *,
-        vehicles: Iterable[VehicleRecord] = (),
-        missions: Iterable[MissionRecord] = (),
-        alerts: Iterable[Alert] = (),
-        energy: EnergyModel | None = None,
-        control: bool = False,
-    ) -> None:
-        self.settings = settings
-        self.stale_s = stale_s
-        self.vehicles = {vehicle.id: vehicle for vehicle in vehicles}
-        self.missions = MissionBook(missions)
-        self.rules = AlertRules(settings, active=list(alerts))
-        self.energy = energy or EnergyModel()
-        self.control = control
+    settings: Settings
+    stale_s: float
+    vehicles: dict[str, VehicleRecord]
+    missions: MissionBook
+    rules: AlertRules
+    energy: EnergyModel
+    control: bool
+    has_webhook: bool = False
+
+    def __post_init__(self) -> None:
         self.unsaved = Unsaved()
         self.decision: Decision | None = None
         # The last things that dispatch did, with their times, but for routine assignments.
-        self.actions: deque[tuple[float, Assignment | Withdrawal | Charge]]
-        self.actions = deque(maxlen=_MOST_ACTIONS)
+        self.actions = deque[tuple[float, Assignment | Withdrawal | Charge]](maxlen=_MOST_ACTIONS)
         self.forecasts: dict[str, QueueForecast] = {}
         self.mir_missions: dict[str, dict[str, str]] = {}  # each MiR's names of missions, by guid
         self.charge_missions: dict[str, str] = {}
-        self.has_webhook = False
         # A vehicle's record is saved less often than its readings, so it may be behind them.
         self.newest_stored_s: dict[str, float] = {}
         # Since this start, the clock's last step back, and the source's last will.
@@ -177,10 +164,9 @@ class Fleet:
             packs.follow(self, vehicle, report)
             vehicle.battery = report
             reading = vehicle.reading()
-            self.rules.rewind(vehicle.id, report.time_s)
             self.note(self.rules.on_reading(reading))
             is_sent = vehicle.charge_to_soc is not None
-            self.note(self.rules.on_charging(reading, self._is_docked(vehicle), is_sent))
+            self.note(self.rules.on_charging(reading, self.is_docked(vehicle), is_sent))
         vehicle.stopped_s = (vehicle.stopped_s or report.time_s) if vehicle.is_stopped else None
         if was_charging and not vehicle.charging and vehicle.charge_to_soc is not None:
             self.order_charge(vehicle, None)  # someone took it off: never count on the rest
@@ -238,21 +224,19 @@ class Fleet:
         mission.start = mission.course = None
         self.missions.put(mission, state, mission.vehicle_id, reason)
 
-    def acknowledge(self, alert_id: str, by: str, now_s: float) -> Alert:
-        """Mark an open alert as seen."""
-        alert = self.rules.acknowledge(alert_id, by, now_s)
-        if alert is None:
-            raise NotFoundError(f"there is no open alert {alert_id!r}.")
-        self.unsaved.alerts[alert_id] = alert
-        return alert
+    def acknowledge(self, alert_ids: Sequence[str], by: str, now_s: float) -> list[Alert]:
+        """Mark alerts as seen, and give those of them that are open."""
+        seen = {alert.id: alert for alert in self.rules.acknowledge(set(alert_ids), by, now_s)}
+        self.unsaved.alerts |= seen
+        return [seen[alert_id] for alert_id in alert_ids if alert_id in seen]
 
     def check_queues(self, now_s: float) -> None:
         """Predict anew each queue whose vehicle or missions have changed."""
         changed, self.missions.changed_vehicles = self.missions.changed_vehicles, set()
-        red = {alert.vehicle_id for alert in self.rules.active() if alert.kind == "red"}
         for vehicle_id in changed & self.vehicles.keys():
             has_work = bool(self.missions.work(vehicle_id))
-            if self.forecasts.pop(vehicle_id, None) or has_work or vehicle_id in red:
+            self.forecasts.pop(vehicle_id, None)
+            if has_work or self.rules.is_open(vehicle_id, "red"):
                 facts = self.facts(self.vehicles[vehicle_id], now_s)
                 forecast = forecast_queue(facts, self.energy, self.settings, now_s)
                 self.note(self.rules.on_forecast(forecast, now_s))
@@ -262,13 +246,18 @@ class Fleet:
     def note(self, alerts: Iterable[Alert]) -> None:
         """Have alerts that were raised or cleared saved, and sent on."""
         for alert in alerts:
-            self.unsaved.alerts[alert.alert_id] = alert
+            self.unsaved.alerts[alert.id] = alert
             if self.has_webhook:
                 self.unsaved.events.append(alert)
 
     def is_stale(self, vehicle: VehicleRecord, now_s: float) -> bool:
         """Whether its SOC is too old to act on."""
         return not self._is_fresh(vehicle.battery, now_s)
+
+    def is_docked(self, vehicle: VehicleRecord) -> bool:
+        """Whether it is on a charger, by its own word or by the mission that it runs."""
+        running = self.missions.running(vehicle.id)
+        return vehicle.charging or (running is not None and running.is_charge)
 
     def hindrance(self, vehicle: VehicleRecord, now_s: float) -> Hindrance | None:
         """Why it may be given no work, whatever the work."""
@@ -298,7 +287,7 @@ class Fleet:
             vehicle.type_name,
             running,
             tuple(queue),
-            charging=self._is_docked(vehicle) or vehicle.charge_to_soc is not None,
+            charging=self.is_docked(vehicle) or vehicle.charge_to_soc is not None,
             hindrance=self.hindrance(vehicle, now_s),
             missions_done=vehicle.missions_done,
             is_cooling=self.rules.is_open(vehicle.id, "temperature"),
@@ -354,10 +343,6 @@ class Fleet:
             and -_CLOCK_STEP_S <= now_s - report.time_s <= self.stale_s
             and (report.vehicle_id, report.source) in self._heard
         )
-
-    def _is_docked(self, vehicle: VehicleRecord) -> bool:
-        running = self.missions.running(vehicle.id)
-        return vehicle.charging or (running is not None and running.is_charge)
 
     def _has_tried_full_charge(self, vehicle: VehicleRecord, now_s: float) -> bool:
         """A charger that never ends a charge must not be held for ever."""

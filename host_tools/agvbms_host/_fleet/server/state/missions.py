@@ -7,8 +7,7 @@ from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, Mis
 from agvbms_host._fleet.server.state.refusals import NotFoundError
 
 MOST_OPEN = 20_000
-# A request that is repeated finds a finished mission here, or after this long in the database.
-_KEEP_FINISHED_S = 600.0
+_KEEP_FINISHED_S = 600.0  # after which only the database has a mission
 
 
 class MissionBook:
@@ -53,6 +52,10 @@ class MissionBook:
             mission.reason = reason
         self._index(mission)
         self.touch(mission)
+
+    def recall(self, stored: Iterable[MissionRecord]) -> None:
+        """Take back closed missions that were left to the database, for a request to find."""
+        self.by_id |= {it.id: it for it in stored if not it.is_open and it.id not in self.by_id}
 
     def touch(self, mission: MissionRecord) -> None:
         """Have a mission saved."""

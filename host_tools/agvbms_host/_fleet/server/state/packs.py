@@ -27,7 +27,7 @@ def follow(fleet: "Fleet", vehicle: VehicleRecord, report: Report) -> None:
     last = vehicle.battery
     told = last and last.boot == report.boot and _PACK_CHANGED in last.notices
     if _PACK_CHANGED in report.notices and not told:
-        replace_pack(fleet, vehicle, report.time_s, "its gauge")
+        replace_pack(fleet, vehicle.id, "its gauge", report.time_s)
         vehicle.old_soh = None
     if report.profile and report.profile != vehicle.profile:
         vehicle.profile = report.profile
@@ -86,8 +86,9 @@ def doubts(vehicle: VehicleRecord, now_s: float) -> tuple[bool, str]:
     return False, ""
 
 
-def replace_pack(fleet: "Fleet", vehicle: VehicleRecord, now_s: float, by: str) -> None:
+def replace_pack(fleet: "Fleet", vehicle_id: str, by: str, now_s: float) -> None:
     """Keep a record of the old pack. Nothing that was learned of it holds for the new one."""
+    vehicle = fleet.vehicle(vehicle_id)
     own_soh = vehicle.battery.soh if vehicle.battery else None
     if not (vehicle.old_packs and abs(now_s - vehicle.pack_since_s) < _SAME_CHANGE_S):
         soh = vehicle.health.soh if vehicle.health else own_soh

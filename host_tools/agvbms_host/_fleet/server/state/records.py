@@ -216,6 +216,11 @@ class MissionRecord:
         return self.state not in FINISHED or self.placement is not None
 
     @property
+    def closed_s(self) -> float | None:
+        """Since when nothing has."""
+        return None if self.is_open else self.finished_s
+
+    @property
     def title(self) -> str:
         """What to call it."""
         return self.name or self.kind or self.id

@@ -83,9 +83,8 @@ class Report:
     @property
     def hottest_c(self) -> float | None:
         """The highest of the pack's temperatures."""
-        if self.temperature_c is None or self.highest_temperature_c is None:
-            return self.highest_temperature_c if self.temperature_c is None else self.temperature_c
-        return max(self.temperature_c, self.highest_temperature_c)
+        both = self.temperature_c, self.highest_temperature_c
+        return max((value for value in both if value is not None), default=None)
 
 
 REPORT_FIELDS = frozenset(Report.__dataclass_fields__)

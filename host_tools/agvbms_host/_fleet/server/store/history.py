@@ -20,6 +20,7 @@ Key = tuple[str, str, int, int | None]
 
 _KEY = ("vehicle_id", "boot", "sequence", "fingerprint")
 key_of: Callable[[Report], Key] = attrgetter(*_KEY)
+SERIES = (*SUMMARISED, "highest_temperature_c")
 LOG_COLUMNS = (
     "current_a",
     "voltage_v",
@@ -32,7 +33,7 @@ LOG_COLUMNS = (
 
 _COPIED = (*_KEY, "source", "time_s", "received_s", *MEASURED)
 _copy = attrgetter(*_COPIED)
-_SUMMARISED_TO = "summarised_to"
+SUMMARISED_TO = "summarised_to"
 _HOTTEST = sa.case(
     (readings.c.temperature_c > readings.c.highest_temperature_c, readings.c.temperature_c),
     else_=sa.func.coalesce(readings.c.highest_temperature_c, readings.c.temperature_c),
@@ -80,7 +81,7 @@ def newest_s(connection: sa.Connection, vehicle_id: str, now_s: float) -> float:
 
 def summarise(connection: sa.Connection) -> bool:
     """Add the next readings to their summaries, each exactly once. True if more are waiting."""
-    done = documents.read(connection, _SUMMARISED_TO) or 0
+    done = documents.read(connection, SUMMARISED_TO) or 0
     bite = sa.select(readings.c.id).where(readings.c.id > done).order_by("id").limit(BITE_ROWS)
     ids = bite.subquery().c.id
     count, last = connection.execute(sa.select(sa.func.count(), sa.func.max(ids))).one()
@@ -106,30 +107,8 @@ def summarise(connection: sa.Connection) -> bool:
     connection.execute(
         statement.on_conflict_do_update(index_elements=["vehicle_id", "start_s"], set_=merged)
     )
-    documents.write(connection, {_SUMMARISED_TO: last})
+    documents.write(connection, {SUMMARISED_TO: last})
     return count == BITE_ROWS
-
-
-def expire_readings(connection: sa.Connection, before_s: float) -> bool:
-    """Delete old readings that have been summarised. True if more are waiting."""
-    oldest = sa.select(readings.c.id).order_by("id").limit(BITE_ROWS)
-    deleted = connection.execute(
-        sa.delete(readings).where(
-            readings.c.id.in_(oldest),
-            readings.c.id <= (documents.read(connection, _SUMMARISED_TO) or 0),
-            readings.c.received_s < before_s,
-        )
-    )
-    return deleted.rowcount == BITE_ROWS
-
-
-def expire_summaries(connection: sa.Connection, vehicle_id: str, before_s: float) -> None:
-    """Delete one vehicle's old summaries."""
-    connection.execute(
-        sa.delete(summaries).where(
-            summaries.c.vehicle_id == vehicle_id, summaries.c.start_s < int(before_s)
-        )
-    )
 
 
 def series(
@@ -144,7 +123,6 @@ def series(
     """Means over each step that has readings, as columns. `time_s` is their middle."""
     time_s: sa.ColumnElement[Any]
     means: list[sa.ColumnElement[Any]]
-    hottest: sa.ColumnElement[Any]
     chosen: sa.ColumnElement[bool]
     if summarised:
         table, time_s = summaries, summaries.c.start_s + SUMMARY_S / 2
@@ -154,12 +132,11 @@ def series(
             / sa.func.nullif(sa.func.sum(table.c[f"{name}_count"]), 0)
             for name in SUMMARISED
         ]
-        hottest = table.c.highest_temperature_c
     else:
         table, time_s = readings, readings.c.time_s
         chosen = time_s.between(from_s, to_s) & ~readings.c.second_opinion
         means = [sa.func.avg(table.c[name]) for name in SUMMARISED]
-        hottest = _HOTTEST
+    hottest = table.c.highest_temperature_c if summarised else _HOTTEST
     step = _floor(connection, time_s / step_s).label("step")
     rows = connection.execute(
         sa.select(step, sa.func.avg(sa.cast(time_s, sa.Double)), *means, sa.func.max(hottest))
@@ -167,8 +144,7 @@ def series(
         .group_by("step")
         .order_by("step")
     ).all()
-    names = ("time_s", *SUMMARISED, "highest_temperature_c")
-    return {name: [row[index] for row in rows] for index, name in enumerate(names, 1)}
+    return {name: [row[index] for row in rows] for index, name in enumerate(("time_s", *SERIES), 1)}
 
 
 def minutes(

@@ -180,7 +180,6 @@ class BrokerLink:
             self._engine.excuse_silence()  # it is still reading what came during an outage
         now_s = self._engine.clock()
         reports: list[Report] = []
-        stored = None
         for message in messages:
             try:
                 topic = message.topic
@@ -193,17 +192,15 @@ class BrokerLink:
                 elif topic.endswith(("/telemetry", "/state")):
                     reports.append(self._report(topic, message, now_s))
                 elif message.payload:  # an empty one only clears what was retained
-                    stored, reports = self._store(reports, stored), []
+                    self._engine.store(reports)  # first, to keep their order
+                    reports = []
                     self._note_connection(topic, own, bytes(message.payload))
             except (ValueError, RecursionError) as error:
                 reason = str(error) if isinstance(error, InputError) else "it is not valid JSON."
                 self._drop(own, "malformed", topic, reason)
         # A dropped message is acknowledged too, in its turn, or it would come back for ever.
-        stored = self._store(reports, stored) or self._engine.store([])
+        stored = self._engine.store(reports)
         self._unacknowledged.append((stored, [each.mid for each in messages if each.qos]))
-
-    def _store(self, reports: list[Report], last: Future[Any] | None) -> Future[Any] | None:
-        return self._engine.store(reports) if reports else last
 
     def _report(self, topic: str, message: MQTTMessage, now_s: float) -> Report:
         if topic.endswith("/telemetry"):

@@ -5,15 +5,15 @@ import ssl
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import httpx
 
 from agvbms import Profile
 from agvbms_host._errors import InputError
-from agvbms_host._files.rules import Rule, as_it_is, choice, number, read_table, text, texts
+from agvbms_host._files.rules import Rule, Table, as_it_is, choice, number, read_table, text, texts
 from agvbms_host._files.toml import read_toml
-from agvbms_host._fleet.dispatch.settings import DISPATCH_RULES, Settings
+from agvbms_host._fleet.dispatch.settings import Settings, rules_of
 from agvbms_host._fleet.server.state.report import identifier
 from agvbms_host._fleet.server.store.housekeeping import Retention
 from agvbms_host._profiles.store import Document, read_document
@@ -35,28 +35,13 @@ def _list(value: Any) -> list[Any]:
 _TOP: dict[str, Rule] = {
     "stale_s": number(0.1, 1e6),
     "profiles": texts,
-    "dispatch": as_it_is,
-    "retention": as_it_is,
-    "broker": as_it_is,
-    "webhook": as_it_is,
+    **dict.fromkeys(("dispatch", "retention", "broker", "webhook"), as_it_is),
     "mir": _list,
 }
 _RETENTION = {item.name: number(0.01, 36_500) for item in fields(Retention)}
 _BROKER: dict[str, Rule] = {
     **dict.fromkeys(("url", "ca_file", "certificate_file", "key_file"), text),
     "vda5050_prefixes": texts,
-}
-_WEBHOOK: dict[str, Rule] = {
-    "url": text,
-    "ca_file": text,
-    "severity": choice(("warning", "critical")),
-    "timeout_s": number(0.1, 60),
-}
-_MIR_REQUIRED = ("id", "url", "user", "password_env")
-_MIR: dict[str, Rule] = {
-    **dict.fromkeys((*_MIR_REQUIRED, "vehicle_type", "charge_mission_id"), text),
-    "poll_s": number(0.01, 30),
-    "timeout_s": number(0.1, 60),
 }
 
 
@@ -81,25 +66,28 @@ class Broker:
 class Robot:
     """A MiR."""
 
-    id: str
-    url: str
-    user: str
+    id: Annotated[str, text]
+    url: Annotated[str, text]
+    user: Annotated[str, text]
     password: str = field(repr=False)
-    vehicle_type: str = "mir"
-    charge_mission_id: str = ""
-    poll_s: float = 1.0
-    timeout_s: float = 5.0
+    vehicle_type: Annotated[str, text] = "mir"
+    charge_mission_id: Annotated[str, text] = ""
+    poll_s: Annotated[float, number(0.01, 30)] = 1.0
+    timeout_s: Annotated[float, number(0.1, 60)] = 5.0
 
 
 @dataclass(frozen=True)
 class Webhook:
     """Where alerts are posted."""
 
-    url: str = field(repr=False)
+    url: Annotated[str, text] = field(repr=False)
     token: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
-    severity: str = "warning"  # the least that is sent
-    timeout_s: float = 5.0
+    severity: Annotated[str, choice(("warning", "critical"))] = "warning"  # the least that is sent
+    timeout_s: Annotated[float, number(0.1, 60)] = 5.0
+
+
+_WEBHOOK = rules_of(Webhook) | {"ca_file": text}
 
 
 @dataclass(frozen=True)
@@ -123,19 +111,16 @@ def read_configuration(
     """The file, if there is one. The two addresses take the place of those in it."""
     top = read_table(read_toml(path, FORMAT_VERSION), _TOP, str(path)) if path else {}
     folder = path.parent if path else Path()
-    dispatch = read_table(top.get("dispatch", {}), DISPATCH_RULES, f"{path}: [dispatch]")
+
+    def section(name: str, rules: dict[str, Rule], url: str | None = None) -> tuple[Table, str]:
+        table = read_table(top.get(name, {}), rules, place := f"{path}: [{name}]")
+        return (table, place) if url is None else (table | {"url": url}, f"--{name}")
+
+    dispatch, place = section("dispatch", rules_of(Settings))
     try:
         settings = Settings(**dispatch)
     except InputError as error:
-        raise InputError(f"{path}: [dispatch]: {error}") from error
-    broker = read_table(top.get("broker", {}), _BROKER, f"{path}: [broker]")
-    if broker_url is not None:
-        broker["url"] = broker_url
-    place = f"{path}: [broker]" if broker_url is None else "--broker"
-    webhook = read_table(top.get("webhook", {}), _WEBHOOK, f"{path}: [webhook]")
-    if webhook_url:
-        webhook["url"] = webhook_url
-    webhook_place = "--webhook" if webhook_url else f"{path}: [webhook]"
+        raise InputError(f"{place}: {error}") from error
     robots = [
         _robot(table, f"{path}: [[mir]] number {index}")
         for index, table in enumerate(top.get("mir", []), 1)
@@ -145,16 +130,18 @@ def read_configuration(
             raise InputError(f"{path}: two [[mir]] tables have the same {key}. List each once.")
     return Configuration(
         settings,
-        Retention(**read_table(top.get("retention", {}), _RETENTION, f"{path}: [retention]")),
+        Retention(**section("retention", _RETENTION)[0]),
         top.get("stale_s", Configuration.stale_s),
-        _broker(broker, folder, place) if broker else None,
+        _broker(*section("broker", _BROKER, broker_url), folder),
         tuple(robots),
         _profiles(top.get("profiles", ()), folder),
-        _webhook(webhook, folder, webhook_place) if webhook else None,
+        _webhook(*section("webhook", _WEBHOOK, webhook_url or None), folder),
     )
 
 
-def _broker(table: dict[str, Any], folder: Path, place: str) -> Broker:
+def _broker(table: Table, place: str, folder: Path) -> Broker | None:
+    if not table:
+        return None
     address = parse_broker(table.get("url", ""), place)
     prefixes = table.get("vda5050_prefixes", _VDA5050_PREFIXES)
     if any("#" in prefix or "+" in prefix for prefix in prefixes):
@@ -172,7 +159,9 @@ def _broker(table: dict[str, Any], folder: Path, place: str) -> Broker:
     )
 
 
-def _webhook(table: dict[str, Any], folder: Path, place: str) -> Webhook:
+def _webhook(table: Table, place: str, folder: Path) -> Webhook | None:
+    if not table:
+        return None
     url, token = table.get("url", ""), os.environ.get(WEBHOOK_TOKEN)
     if not _is_http(url):
         raise InputError(f"{place}: the url must be http[s]://HOST[:PORT][/PATH], without a user.")
@@ -194,7 +183,8 @@ def _is_http(address: str) -> bool:
 
 
 def _robot(table: Any, place: str) -> Robot:
-    values = read_table(table, _MIR, place, _MIR_REQUIRED)
+    rules = rules_of(Robot) | {"password_env": text}
+    values = read_table(table, rules, place, ("id", "url", "user", "password_env"))
     identifier(values["id"], f"{place}: id")
     if not _is_http(values["url"]):
         raise InputError(f"{place}: url must be http://HOST[:PORT], without a user or password.")

@@ -16,13 +16,13 @@ from typing import Any, TypeVar
 
 from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 
-from agvbms_host._fleet.dispatch.settings import Settings
-from agvbms_host._fleet.server.state.fleet import MOST_VEHICLES, Fleet
+from agvbms_host._fleet.server.state.fleet import MOST_VEHICLES, Fleet, Unsaved
 from agvbms_host._fleet.server.state.refusals import UnavailableError
 from agvbms_host._fleet.server.state.report import Report
 from agvbms_host._fleet.server.store import history, state
 from agvbms_host._fleet.server.store.database import Database, FileGoneError, describe
-from agvbms_host._fleet.server.store.housekeeping import Housekeeper, Retention
+from agvbms_host._fleet.server.store.housekeeping import Housekeeper
+from agvbms_host._fleet.server.threads.configuration import Configuration
 from agvbms_host._fleet.server.threads.metrics import Metrics
 
 T = TypeVar("T")
@@ -53,42 +53,28 @@ class _Job:
 class Engine:
     """Other threads hand it reports and changes, and read the fleet through `looking`."""
 
-    def __init__(
-        self,
-        database: Database,
-        settings: Settings,
-        stale_s: float,
-        retention: Retention,
-        clock: Clock = time.time,
-        *,
-        has_webhook: bool = False,
-    ) -> None:
-        self.database = database
-        self.clock = clock
-        self.retention = retention
+    def __init__(self, database: Database, configuration: Configuration, clock: Clock) -> None:
+        self.database, self.configuration, self.clock = database, configuration, clock
         self.metrics = Metrics()
         self.problems: dict[str, str] = {}  # what is out of order, by link
+        self.waiting = 0  # reports and changes that are not yet taken up
         with database.reading() as connection:
-            self._fleet = state.load_fleet(connection, settings, stale_s, clock())
-        self._fleet.has_webhook = has_webhook
+            self._fleet = state.load_fleet(
+                connection, configuration.dispatch, configuration.stale_s, clock()
+            )
+        self._fleet.has_webhook = configuration.webhook is not None
         for vehicle in self._fleet.vehicles.values():
             # From when it was last heard, so that what the broker kept meanwhile is judged too.
             heard_s = vehicle.battery.time_s if vehicle.battery else clock()
             self._fleet.rules.expect(vehicle.id, min(heard_s, clock()))
-        self._housekeeper = Housekeeper(retention)
+        self._housekeeper = Housekeeper(configuration.retention)
         self._lock = threading.RLock()
         self._jobs: deque[_Job] = deque()
         self._jobs_lock = threading.Lock()
-        self._waiting = 0
         self._closed = False
         self._hurry = threading.Event()
         self.excuse_silence()
         self._round_s = time.monotonic()
-
-    @property
-    def waiting(self) -> int:
-        """How many reports and changes are not yet taken up."""
-        return self._waiting
 
     @property
     def is_excusing_silence(self) -> bool:
@@ -138,7 +124,7 @@ class Engine:
                 if time.monotonic() - self._round_s > _STALLED_S:
                     self.excuse_silence()
                 self._round_s = time.monotonic()
-                if self._waiting < _MOST_IN_A_COMMIT:
+                if self.waiting < _MOST_IN_A_COMMIT:
                     self._hurry.wait(_GATHER_S)
                 self._hurry.clear()
                 if time.monotonic() >= tick_s:
@@ -173,10 +159,10 @@ class Engine:
         with self._jobs_lock:
             if self._closed:
                 raise UnavailableError("the server is stopping.")
-            if job.reports and self._waiting >= MOST_WAITING:
+            if job.reports and self.waiting >= MOST_WAITING:
                 raise UnavailableError("too many messages are waiting for the database.")
             self._jobs.append(job)
-            self._waiting += len(job.reports) or 1
+            self.waiting += len(job.reports) or 1
         if hurry:
             self._hurry.set()
         return job.done
@@ -187,7 +173,7 @@ class Engine:
             while self._jobs and count < _MOST_IN_A_COMMIT:
                 jobs.append(self._jobs.popleft())
                 count += len(jobs[-1].reports) or 1
-            self._waiting -= count
+            self.waiting -= count
         if self._jobs:
             self._hurry.set()
         return jobs
@@ -220,7 +206,7 @@ class Engine:
         applied = not reports
         if applied:
             self._apply(jobs, set())
-            if not state.has_changes(fleet):
+            if fleet.unsaved == Unsaved() and not fleet.missions.unsaved:
                 return
         while True:
             started_s = time.monotonic()
@@ -239,13 +225,9 @@ class Engine:
                 self.excuse_silence()
         self.set_problem("database", None)
         self.metrics.commit_s.observe(time.monotonic() - started_s)
-        self.metrics.count_stored(
-            pair
-            for job in jobs
-            if job.reports
-            for pair in zip(job.reports, job.result, strict=True)
-        )
-        state.mark_saved(fleet)
+        for job in jobs:
+            self.metrics.count_stored(job.reports, job.result)
+        fleet.unsaved, fleet.missions.unsaved = Unsaved(), {}
 
     def _apply(self, jobs: list[_Job], new: set[history.Key]) -> None:
         with self._lock:
@@ -275,7 +257,7 @@ class Engine:
 
 def _save_vehicles(fleet: Fleet) -> None:
     fleet.unsaved.vehicles.update(fleet.vehicles)
-    fleet.unsaved.alerts.update((alert.alert_id, alert) for alert in fleet.rules.active())
+    fleet.unsaved.alerts.update((alert.id, alert) for alert in fleet.rules.active())
 
 
 def _refuse(jobs: Sequence[_Job]) -> None:

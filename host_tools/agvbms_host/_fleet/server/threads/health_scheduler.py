@@ -1,8 +1,8 @@
 """Works out each pack's health from its stored history, now and then, and tells dispatch."""
 
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -15,7 +15,6 @@ from agvbms_host._fleet.server.store.state import health_document
 from agvbms_host._fleet.server.threads.engine import Engine
 from agvbms_host._fleet.server.threads.health_job import Assessment, Question, assess
 from agvbms_host._fleet.server.threads.worker import Worker, WorkerError
-from agvbms_host._profiles.store import Document
 
 _LOOK_EVERY_S = 5.0
 _TIMEOUT_S = 600.0
@@ -24,10 +23,10 @@ _TIMEOUT_S = 600.0
 class Assessor:
     """The sums run in a process of low priority, which is ended between rounds."""
 
-    def __init__(self, engine: Engine, profiles: Mapping[str, Document], every_s: float) -> None:
+    def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._profiles = profiles
-        self._every_s = every_s
+        self._profiles = engine.configuration.profiles
+        self._every_s = engine.configuration.assess_every_s
 
     def latest(self, vehicle_id: str) -> dict[str, Any]:
         """The last assessment of a vehicle's present pack, or why there is none."""
@@ -42,16 +41,11 @@ class Assessor:
         """Assess each pack in its turn, until `stop` is set."""
         worker = Worker(stop, niceness=15)
         while not stop.wait(_LOOK_EVERY_S):
-            try:
-                with suppress(UnavailableError):
-                    self.assess_due(partial(worker.call, _TIMEOUT_S, assess), stop)
-            finally:
-                worker.close()
+            with closing(worker), suppress(UnavailableError):
+                self.assess_due(partial(worker.call, _TIMEOUT_S, assess), stop)
 
     def assess_due(
-        self,
-        work: Callable[[Question], Assessment] = assess,
-        stop: threading.Event | None = None,
+        self, work: Callable[[Question], Assessment] = assess, stop: threading.Event | None = None
     ) -> None:
         """One round."""
         engine = self._engine

@@ -1,7 +1,7 @@
 """Counts of the server's own work, for Prometheus."""
 
-from collections import Counter as Tally
-from collections.abc import Iterable
+from collections.abc import Sequence
+from functools import partial
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 
@@ -16,30 +16,20 @@ class Metrics:
         ProcessCollector(registry=registry)
         self.dropped_total = 0
         self.last_drop = ""
-        self._messages = Counter(
-            "agvbms_messages",
-            "Valid messages, by whether each was stored or was a duplicate.",
-            ["source", "outcome"],
-            registry=registry,
+        counter = partial(Counter, namespace="agvbms", registry=registry)
+        histogram = partial(Histogram, namespace="agvbms", registry=registry)
+        self._messages = counter(
+            "messages", "Valid messages, stored or duplicates.", ["source", "outcome"]
         )
-        self._dropped = Counter(
-            "agvbms_messages_dropped",
-            "Messages that were not stored.",
-            ["source", "reason"],
-            registry=registry,
-        )
-        self.commit_s = Histogram(
-            "agvbms_commit_seconds", "How long a commit took.", registry=registry
-        )
-        self.decision_s = Histogram(
-            "agvbms_decision_seconds", "How long a dispatch decision took.", registry=registry
-        )
+        self._dropped = counter("messages_dropped", "Messages not stored.", ["source", "reason"])
+        self.commit_s = histogram("commit_seconds", "How long a commit took.")
+        self.decision_s = histogram("decision_seconds", "How long a dispatch decision took.")
 
-    def count_stored(self, outcomes: Iterable[tuple[Report, str]]) -> None:
-        """Count the reports of one commit."""
-        for labels, count in Tally((report.source, word) for report, word in outcomes).items():
-            if labels[1] in ("stored", "duplicate"):
-                self._messages.labels(*labels).inc(count)
+    def count_stored(self, reports: Sequence[Report], outcomes: Sequence[str]) -> None:
+        """Count reports that are committed."""
+        for index, report in enumerate(reports):
+            if outcomes[index] in ("stored", "duplicate"):
+                self._messages.labels(report.source, outcomes[index]).inc()
 
     def drop(self, source: str, reason: str, detail: str = "") -> None:
         """Count a message that will not be stored."""

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
@@ -24,9 +24,8 @@ _SHORTEST_REST_S = 0.1
 class Planner:
     """One decision at a time, each on the fleet as the one before left it."""
 
-    def __init__(self, engine: Engine, every_s: float) -> None:
+    def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._every_s = every_s
         self._wanted = threading.Event()
 
     def wake(self) -> None:
@@ -35,10 +34,9 @@ class Planner:
 
     def run(self, stop: threading.Event) -> None:
         """Decide until `stop` is set, and `wake` is called."""
-        worker = Worker(stop, niceness=5)
-        with self._engine.looking() as fleet:
-            timeout_s = fleet.settings.time_limit_s + _START_UP_S
-        try:
+        every_s = self._engine.configuration.decide_every_s
+        timeout_s = self._engine.configuration.dispatch.time_limit_s + _START_UP_S
+        with closing(Worker(stop, niceness=5)) as worker:
             while not stop.is_set():
                 self._wanted.clear()
                 started_s = time.monotonic()
@@ -50,11 +48,9 @@ class Planner:
                     if not stop.is_set():
                         self._engine.set_problem(LINK, f"no decision was reached: {error}")
                 # However often it is woken, it leaves half of a core to the rest.
-                rest_s = min(max(time.monotonic() - started_s, _SHORTEST_REST_S), self._every_s)
+                rest_s = min(max(time.monotonic() - started_s, _SHORTEST_REST_S), every_s)
                 if not stop.wait(rest_s):
-                    self._wanted.wait(self._every_s - rest_s)
-        finally:
-            worker.close()
+                    self._wanted.wait(every_s - rest_s)
 
     def plan(self, solve: Callable[..., Decision] = decide) -> None:
         """Make one decision, and apply it."""

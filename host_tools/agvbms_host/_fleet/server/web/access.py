@@ -8,10 +8,12 @@ from typing import Literal
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
+from starlette.requests import Request
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agvbms_host._errors import InputError
+from agvbms_host._fleet.server.threads.metrics import Metrics
 
 Right = Literal["read", "report", "command"]
 
@@ -23,6 +25,8 @@ VARIABLES: dict[Right, str] = {
 }
 
 _EVERYTHING = frozenset(VARIABLES)
+_OPEN_PATHS = ("", "/ready", "/openapi.json")  # like the page's files, they hold no data
+_REPORT_PATHS = {"/api/v1/telemetry": "gauge", "/api/v1/vda5050/state": "vda5050"}
 _SHORTEST_TOKEN = 16
 _MAKE_ONE = "Make one with `python -c 'import secrets; print(secrets.token_urlsafe())'`."
 _HEADERS = {
@@ -82,11 +86,10 @@ def is_loopback(host: str) -> bool:
 
 
 class Guard:
-    """Refuses what a page from another origin could send, and bodies that are too large."""
+    """Refuses other origins, missing rights and large bodies, before any of a body is read."""
 
-    def __init__(self, app: ASGIApp, *, has_tokens: bool) -> None:
-        self._app = app
-        self._has_tokens = has_tokens
+    def __init__(self, app: ASGIApp, tokens: Tokens, metrics: Metrics) -> None:
+        self._app, self._tokens, self._metrics = app, tokens, metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Handle one request."""
@@ -98,13 +101,33 @@ class Guard:
                 MutableHeaders(scope=message).update(_HEADERS)
             await send(message)
 
-        refusal = self._refusal(scope["method"], Headers(scope=scope))
-        app = JSONResponse({"detail": refusal[1]}, refusal[0]) if refusal else self._app
+        request, app = Request(scope), self._app
+        if refusal := self._check_form(request.method, request.headers) or self._admit(request):
+            challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else None
+            app = JSONResponse({"detail": refusal[1]}, refusal[0], challenge)
         return await app(scope, receive, send_with_headers)
 
-    def _refusal(self, method: str, headers: Headers) -> tuple[int, str] | None:
+    def _admit(self, request: Request) -> tuple[int, str] | None:
+        path = request.scope["path"].rstrip("/")
+        if path in _OPEN_PATHS or path.startswith("/page/"):
+            return None
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        rights = self._tokens.rights(token.strip() if scheme.lower() == "bearer" else None)
+        request.state.rights, source = rights, _REPORT_PATHS.get(path)
+        needed: Right = "read" if request.method == "GET" else "report" if source else "command"
+        if not rights:
+            return 401, "send a valid token as `Authorization: Bearer TOKEN`."
+        if needed not in rights:
+            return 403, f"this needs the token in the server's {VARIABLES[needed]}."
+        if int(request.headers.get("content-length", "0")) > LARGEST_BODY_BYTES:
+            if source:
+                self._metrics.drop(source, "oversized")
+            return 413, f"a request may have {LARGEST_BODY_BYTES:,} bytes."
+        return None
+
+    def _check_form(self, method: str, headers: Headers) -> tuple[int, str] | None:
         host = headers.get("host", "")
-        if not self._has_tokens:
+        if not self._tokens:
             # Another site can point its own name at 127.0.0.1, and is then the same origin.
             proxied = "forwarded" in headers or "x-forwarded-for" in headers
             if proxied or not is_loopback(_host_name(host)):

@@ -1,11 +1,13 @@
 """Puts the routes, the page and the guards together."""
 
+import mimetypes
 from pathlib import Path
 from typing import Any
 
-from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
+from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.middleware.gzip import GZipMiddleware
@@ -17,7 +19,7 @@ from agvbms_host._fleet.server.state.report import label
 from agvbms_host._fleet.server.threads.engine import DATABASE_DOWN
 from agvbms_host._fleet.server.web import commands, models, queries, reporting
 from agvbms_host._fleet.server.web.access import Guard
-from agvbms_host._fleet.server.web.context import BEARER, Parts, route_needing
+from agvbms_host._fleet.server.web.context import BEARER, Parts
 from agvbms_host._fleet.server.web.gauges import FleetGauges
 
 _PAGE = Path(__file__).with_name("page")
@@ -45,45 +47,30 @@ def make_app(parts: Parts) -> FastAPI:
     for routes in (queries, reporting, commands):
         app.include_router(routes.router, prefix="/api/v1", responses=_PROBLEMS)
     _add_monitoring(app, parts)
-    _add_page(app)
+    for suffix, media_type in _MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
+    app.mount("/page", StaticFiles(directory=_PAGE))
+    app.add_route("/", lambda _: FileResponse(_PAGE / "index.html", media_type="text/html"))
     for kind in (*_STATUSES, *DATABASE_DOWN, PoolTimeoutError, RequestValidationError):
         app.add_exception_handler(kind, _problem)
     app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)
-    app.add_middleware(Guard, has_tokens=bool(parts.tokens))
+    app.add_middleware(Guard, parts.tokens, parts.engine.metrics)
     return app
 
 
 def _add_monitoring(app: FastAPI, parts: Parts) -> None:
     registry = parts.engine.metrics.registry
     registry.register(FleetGauges(parts.engine))
-    router = APIRouter(route_class=route_needing("read"), dependencies=[BEARER], tags=["read"])
 
-    @router.get("/metrics", response_class=PlainTextResponse)
+    @app.get("/metrics", response_class=PlainTextResponse, dependencies=[BEARER], tags=["read"])
     def get_metrics() -> Response:
         """For Prometheus."""
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
-
-    app.include_router(router)
 
     @app.get("/ready", status_code=204, responses={503: _PROBLEMS[503]}, tags=["read"])
     async def get_ready() -> None:
         """Whether the server can store. It needs no token."""
         parts.check_database()
-
-
-def _add_page(app: FastAPI) -> None:
-    """Its files hold no data, so they need no token."""
-    files = {path.name: path for path in _PAGE.iterdir() if path.suffix in _MEDIA_TYPES}
-
-    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
-    async def page() -> Response:
-        return FileResponse(_PAGE / "index.html", media_type="text/html")
-
-    @app.get("/page/{name}", include_in_schema=False)
-    async def page_file(name: str) -> Response:
-        if name not in files:
-            raise NotFoundError("there is no such file.")
-        return FileResponse(files[name], media_type=_MEDIA_TYPES[files[name].suffix])
 
 
 async def _problem(_request: Request, error: Exception) -> Response:

@@ -10,15 +10,16 @@ from pydantic import Discriminator, Field, Tag
 from starlette.concurrency import run_in_threadpool
 
 from agvbms_host._errors import InputError
+from agvbms_host._fleet.dispatch.alerts import Alert
 from agvbms_host._fleet.server.state import control, packs
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.records import MissionRecord
 from agvbms_host._fleet.server.state.refusals import ConflictError, NotFoundError
 from agvbms_host._fleet.server.store import state
 from agvbms_host._fleet.server.web import models, views
-from agvbms_host._fleet.server.web.context import BEARER, Parts, Server, route_needing
+from agvbms_host._fleet.server.web.context import BEARER, Parts, Server, Ts
 
-router = APIRouter(route_class=route_needing("command"), dependencies=[BEARER], tags=["command"])
+router = APIRouter(dependencies=[BEARER], tags=["command"])
 
 ONE, MANY = "one mission", "a list"
 NewMissions = Annotated[
@@ -29,11 +30,7 @@ NewMissions = Annotated[
 
 _EARLIEST_S = 1e9  # in 2001
 # Not its release, its deadline or its vehicle, which a client may work out anew for a repeat.
-_THE_WORK = [
-    name
-    for name in models.NewMission.model_fields
-    if name not in ("id", "release_s", "deadline_s", "vehicle_id")
-]
+_THE_WORK = [name for name in models.Plan.model_fields if name not in ("release_s", "deadline_s")]
 
 _log = logging.getLogger(__name__)
 
@@ -41,7 +38,7 @@ _log = logging.getLogger(__name__)
 @router.put("/control", response_model=models.Control)
 async def set_control(server: Server, body: models.Control) -> Any:
     """Let dispatch act, or have it only advise."""
-    await server.command(lambda fleet, now_s: control.set_control(fleet, body.enabled, now_s))
+    await server.command(control.set_control, body.enabled)
     _log.info("control is %s", "on" if body.enabled else "off")
     return body
 
@@ -51,17 +48,15 @@ async def submit_missions(server: Server, body: Annotated[NewMissions, Body()]) 
     """Add one mission, or a list. A repeat adds nothing, and other work under its `id` is a 409."""
     now_s = server.engine.clock()
     records = [_record(item, now_s) for item in (body if isinstance(body, list) else [body])]
-    closed = await _closed(server, [record.id for record in records])
+    stored = await _stored(server, [record.id for record in records])
 
     def submit(fleet: Fleet, _now_s: float) -> list[views.View]:
-        known = {key: item for key, item in closed.items() if key not in fleet.missions.by_id}
+        fleet.missions.recall(stored)
         first: dict[str, MissionRecord] = {}
         for record in records:
-            earlier = known.get(record.id) or fleet.missions.by_id.get(record.id)
-            _check_repeat(earlier or first.setdefault(record.id, record), record)
-        added = control.submit(fleet, [record for record in records if record.id not in known])
-        known |= {record.id: record for record in added}
-        return [views.mission(known[record.id]) for record in records]
+            earlier = fleet.missions.by_id.get(record.id) or first.setdefault(record.id, record)
+            _check_repeat(earlier, record)
+        return list(map(views.mission, control.submit(fleet, records)))
 
     missions = await server.command(submit)
     return missions if isinstance(body, list) else missions[0]
@@ -70,11 +65,7 @@ async def submit_missions(server: Server, body: Annotated[NewMissions, Body()]) 
 @router.post("/missions/{mission_id}/start", response_model=models.Mission)
 async def start_mission(server: Server, mission_id: models.Id, body: models.Start) -> Any:
     """Claim a mission for a vehicle. On 409 it has moved or is unaffordable: do not drive it."""
-    return await _change(
-        server,
-        mission_id,
-        lambda fleet, now_s: control.start(fleet, mission_id, body.vehicle_id, now_s),
-    )
+    return await _change(server, control.start, mission_id, body.vehicle_id)
 
 
 @router.post("/missions/{mission_id}/finish", response_model=models.Mission)
@@ -82,55 +73,35 @@ async def finish_mission(
     server: Server, mission_id: models.Id, body: models.Finish | None = None
 ) -> Any:
     """Close a running or held mission. Send it after the telemetry that covers its end."""
-    outcome = body.outcome if body else "done"
-    return await _change(
-        server,
-        mission_id,
-        lambda fleet, now_s: control.finish(fleet, mission_id, outcome, now_s),
-        outcome,
-    )
+    return await _change(server, control.finish, mission_id, (body or models.Finish()).outcome)
 
 
 @router.post("/missions/{mission_id}/cancel", response_model=models.Mission)
 async def cancel_mission(server: Server, mission_id: models.Id) -> Any:
     """Drop a mission that has not begun."""
-    return await _change(
-        server,
-        mission_id,
-        lambda fleet, now_s: control.cancel(fleet, mission_id, now_s),
-        "cancelled",
-    )
+    return await _change(server, control.cancel, mission_id)
 
 
 @router.post("/missions/{mission_id}/release", response_model=models.Mission)
 async def release_mission(server: Server, mission_id: models.Id) -> Any:
     """Let a held mission be dispatched again, once you know that no robot has it."""
-    return await _change(server, mission_id, lambda fleet, _: control.release(fleet, mission_id))
+    return await _change(server, control.release, mission_id)
 
 
-@router.post("/alerts/{alert_id}/acknowledge", response_model=models.Alert)
+@router.post("/alerts/{alert_id}/acknowledge", response_model=Alert)
 async def acknowledge_alert(
     server: Server, alert_id: str, body: models.Acknowledgement | None = None
 ) -> Any:
     """Mark an alert as seen. It stays open until its own rule clears it."""
-    by = body.by if body else ""
-    return state.alert_view(
-        await server.command(lambda it, now_s: it.acknowledge(alert_id, by, now_s))
-    )
+    for alert in await server.command(Fleet.acknowledge, [alert_id], body.by if body else ""):
+        return alert
+    raise NotFoundError(f"there is no open alert {alert_id!r}.")
 
 
-@router.post("/alerts/acknowledge", response_model=list[models.Alert])
+@router.post("/alerts/acknowledge", response_model=list[Alert])
 async def acknowledge_alerts(server: Server, body: models.Acknowledgements) -> Any:
     """Mark several alerts as seen, and give those of them that are still open."""
-
-    def acknowledge(fleet: Fleet, now_s: float) -> list[views.View]:
-        still_open = {alert.alert_id for alert in fleet.rules.active()}
-        chosen = [alert_id for alert_id in body.ids if alert_id in still_open]
-        return [
-            state.alert_view(fleet.acknowledge(alert_id, body.by, now_s)) for alert_id in chosen
-        ]
-
-    return await server.command(acknowledge)
+    return await server.command(Fleet.acknowledge, body.ids, body.by)
 
 
 @router.patch("/vehicles/{vehicle_id}", response_model=models.Vehicle)
@@ -156,16 +127,13 @@ async def change_pack(
     server: Server, vehicle_id: str, body: models.PackChange | None = None
 ) -> None:
     """Say that its pack was replaced, so that health counts from now. The old one's log stays."""
-    by = body.by if body else ""
-    await server.command(
-        lambda it, now_s: packs.replace_pack(it, it.vehicle(vehicle_id), now_s, by)
-    )
+    await server.command(packs.replace_pack, vehicle_id, body.by if body else "")
 
 
 @router.delete("/vehicles/{vehicle_id}", status_code=204)
 async def forget_vehicle(server: Server, vehicle_id: str) -> None:
     """Forget a vehicle, with its summaries and health. Its queue goes back to dispatch."""
-    await server.command(lambda fleet, now_s: fleet.forget(vehicle_id, now_s))
+    await server.command(Fleet.forget, vehicle_id)
 
 
 def _record(mission: models.NewMission, now_s: float) -> MissionRecord:
@@ -193,13 +161,10 @@ def _check_repeat(earlier: MissionRecord, again: MissionRecord) -> None:
             )
 
 
-async def _closed(server: Parts, ids: list[str]) -> dict[str, MissionRecord]:
-    """Those of the missions that only the database still knows."""
-
-    def find() -> dict[str, MissionRecord]:
+async def _stored(server: Parts, ids: list[str]) -> list[MissionRecord]:
+    def find() -> list[MissionRecord]:
         with server.engine.database.reading() as connection:
-            found = state.find_missions(connection, ids=ids)
-        return {record.id: record for record in found if not record.is_open}
+            return state.MISSIONS.find(connection, ids=ids)
 
     server.check_database()
     return await run_in_threadpool(find)
@@ -207,24 +172,15 @@ async def _closed(server: Parts, ids: list[str]) -> dict[str, MissionRecord]:
 
 async def _change(
     server: Parts,
+    change: Callable[[Fleet, str, *Ts, float], MissionRecord],
     mission_id: str,
-    change: Callable[[Fleet, float], MissionRecord],
-    repeats: str | None = None,
+    *arguments: *Ts,
 ) -> views.View:
-    """`repeats` is the state in which a long-closed mission shows that this was done before."""
-    try:
-        return await server.command(lambda fleet, now_s: views.mission(change(fleet, now_s)))
-    except NotFoundError:
-        closed = (await _closed(server, [mission_id])).get(mission_id)
-        if closed is None:
-            raise
-        if closed.inferred and repeats in ("done", "failed"):
+    """A mission that closed long ago answers as one that has just closed."""
+    stored = await _stored(server, [mission_id])
 
-            def recall(fleet: Fleet, now_s: float) -> views.View:
-                fleet.missions.by_id.setdefault(mission_id, closed)
-                return views.mission(change(fleet, now_s))
+    def apply(fleet: Fleet, now_s: float) -> views.View:
+        fleet.missions.recall(stored)
+        return views.mission(change(fleet, mission_id, *arguments, now_s))
 
-            return await server.command(recall)
-        if closed.state != repeats:
-            raise ConflictError(f"mission {mission_id} is {closed.state}.") from None
-        return views.mission(closed)
+    return await server.command(apply)

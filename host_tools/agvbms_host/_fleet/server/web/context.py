@@ -1,13 +1,12 @@
-"""What every route needs: the server's parts, the caller's rights, and a way to await a commit."""
+"""What every route needs: the server's parts, and a way to await a commit."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, TypeVar, TypeVarTuple
 
-from fastapi import Depends, HTTPException, Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Depends, Request
 from fastapi.security import HTTPBearer
 
 from agvbms_host._fleet.server.state.fleet import Fleet
@@ -15,9 +14,10 @@ from agvbms_host._fleet.server.state.refusals import UnavailableError
 from agvbms_host._fleet.server.threads.engine import Engine
 from agvbms_host._fleet.server.threads.health_scheduler import Assessor
 from agvbms_host._fleet.server.threads.planner import Planner
-from agvbms_host._fleet.server.web.access import LARGEST_BODY_BYTES, VARIABLES, Right, Tokens
+from agvbms_host._fleet.server.web.access import Tokens
 
 T = TypeVar("T")
+Ts = TypeVarTuple("Ts")
 
 _COMMIT_WAIT_S = 10.0
 
@@ -31,10 +31,11 @@ class Parts:
     assessor: Assessor
     tokens: Tokens
 
-    async def command(self, change: Callable[[Fleet, float], T]) -> T:
-        """Change the fleet, wait for the commit, and have dispatch look again."""
+    async def command(self, change: Callable[[Fleet, *Ts, float], T], *arguments: *Ts) -> T:
+        """Call `change(fleet, *arguments, now_s)`, await the commit, and wake dispatch."""
         self.check_database()
-        result = await committed(self.engine.change(lambda it: change(it, self.engine.clock())))
+        engine = self.engine
+        result = await committed(engine.change(lambda it: change(it, *arguments, engine.clock())))
         self.planner.wake()
         return result
 
@@ -58,42 +59,5 @@ async def _parts(request: Request) -> Parts:
 
 
 Server = Annotated[Parts, Depends(_parts)]
-# Only for the OpenAPI document: `route_needing` does the checking.
+# Only for the OpenAPI document: `Guard` does the checking.
 BEARER = Depends(HTTPBearer(auto_error=False, description="Needed once any token is set."))
-
-
-def rights_of(request: Request) -> frozenset[Right]:
-    """What the request's token allows."""
-    scheme, _, token = request.headers.get("authorization", "").partition(" ")
-    parts: Parts = request.app.state.parts
-    return parts.tokens.rights(token.strip() if scheme.lower() == "bearer" else None)
-
-
-def route_needing(right: Right) -> type[APIRoute]:
-    """Routes that check the token and the length before any of the body is read."""
-
-    class Route(APIRoute):
-        def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-            handle = super().get_route_handler()
-
-            async def check_and_handle(request: Request) -> Response:
-                _check(request, right)
-                return await handle(request)
-
-            return check_and_handle
-
-    return Route
-
-
-def _check(request: Request, right: Right) -> None:
-    rights = rights_of(request)
-    if not rights:
-        challenge = {"WWW-Authenticate": "Bearer"}
-        raise HTTPException(401, "send a valid token as `Authorization: Bearer TOKEN`.", challenge)
-    if right not in rights:
-        raise HTTPException(403, f"this needs the token in the server's {VARIABLES[right]}.")
-    if int(request.headers.get("content-length", "0")) > LARGEST_BODY_BYTES:
-        if right == "report":
-            source = "vda5050" if "vda5050" in request.url.path else "gauge"
-            request.app.state.parts.engine.metrics.drop(source, "oversized")
-        raise HTTPException(413, f"a request may have {LARGEST_BODY_BYTES:,} bytes.")

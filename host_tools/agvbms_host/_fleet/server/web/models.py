@@ -1,12 +1,14 @@
 """The bodies of the REST interface. These are public: fields are added, and never changed."""
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from agvbms_host._fleet.dispatch.alerts import Kind
+from agvbms_host._fleet.dispatch.alerts import Alert
+from agvbms_host._fleet.dispatch.decision import PassedOver
 from agvbms_host._fleet.server.state.records import MissionState
 from agvbms_host._fleet.server.state.report import Source
+from agvbms_host._fleet.server.store.history import SERIES
 
 MOST_IN_A_REQUEST = 1000
 
@@ -23,10 +25,9 @@ class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class NewMission(Request):
-    """A round trip, as planned. Give its figures, or a `kind` that has been driven before."""
+class Plan(BaseModel):
+    """What a mission asks for."""
 
-    id: Id | None = Field(None, description="Give one, and the request is safe to repeat.")
     name: Text = ""
     kind: Text = Field("", description="Missions of one kind cost alike.")
     duration_s: Amount | None = None
@@ -39,8 +40,14 @@ class NewMission(Request):
     return_s: Amount = Field(0.0, description="The part of the duration after the delivery")
     vehicle_type: Text = Field("", description="The only type that can do it")
     vehicle_ids: list[VehicleId] = Field([], max_length=1000, description="The only vehicles")
-    vehicle_id: VehicleId | None = Field(None, description="Where the plant has queued it")
     mir_mission_id: Text = Field("", description="Its guid on MiR robots")
+
+
+class NewMission(Plan, Request):
+    """A round trip, as planned. Give its figures, or a `kind` that has been driven before."""
+
+    id: Id | None = Field(None, description="Give one, and the request is safe to repeat.")
+    vehicle_id: VehicleId | None = Field(None, description="Where the plant has queued it")
 
 
 class Start(Request):
@@ -108,60 +115,23 @@ class Receipt(BaseModel):
     rejected: list[Rejection]
 
 
-class PassedOver(BaseModel):
-    """Why a mission did not go to another vehicle."""
-
-    vehicle_id: str
-    reason: str
-
-
-class Mission(BaseModel):
+class Mission(Plan):
     """A mission and what became of it."""
 
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
     id: str
-    name: str
     origin: Literal["api", "mir", "vda5050", "dispatch"]
     state: MissionState
     vehicle_id: str | None
     reason: str = Field(description="For its last move or its end")
     passed_over: list[PassedOver] = Field(description="When dispatch chose its vehicle")
     is_charge: bool
-    kind: str
-    duration_s: float | None
-    distance_m: float
-    payload_kg: float
-    stops: int
-    lift_m: float
-    release_s: float | None
-    deadline_s: float | None
-    return_s: float
-    vehicle_type: str
-    vehicle_ids: list[str]
-    mir_mission_id: str
     created_s: float
     started_s: float | None
     finished_s: float | None
     soc_drop: float | None
     expected_soc_drop: float | None
-
-
-class Alert(BaseModel):
-    """`message` and `numbers` describe the moment at which it was raised, `present_` now."""
-
-    id: str
-    vehicle_id: str
-    kind: str = Field(description=f"One of {', '.join(get_args(Kind))}; more may come")
-    severity: Literal["warning", "critical"]
-    message: str
-    numbers: dict[str, float | None]
-    clears_when: str
-    raised_s: float
-    cleared_s: float | None
-    acknowledged_s: float | None
-    acknowledged_by: str
-    present_s: float | None = Field(description="Null once it has cleared")
-    present_message: str
-    present_numbers: dict[str, float | None]
 
 
 class QueueStep(BaseModel):
@@ -303,24 +273,11 @@ class Overview(BaseModel):
     advice: list[Advice] = Field(description="Abridged: /decision has all of it")
 
 
-class History(BaseModel):
-    """Means over each step that has readings, as columns of equal length."""
-
-    from_s: float
-    to_s: float
-    step_s: float
-    time_s: list[float]
-    soc: list[float | None]
-    soc_low: list[float | None]
-    soc_high: list[float | None]
-    current_a: list[float | None]
-    voltage_v: list[float | None]
-    temperature_c: list[float | None]
-    highest_temperature_c: list[float | None]
-    soh: list[float | None]
-    lowest_cell_v: list[float | None]
-    highest_cell_v: list[float | None]
-    bms_soc: list[float | None]
+_COLUMNS: dict[str, Any] = {"from_s": float, "to_s": float, "step_s": float, "time_s": list[float]}
+_COLUMNS |= dict.fromkeys(SERIES, list[float | None])
+History = create_model(
+    "History", __doc__="Means over each step with readings, as columns of equal length.", **_COLUMNS
+)
 
 
 class Health(BaseModel):

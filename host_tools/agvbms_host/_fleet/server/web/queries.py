@@ -4,24 +4,32 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
 from agvbms_host._errors import InputError
+from agvbms_host._fleet.dispatch.alerts import Alert
 from agvbms_host._fleet.server.state.records import MissionState
 from agvbms_host._fleet.server.state.refusals import NotFoundError
 from agvbms_host._fleet.server.store import history, state
 from agvbms_host._fleet.server.store.housekeeping import DAY_S
 from agvbms_host._fleet.server.web import models, views
-from agvbms_host._fleet.server.web.context import BEARER, Server, rights_of, route_needing
+from agvbms_host._fleet.server.web.context import BEARER, Server
 
-router = APIRouter(route_class=route_needing("read"), dependencies=[BEARER], tags=["read"])
+router = APIRouter(dependencies=[BEARER], tags=["read"])
 
 Limit = Annotated[int, Query(ge=1, le=10_000)]
 Moment = Annotated[float | None, Query(ge=0, le=1e11, description="Unix time in seconds")]
 Whose = Annotated[models.VehicleId | None, Query()]
 After = Annotated[models.Text | None, Query(description="The last `id` of the page before")]
+
+
+async def _page(vehicle_id: Whose = None, after: After = None, limit: Limit = 100) -> Any:
+    return {"vehicle_id": vehicle_id, "after": after, "limit": limit}
+
+
+Page = Annotated[dict[str, Any], Depends(_page)]
 
 
 @router.get("/fleet", response_model=models.Overview)
@@ -30,7 +38,7 @@ def get_fleet(server: Server, request: Request) -> Response:
     engine = server.engine
     with engine.looking() as fleet:
         view = views.overview(fleet, engine.clock())
-    view["may_command"] = "command" in rights_of(request)
+    view["may_command"] = "command" in request.state.rights
     view["problems"] = engine.out_of_order()
     view["dropped_messages"] = engine.metrics.dropped_total
     view["last_drop"] = engine.metrics.last_drop
@@ -55,11 +63,7 @@ def get_vehicle(server: Server, vehicle_id: str) -> Any:
 
 @router.get("/vehicles/{vehicle_id}/history", response_model=models.History)
 def get_history(
-    server: Server,
-    vehicle_id: str,
-    from_s: Moment = None,
-    to_s: Moment = None,
-    points: Limit = 500,
+    server: Server, vehicle_id: str, from_s: Moment = None, to_s: Moment = None, points: Limit = 500
 ) -> Any:
     """Its readings, averaged into about `points` steps. The last hour, unless asked otherwise."""
     engine, now_s = server.engine, server.engine.clock()
@@ -70,7 +74,7 @@ def get_history(
     if from_s >= to_s:
         raise InputError("from_s must be before to_s.")
     step_s = max((to_s - from_s) / points, 0.001)
-    expired = from_s < now_s - engine.retention.readings_days * DAY_S
+    expired = from_s < now_s - engine.configuration.retention.readings_days * DAY_S
     summarised = expired or step_s >= history.SUMMARY_S
     if summarised:
         step_s = history.SUMMARY_S * math.ceil(step_s / history.SUMMARY_S)
@@ -120,44 +124,35 @@ def get_log(server: Server, vehicle_id: str, pack: int | None = None) -> Respons
 @router.get("/missions", response_model=list[models.Mission])
 def list_missions(
     server: Server,
+    page: Page,
     which: Annotated[MissionState | Literal["open"] | None, Query(alias="state")] = None,
-    vehicle_id: Whose = None,
-    after: After = None,
-    limit: Limit = 100,
 ) -> Any:
     """Missions, newest first."""
     with server.engine.database.reading() as connection:
-        found = state.find_missions(
-            connection, state=which, vehicle_id=vehicle_id, after=after, limit=limit
-        )
-    return [views.mission(record) for record in found]
+        return state.MISSIONS.find(connection, state=which, **page)
 
 
 @router.get("/missions/{mission_id}", response_model=models.Mission)
 def get_mission(server: Server, mission_id: models.Id) -> Any:
     """One mission, open or finished."""
     with server.engine.database.reading() as connection:
-        for record in state.find_missions(connection, ids=[mission_id]):
-            return views.mission(record)
+        for record in state.MISSIONS.find(connection, ids=[mission_id]):
+            return record
     raise NotFoundError(f"there is no mission {mission_id!r}.")
 
 
-@router.get("/alerts", response_model=list[models.Alert])
+@router.get("/alerts", response_model=list[Alert])
 def list_alerts(
     server: Server,
+    page: Page,
     which: Annotated[Literal["open"] | None, Query(alias="state")] = None,
-    vehicle_id: Whose = None,
-    after: After = None,
-    limit: Limit = 100,
 ) -> Any:
     """Alerts, newest first."""
     with server.engine.database.reading() as connection:
-        found = state.find_alerts(
-            connection, state=which, vehicle_id=vehicle_id, after=after, limit=limit
-        )
+        found = state.ALERTS.find(connection, state=which, **page)
     with server.engine.looking() as fleet:
-        live = {item.alert_id: item for item in fleet.rules.active()}  # with their present figures
-    return [state.alert_view(live.get(item.alert_id, item)) for item in found]
+        live = {item.id: item for item in fleet.rules.active()}  # with their present figures
+    return [live.get(item.id, item) for item in found]
 
 
 @router.get("/decision", response_model=models.Decision)

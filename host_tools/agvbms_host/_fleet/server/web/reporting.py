@@ -12,9 +12,9 @@ from agvbms_host._fleet.server.protocols.telemetry import read_telemetry
 from agvbms_host._fleet.server.protocols.vda5050 import read_state
 from agvbms_host._fleet.server.state.report import Report, Source
 from agvbms_host._fleet.server.web import models
-from agvbms_host._fleet.server.web.context import BEARER, Parts, Server, committed, route_needing
+from agvbms_host._fleet.server.web.context import BEARER, Parts, Server, committed
 
-router = APIRouter(route_class=route_needing("report"), dependencies=[BEARER], tags=["report"])
+router = APIRouter(dependencies=[BEARER], tags=["report"])
 
 _MESSAGES = {"type": "array", "items": {"type": "object"}, "maxItems": models.MOST_IN_A_REQUEST}
 _SCHEMA = {"schema": {"oneOf": [{"type": "object"}, _MESSAGES]}}

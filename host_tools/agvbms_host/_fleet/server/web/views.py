@@ -8,15 +8,15 @@ from operator import itemgetter
 from typing import Any
 
 from agvbms_host._fleet.dispatch.decision import Assignment, Charge, Decision, Refusal, Withdrawal
-from agvbms_host._fleet.server.state.control import order_for
+from agvbms_host._fleet.server.state.control import next_mission
 from agvbms_host._fleet.server.state.fleet import Fleet
 from agvbms_host._fleet.server.state.packs import doubts
 from agvbms_host._fleet.server.state.records import MissionRecord, OldPack, VehicleRecord, known
 from agvbms_host._fleet.server.state.report import REPORT_FIELDS, Report
-from agvbms_host._fleet.server.store.state import alert_view
 from agvbms_host._fleet.server.web import models
 
 View = dict[str, Any]
+Advice = Assignment | Withdrawal | Charge | Refusal
 
 _SHOWN_MISSIONS = 100
 _SHOWN_SHORTFALLS = 3
@@ -25,7 +25,9 @@ _FIGURES = tuple(
     for name, field in models.Vehicle.model_fields.items()
     if name in REPORT_FIELDS and field.annotation == float | None
 )
+_HEALTH = ("soh", "soh_low", "soh_high", "remaining_days_low", "remaining_days_high")
 _MISSION_FIELDS = tuple(models.Mission.model_fields)
+_ADVICE_FIELDS = tuple(models.Advice.model_fields)
 
 
 def overview(fleet: Fleet, now_s: float) -> View:
@@ -38,7 +40,7 @@ def overview(fleet: Fleet, now_s: float) -> View:
         "control": fleet.control,
         "reserve_soc": fleet.settings.reserve_soc,
         "vehicles": [vehicle(fleet, record, now_s) for record in fleet.vehicles.values()],
-        "alerts": [alert_view(item) for item in fleet.rules.active()],
+        "alerts": fleet.rules.active(),
         "waiting_count": len(waiting),
         "missions": [mission(item) for item in shown],
         "done": _done(fleet),
@@ -53,10 +55,9 @@ def overview(fleet: Fleet, now_s: float) -> View:
 def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
     """One vehicle."""
     reports, battery, health = record.reports, record.battery, record.best_health
-    work = fleet.missions.work(record.id)
     located: Report | None = next((item for item in reports if item.x_m is not None), None)
     view = {name: getattr(battery, name, None) for name in _FIGURES}
-    view |= {name: getattr(health, name, None) for name in ("soh", "soh_low", "soh_high")}
+    view |= {name: getattr(health, name, None) for name in _HEALTH}
     view["soh_time_s"] = health and health.time_s
     view["soh_outdated"], view["soh_note"] = doubts(record, now_s)
     return view | {
@@ -64,12 +65,10 @@ def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
         "name": record.title,
         "vehicle_type": record.type_name,
         "sources": record.sources,
-        "activity": _activity(record, work),
+        "activity": _activity(fleet, record),
         "in_service": record.takes_work,
         "parked": record.in_service is False,
         "stale": fleet.is_stale(record, now_s),
-        "remaining_days_low": health and health.remaining_days_low,
-        "remaining_days_high": health and health.remaining_days_high,
         "faults": battery.faults if battery else (),
         "notices": list(dict.fromkeys(name for item in reports for name in item.notices if name)),
         "x_m": located and located.x_m,
@@ -77,14 +76,13 @@ def vehicle(fleet: Fleet, record: VehicleRecord, now_s: float) -> View:
         "map_id": located.map_id if located else "",
         "charge_to_soc": record.charge_to_soc,
         "missions_done": record.missions_done,
-        "queue": _queue(fleet, record.id, work),
+        "queue": _queue(fleet, record.id),
     }
 
 
 def mission(record: MissionRecord) -> View:
     """One mission."""
-    view = {name: getattr(record, name) for name in _MISSION_FIELDS}
-    return view | {"passed_over": list(map(asdict, record.passed_over))}
+    return {name: getattr(record, name) for name in _MISSION_FIELDS}
 
 
 def packs(record: VehicleRecord) -> list[View]:
@@ -101,15 +99,14 @@ def orders(fleet: Fleet, now_s: float, vehicle_id: str | None) -> View:
     found = []
     for record in fleet.vehicles.values() if vehicle_id is None else [fleet.vehicle(vehicle_id)]:
         if fleet.control and record.takes_work and record.id not in fleet.mir_missions:
-            order = order_for(fleet, record, now_s)
-            found.append(
-                {
-                    "vehicle_id": record.id,
-                    "action": order.action,
-                    "mission": order.mission and mission(order.mission),
-                    "charge_to_soc": record.charge_to_soc,
-                }
-            )
+            work, target_soc = next_mission(fleet, record, now_s), record.charge_to_soc
+            action = "run" if work else "wait" if target_soc is None else "charge"
+            order = {
+                "action": action,
+                "mission": work and mission(work),
+                "charge_to_soc": target_soc,
+            }
+            found.append({"vehicle_id": record.id} | order)
     return {"control": fleet.control, "orders": found}
 
 
@@ -118,55 +115,48 @@ def advice(decision: Decision | None, most_shortfalls: int | None = None) -> lis
     if decision is None:
         return []
     charges = [charge for charge in decision.charges if charge.action != "keep"]
-    found = _actions([*decision.withdrawals, *decision.assignments, *charges])
-    for refusal in decision.refusals:
-        shortfalls = [
-            {key: known(value) for key, value in asdict(item).items()}
-            for item in refusal.shortfalls[:most_shortfalls]
-        ]
-        details = {"mission_id": refusal.mission_id, "cause": refusal.cause}
-        found.append(_advice("refuse", False, refusal, shortfalls=shortfalls, **details))
-    return found
+    items: list[Advice] = [
+        *decision.withdrawals,
+        *decision.assignments,
+        *charges,
+        *decision.refusals,
+    ]
+    return _listed(items, most_shortfalls)
 
 
-def _actions(items: Sequence[Assignment | Withdrawal | Charge]) -> list[View]:
+def _listed(items: Sequence[Advice], most_shortfalls: int | None = None) -> list[View]:
     """The withdrawal that belongs to a hand-over is left out."""
     moved = {(it.mission_id, it.from_vehicle_id) for it in items if isinstance(it, Assignment)}
     return [
-        _action(item)
+        _advice(item, most_shortfalls)
         for item in items
         if not (isinstance(item, Withdrawal) and (item.mission_id, item.vehicle_id) in moved)
     ]
 
 
-def _action(item: Assignment | Withdrawal | Charge) -> View:
-    if isinstance(item, Charge):
-        action = "stop_charging" if item.action == "stop" else "charge"
-        return _advice(action, item.action != "wait", item, vehicle_id=item.vehicle_id)
-    ids = {"mission_id": item.mission_id, "vehicle_id": item.vehicle_id}
-    if isinstance(item, Withdrawal):
-        return _advice("withdraw", True, item, **ids)
-    action = "hand_over" if item.from_vehicle_id else "assign"
-    others = [{"vehicle_id": it.vehicle_id, "reason": it.reason} for it in item.passed_over]
-    return _advice(
-        action, item.due, item, from_vehicle_id=item.from_vehicle_id, passed_over=others, **ids
-    )
-
-
-def _advice(
-    action: str, due: bool, item: Assignment | Withdrawal | Charge | Refusal, **details: Any
-) -> View:
-    blank = dict.fromkeys(("mission_id", "vehicle_id", "from_vehicle_id", "cause"))
-    told = {"reason": item.reason, "start_s": known(getattr(item, "start_s", None))}
-    return (
-        {"action": action, "due": due, "shortfalls": [], "passed_over": []} | told | blank | details
-    )
+def _advice(item: Advice, most_shortfalls: int | None) -> View:
+    match item:
+        case Assignment():
+            action, due = "hand_over" if item.from_vehicle_id else "assign", item.due
+        case Withdrawal():
+            action, due = "withdraw", True
+        case Charge():
+            action = "stop_charging" if item.action == "stop" else "charge"
+            due = item.action != "wait"
+        case Refusal():
+            action, due = "refuse", False
+    view = {name: known(getattr(item, name, None)) for name in _ADVICE_FIELDS}
+    view["shortfalls"] = [
+        {key: known(value) for key, value in asdict(shortfall).items()}
+        for shortfall in (view["shortfalls"] or ())[:most_shortfalls]
+    ]
+    return view | {"action": action, "due": due, "passed_over": view["passed_over"] or ()}
 
 
 def _done(fleet: Fleet) -> list[View]:
     found = []
     for time_s, group in groupby(reversed(fleet.actions), key=itemgetter(0)):
-        for view in _actions([item for _, item in group]):
+        for view in _listed([item for _, item in group]):
             record = fleet.missions.by_id.get(view["mission_id"])
             found.append(
                 view | {"time_s": time_s, "mission_name": record.title if record else None}
@@ -174,22 +164,21 @@ def _done(fleet: Fleet) -> list[View]:
     return found
 
 
-def _activity(record: VehicleRecord, work: list[MissionRecord]) -> str:
-    running = work[0] if work and work[0].state == "running" else None
-    if record.charging or (running and running.is_charge):
+def _activity(fleet: Fleet, record: VehicleRecord) -> str:
+    if fleet.is_docked(record):
         return "charging"
     if record.is_stopped:
         return "stopped"
-    if running:
+    if fleet.missions.running(record.id):
         return "working"
     return "idle" if record.charge_to_soc is None else "to_charger"
 
 
-def _queue(fleet: Fleet, vehicle_id: str, work: list[MissionRecord]) -> list[View]:
+def _queue(fleet: Fleet, vehicle_id: str) -> list[View]:
     forecast = fleet.forecasts.get(vehicle_id)
     steps = {step.mission_id: step for step in forecast.steps} if forecast else {}
     queue = []
-    for item in work:
+    for item in fleet.missions.work(vehicle_id):
         if not item.is_charge:
             step = steps.get(item.id)
             view = {
