@@ -91,6 +91,14 @@ def test_a_bad_mission_is_refused_by_field_and_takes_its_whole_list_with_it(rig)
     rig.post("missions/a%00b/cancel", status=422)
 
 
+def test_cancelling_makes_room_at_once(rig, monkeypatch):
+    monkeypatch.setattr("agvbms_host._fleet.server.state.control.MOST_OPEN", 2)
+    rig.post("missions", [{"id": name, "kind": "k"} for name in "ab"])
+    assert "cancel some" in rig.post("missions", {"kind": "k"}, 409)["detail"]
+    rig.post("missions/a/cancel")
+    rig.post("missions", {"kind": "k"})
+
+
 def test_a_decision_that_events_have_overtaken_is_not_applied(rig):
     rig.teach("trip", 0.1)
     rig.report("low", 0.3)

@@ -125,6 +125,22 @@ def test_a_late_state_from_a_clock_that_is_ahead_is_still_late(rig, header_id):
     assert rig.get("vehicles/a")["soc"] == 0.05
 
 
+@pytest.mark.parametrize("keeps_on", [True, False], ids=["a slow clock", "one late message"])
+def test_a_robots_percentage_does_not_hide_a_gauge_that_lags_it(rig, keeps_on):
+    rig.control()
+    rig.post("vda5050/state", vda_state("a", rig.now_s, 90))
+    rig.ask("PATCH", "vehicles/a", {"in_service": True})
+    rig.post("missions", TRIP)
+    for second in range(3):
+        rig.now_s += 1
+        if keeps_on or not second:
+            rig.store([gauge(rig, 0.05, 1, second, second, ahead_s=-20, temperature_c=60.0)])
+        rig.post("vda5050/state", vda_state("a", rig.now_s, 90))
+        rig.post("missions/m/start", {"vehicle_id": "a"}, 409)
+    assert rig.get("vehicles/a")["soc"] == (0.05 if keeps_on else 0.9)
+    assert (("a", "temperature") in rig.alerts()) == keeps_on
+
+
 def test_setting_the_servers_clock_back_keeps_no_reading_fresh_and_mutes_no_alert(rig):
     rig.store([gauge(rig, 0.9)])
     rig.now_s -= 3600

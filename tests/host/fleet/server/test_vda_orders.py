@@ -94,6 +94,30 @@ def test_a_caller_knows_better_but_teaches_nothing(robot, wait_s):
     rig.post("missions/m/finish", {"outcome": "failed"}, 409)
 
 
+def test_an_order_that_was_only_seen_ended_is_held_and_not_dispatched_again(robot):
+    rig = robot.rig
+    assert robot.at(3) == "held"
+    rig.report("other")
+    rig.control()
+    rig.plan()
+    assert rig.order("other")["action"] != "run"
+    rig.post("missions/m/start", {"vehicle_id": "other"}, 409)
+    rig.post("missions/m/release")
+    assert robot.at(3) == "waiting"
+
+
+def test_one_that_shows_its_nodes_after_its_id_is_followed(robot):
+    assert [robot.at(0, end=0), robot.at(0), robot.at(3)] == ["held", "running", "done"]
+
+
+def test_a_plant_may_tell_of_such_an_order_afterwards(robot):
+    robot.at(3)
+    robot.rig.post("missions/m/start", {"vehicle_id": "v"})
+    robot.at(3)
+    mission = robot.rig.post("missions/m/finish")
+    assert (mission["state"], mission["soc_drop"]) == ("done", None)
+
+
 def test_an_order_that_a_caller_has_closed_is_not_recorded_again(robot):
     robot.at(0)
     robot.rig.post("missions/m/finish", {"outcome": "failed"})

@@ -77,13 +77,15 @@ def follow(fleet: Fleet, mission_id: str, entry: Entry | None, now_s: float) -> 
     elif mission.state in FINISHED:
         return
     elif withdrawing and entry and entry.started:
-        _hold(fleet, mission, robot_id, "began it just as it was withdrawn, and then aborted it")
+        fleet.missions.hold(
+            mission, robot_id, "began it just as it was withdrawn, and then aborted it"
+        )
     elif withdrawing:
         return  # free to go wherever `vehicle_id` says
     elif entry is None:
-        _hold(fleet, mission, robot_id, "no longer lists it")
+        fleet.missions.hold(mission, robot_id, "no longer lists it")
     elif entry.state not in ENDED:
-        _hold(fleet, mission, robot_id, f"ended it in the state {entry.state!r}")
+        fleet.missions.hold(mission, robot_id, f"ended it in the state {entry.state!r}")
     else:
         fleet.missions.put(mission, mission.state, robot_id)
         begun = entry.started or mission.state == "running"
@@ -150,7 +152,7 @@ def give_up(fleet: Fleet, mission_id: str, what: str, now_s: float) -> None:
     if mission.is_charge:
         _end_charge(fleet, mission, None, robot_id, now_s)
     elif mission.state not in FINISHED:
-        _hold(fleet, mission, robot_id, what)
+        fleet.missions.hold(mission, robot_id, what)
 
 
 def hold_orphans(fleet: Fleet, now_s: float) -> None:
@@ -166,9 +168,3 @@ def _end_charge(
     if mission.state not in FINISHED:
         fleet.end(mission, "done" if entry and entry.state == "Done" else "cancelled", now_s)
         fleet.order_charge(fleet.vehicle(robot_id), None)
-
-
-def _hold(fleet: Fleet, mission: MissionRecord, robot_id: str, what: str) -> None:
-    reason = f"{robot_id} {what}. Look at the robot, then release, finish or cancel the mission."
-    mission.start = None
-    fleet.missions.put(mission, "held", robot_id, reason)

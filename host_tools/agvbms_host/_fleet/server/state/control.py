@@ -30,7 +30,8 @@ def submit(fleet: Fleet, missions: Sequence[MissionRecord]) -> list[MissionRecor
     """Add all of them or none. An id that is known already gives the mission that has it."""
     book = fleet.missions
     new = [mission for mission in missions if mission.id not in book.by_id]
-    if new and len(book.by_id) + len(new) > MOST_OPEN:
+    room = MOST_OPEN - len(new)
+    if new and len(book.by_id) > room and sum(mission.is_open for mission in book) > room:
         raise ConflictError(
             f"there is room for {MOST_OPEN:,} open missions. Finish or cancel some."
         )
@@ -50,7 +51,8 @@ def start(fleet: Fleet, mission_id: str, vehicle_id: str, now_s: float) -> Missi
     mission, vehicle = fleet.missions[mission_id], fleet.vehicle(vehicle_id)
     if mission.state == "running" and mission.vehicle_id == vehicle_id:
         return mission
-    if mission.state not in ("waiting", "queued"):
+    is_told_late = mission.state == "held" and not (fleet.control or mission.mir_mission_id)
+    if mission.state not in ("waiting", "queued") and not is_told_late:
         raise ConflictError(f"{_standing(mission)}. Do not start it.")
     if mission.placement or vehicle_id in fleet.mir_missions:
         raise ConflictError("a MiR's missions are followed through the robot itself.")
@@ -64,6 +66,8 @@ def start(fleet: Fleet, mission_id: str, vehicle_id: str, now_s: float) -> Missi
         if mission.vehicle_id != vehicle_id:
             raise ConflictError(f"{_standing(mission)}. Do not start it on {vehicle_id}.")
     fleet.begin(mission, vehicle, now_s)
+    if is_told_late:
+        mission.start = None  # it is over, so it would seem to cost nothing
     return mission
 
 

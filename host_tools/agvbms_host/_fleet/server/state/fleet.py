@@ -26,7 +26,6 @@ _SAVE_VEHICLE_EVERY_S = 30.0
 _CLOCK_CREEP = 1e-3
 _CLOCK_STEP_S = 1.0  # the server's clock was set back, if it falls by more
 _PAST_BOOTS = 8
-_GAUGE_LEAD_S = 5.0  # a gauge outranks a robot's own figure that is no newer than this
 _FULL_CHARGE_DUE = "full_charge_due"
 _TAPER_S = 3 * 3600.0  # a full charge is given this long beyond its bulk, and then a day's rest
 _FULL_CHARGE_REST_S = 86_400.0
@@ -319,8 +318,6 @@ class Fleet:
         last = vehicle.battery if report.source == "gauge" else vehicle.robot
         if last is None:
             return True
-        if last.source != report.source:
-            return report.time_s >= min(last.time_s, report.received_s) - _GAUGE_LEAD_S
         verdict = ordering.compare(report, last, vehicle.past_boots, self.stale_s)
         if verdict != "newer":
             self.unsaved.vehicles.add(vehicle.id)
@@ -331,7 +328,7 @@ class Fleet:
                 vehicle.clockless_start_s = report.received_s - report.uptime_s
         elif vehicle.disputes:
             ordering.settle(vehicle.disputes, report, last, self.stale_s)
-        if report.source == "gauge" and report.boot != last.boot:
+        if report.source == last.source == "gauge" and report.boot != last.boot:
             others = (boot for boot in vehicle.past_boots if boot != report.boot)
             vehicle.past_boots = (*others, last.boot)[-_PAST_BOOTS:]
             self.unsaved.vehicles.add(vehicle.id)

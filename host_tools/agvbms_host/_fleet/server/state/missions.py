@@ -53,6 +53,14 @@ class MissionBook:
         self._index(mission)
         self.touch(mission)
 
+    def hold(self, mission: MissionRecord, robot_id: str, what: str) -> None:
+        """Leave it to the operator, since it may or may not have been done."""
+        reason = (
+            f"{robot_id} {what}. Look at the robot, then release, finish or cancel the mission."
+        )
+        mission.start = None
+        self.put(mission, "held", robot_id, reason)
+
     def recall(self, stored: Iterable[MissionRecord]) -> None:
         """Take back closed missions that were left to the database, for a request to find."""
         self.by_id |= {it.id: it for it in stored if not it.is_open and it.id not in self.by_id}

@@ -1,4 +1,4 @@
-"""Which of two messages from one source is the newer.
+"""Which of two messages from one vehicle is the newer.
 
 No one mark can be trusted: a sequence wraps or is corrupted, a clock is set back, a vehicle uses
 the same boot number at every start. Where the marks disagree the answer is `unclear`, and the
@@ -14,6 +14,7 @@ Verdict = Literal["newer", "older", "unclear"]
 Dispute = tuple[Report, Report]  # the first and the latest of a stream of unclear messages
 
 _SLACK_S = 5.0  # between a clock and an uptime, which may be in whole seconds
+_GAUGE_LEAD_S = 5.0  # a gauge outranks a robot's own figure that is no newer than this
 _FASTEST_STATES_PER_S = 10
 _LEAST_PACED_S = 1.5
 _MOST_DISPUTES = 4
@@ -23,6 +24,9 @@ def compare(report: Report, last: Report, past_boots: Collection[str], stale_s: 
     """`past_boots` are those of its gauge that another has followed."""
     if report.is_live:
         return "newer"
+    if report.source != last.source:  # by two clocks, so one that lags may only be slow
+        lag_s = min(last.time_s, report.received_s) - report.time_s
+        return "newer" if lag_s <= _GAUGE_LEAD_S else "unclear" if lag_s < stale_s else "older"
     if report.source == "vda5050":
         return _compare_states(report, last)
     # Two stamps that are both ahead of the server still agree with each other.

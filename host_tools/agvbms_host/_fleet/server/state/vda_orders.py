@@ -26,16 +26,21 @@ def follow_order(fleet: "Fleet", report: Report, last: Report | None) -> None:
         fleet.end(running, "failed", now_s, why, inferred=True)
         running = None
     before = last and last.order
-    if not order or order.finished:
+    if not order:
         return
     if before and before.order_id == order.order_id and not (order.goal and not before.goal):
         return  # its mission was closed by a caller, or another one is under way
     mission = fleet.missions.by_id.get(order.order_id)
+    is_unbegun = (
+        mission and mission.state in ("waiting", "queued", "held") and not mission.placement
+    )
+    if order.finished:
+        if mission and is_unbegun:  # its states were lost, and it must not be dispatched again
+            fleet.missions.hold(mission, report.vehicle_id, "ended its order unseen")
+        return
     if running and running is not mission:
         return
-    if not mission or not (
-        running or (mission.state in ("waiting", "queued") and not mission.placement)
-    ):
+    if not mission or not (running or is_unbegun):
         key = f"{report.vehicle_id} {report.boot} {report.sequence}".encode()
         mission = MissionRecord(
             f"vda5050-{hashlib.sha256(key).hexdigest()[:16]}",
