@@ -7,10 +7,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+from tests.support.board import EmulatedBoard
 from tests.support.table import have, print_head, print_row, target
 
 import agvbms_host
-from agvbms_hil._chips.board import emulator_sources
 from agvbms_host._logs.reader import read_log
 from agvbms_host._targets.runtimes.firmware import lay_out
 from agvbms_host._targets.runtimes.programs import run_program
@@ -56,14 +56,13 @@ class Probe:
         config = read_configuration(folder / "vehicle.toml", "board")
         wiring = json.dumps({name: config[name] for name in ("sensor", "thermistor")}).encode()
         lay_out(image_files(config), folder / "slot")
-        scripts = emulator_sources()
+        scripts = EmulatedBoard.emulator_sources()
         del scripts["agvbms_hil/_chips/board.py"]
         scripts["probe.py"] = Path(__file__).with_name("board_probe.py").read_bytes()
         scripts["start.py"] = import_code("slot").encode()
         lay_out({**scripts, "rows.bin": _rows(), "wiring.json": wiring}, folder)
         # Compiling them on the heap under test would fragment it.
-        for name in ("hardware", "modules", "ina", "analog", "vedirect"):
-            source = folder / "agvbms_hil" / "_chips" / f"{name}.py"
+        for source in (folder / name for name in scripts if "chips/" in name):
             run_program(["mpy-cross", "-X", "no-source-lines", source], folder)
             source.unlink()
         run_program(["mpy-cross", "probe.py"], folder)

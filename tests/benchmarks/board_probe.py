@@ -8,8 +8,9 @@ import json
 import struct
 import sys
 
+from tests.support.chips.hardware import Hardware
+
 from agvbms_hil._chips import modules
-from agvbms_hil._chips.hardware import Hardware
 
 TROUBLE_EVERY_S = 3000
 UNPLUGGED_S = 20

@@ -1,4 +1,4 @@
-"""A microcontroller's ADC, and the circuits in front of it."""
+"""A microcontroller's ADC, and the thermistor in front of it."""
 
 import math
 
@@ -19,17 +19,6 @@ class AdcPin:
         code = int(self.volts / self._reference_v * (_CODES - 1) + (self._dither + 0.5) / 8)
         code = max(0, min(_CODES - 1, code))
         return code << 4 | code >> 8
-
-
-def amplifier_v(circuit: "dict[str, float]", current_a: float) -> float:
-    """The output of a shunt's amplifier."""
-    return circuit["zero_v"] + current_a * circuit["shunt_ohm"] * circuit["amplifier_gain"]
-
-
-def divider_v(circuit: "dict[str, float]", voltage_v: float) -> float:
-    """The middle of a divider across the pack."""
-    bottom_ohm = circuit["divider_bottom_ohm"]
-    return voltage_v * bottom_ohm / (circuit["divider_top_ohm"] + bottom_ohm)
 
 
 def thermistor_v(circuit: "dict[str, float]", temperature_c: float) -> float:

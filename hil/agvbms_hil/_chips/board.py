@@ -13,7 +13,7 @@ import threading
 import time
 import tty
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
@@ -23,7 +23,7 @@ from agvbms_host._errors import ToolError
 from agvbms_host._targets.runtimes.firmware import lay_out
 from agvbms_host._targets.runtimes.programs import find_program
 
-Readings = tuple[float, float, float]  # current, voltage, temperature
+PATIENCE_S = 120.0
 
 _INSTALL = "Install 1.27 or later with `micromamba install -c conda-forge micropython`."
 # Gives the interpreter its terminal, so that Ctrl-C interrupts it as it does a board.
@@ -34,42 +34,34 @@ _LAUNCH = (
 _SIGNAL = struct.Struct(boot_rom.SIGNAL)
 _ROWS_IN_A_BATCH = 128  # which a pipe passes in one piece
 _BATCH_MS = 2000  # the telemetry of this long fits in a terminal's buffer
-_STEADY_ROW_MS = 100
-_PATIENCE_S = 120.0
 
 
 class EmulatedBoard:
     """A context manager. `port` is its serial port, and `folder` its file system.
 
-    Its time moves only as the caller feeds it, with `advance`, `play` or `hold`. Its watchdog
-    counts the real time in which it is not waiting for that, and the time that bytes would take
-    to arrive at `baud`.
+    Its time moves only as the caller feeds it, with `play`. Its watchdog counts the real time in
+    which it is not waiting for that, and the time that bytes would take to arrive at `baud`.
     """
+
+    hardware_module = "agvbms_hil._chips.hardware"
 
     def __init__(
         self,
         folder: Path,
         wiring: dict[str, Any] | None = None,
-        *,
-        program: str = "micropython",
         heap_kb: int = 1024,
-        ticks_ms: int = 0,
-        date_s: int | None = None,
         baud: int = 115_200,
     ) -> None:
         """`wiring` has the `sensor` and `thermistor` that are fitted; `install` can set it."""
         self.folder = folder
         self.wiring = wiring or {"sensor": {"type": "none"}}
-        self.starts = self.watchdog_resets = self.received_bytes = 0
-        # At this count of `received_bytes` it is unplugged: it stays off, and `port` changes.
-        self.cut_power_at_byte: int | None = None
-        self._command = [find_program(program, _INSTALL), "-X", f"heapsize={heap_kb}K", "-i"]
-        self._ticks_ms, self._date_s, self._baud = ticks_ms, date_s, baud
+        self.starts = self.watchdog_resets = 0
+        self._command = [find_program("micropython", _INSTALL), "-X", f"heapsize={heap_kb}K", "-i"]
+        self._baud = baud
         self._changed = threading.Condition()
         self._process: subprocess.Popen[bytes] | None = None
-        self._rows: deque[tuple[int, float, float, float]] = deque()
-        self._steady: tuple[Readings, float] | None = None
-        self._steady_due_s = self._fed_s = 0.0
+        self._rows: deque[tuple[int, *tuple[float, ...]]] = deque()
+        self._fed_s = 0.0
         self._fed_ms = 0
         self._to_host, self._to_board = bytearray(), bytearray()
         self._last_words = b""
@@ -78,7 +70,7 @@ class EmulatedBoard:
     def __enter__(self) -> Self:
         self.folder.mkdir(parents=True, exist_ok=True)
         self._rom = tempfile.TemporaryDirectory(prefix="agvbms-")
-        lay_out(emulator_sources(), Path(self._rom.name))
+        lay_out(self.emulator_sources(), Path(self._rom.name))
         self._plug_in()
         self._wake_read, self._wake_write = os.pipe()
         os.set_blocking(self._wake_write, False)
@@ -96,6 +88,12 @@ class EmulatedBoard:
         for descriptor in (self._host, self._host_end, self._wake_read, self._wake_write):
             os.close(descriptor)
         self._rom.cleanup()
+
+    @classmethod
+    def emulator_sources(cls) -> dict[str, bytes]:
+        """The emulators' modules, to lay out where MicroPython will find them."""
+        paths = Path(__file__).parent.glob("*.py")
+        return {f"agvbms_hil/_chips/{path.name}": path.read_bytes() for path in paths}
 
     def install(self, configuration: Path) -> None:
         """Put the firmware on without the serial copy, fit the sensor it expects, and start."""
@@ -119,36 +117,18 @@ class EmulatedBoard:
     def play(self, rows: Iterable[tuple[float, float, float, float]]) -> None:
         """`advance` through many rows."""
         with self._changed:
-            self._steady = None
-            for seconds, *readings in rows:
-                self._queue(seconds, (readings[0], readings[1], readings[2]))
+            for row in rows:
+                self._queue(*row)
             self._wake()
             left = math.inf
             while len(self._rows) < left:
                 left = len(self._rows)
-                if self._changed.wait_for(self._has_settled, _PATIENCE_S):
+                if self._changed.wait_for(self._has_settled, PATIENCE_S):
                     break
             if self._stopped or not self._has_settled():
                 self._rows.clear()
                 words = " ".join(self._last_words.decode(errors="replace").split())
                 raise ToolError(f"the emulated board has stopped. It last said: {words}")
-
-    def hold(
-        self,
-        current_a: float,
-        voltage_v: float,
-        temperature_c: float = math.nan,
-        speed: float = 1.0,
-    ) -> None:
-        """Let it run by itself on steady readings, at `speed` times real time."""
-        with self._changed:
-            self._steady = (current_a, voltage_v, temperature_c), speed
-            self._wake()
-
-    def wait_until(self, condition: Callable[[], bool]) -> bool:
-        """Wait for something about the board, such as its count of `starts`."""
-        with self._changed:
-            return self._changed.wait_for(condition, _PATIENCE_S)
 
     def power_off(self) -> None:
         """Cut the power, without warning."""
@@ -181,11 +161,10 @@ class EmulatedBoard:
             self._signals, signals_fd = os.pipe()
             os.set_blocking(self._signals, False)
             settings = {
+                "hardware_module": self.hardware_module,
                 "wiring": self.wiring,
                 "rows_fd": rows_fd,
                 "signals_fd": signals_fd,
-                "ticks_ms": self._ticks_ms,
-                "date_s": self._date_s and self._date_s + self._fed_ms // 1000,
             }
             start = f"__import__({boot_rom.__name__!r}, 0, 0, 1).power_on({json.dumps(settings)!r})"
             self._process = subprocess.Popen(
@@ -216,7 +195,7 @@ class EmulatedBoard:
     def _has_settled(self) -> bool:
         return self._stopped or (self._waiting and not self._rows)
 
-    def _queue(self, seconds: float, readings: Readings) -> None:
+    def _queue(self, seconds: float, *readings: float) -> None:
         self._fed_s += seconds
         while span_ms := min(round(1000 * self._fed_s) - self._fed_ms, _BATCH_MS // 2):
             self._fed_ms += span_ms
@@ -274,26 +253,11 @@ class EmulatedBoard:
             self._waiting, self._stopped = kind == boot_rom.WANT_ROWS, kind == boot_rom.STOPPED
 
     def _receive(self, data: bytes) -> None:
-        self.received_bytes += len(data)
-        if self.cut_power_at_byte is not None and self.received_bytes >= self.cut_power_at_byte:
-            self.cut_power_at_byte = None
-            self.power_off()
-            self._to_host.clear()
-            unplugged = self._host, self._host_end
-            self._plug_in()
-            for descriptor in unplugged:
-                os.close(descriptor)
-            return
         self._watchdog_left_s -= 10 * len(data) / self._baud
         self._to_board += data
         _write(self._terminal, self._to_board)
 
     def _send_rows(self) -> None:
-        if self._steady and not self._rows and time.monotonic() >= self._steady_due_s:
-            readings, speed = self._steady
-            span_s = _STEADY_ROW_MS / 1000 * math.ceil(speed)
-            self._steady_due_s = max(self._steady_due_s, time.monotonic() - 0.1) + span_s / speed
-            self._queue(span_s, readings)
         batch: list[bytes] = []
         span_ms = 0
         while self._rows and span_ms < _BATCH_MS and len(batch) < _ROWS_IN_A_BATCH:
@@ -303,15 +267,6 @@ class EmulatedBoard:
             self._waiting = False
             with suppress(BrokenPipeError):
                 os.write(self._rows_fd, b"".join(batch))
-
-
-def emulator_sources() -> dict[str, bytes]:
-    """The emulators' modules, to lay out where MicroPython will find them."""
-    sources = {
-        f"agvbms_hil/_chips/{path.name}": path.read_bytes()
-        for path in Path(__file__).parent.glob("*.py")
-    }
-    return {**sources, "agvbms_hil/__init__.py": b""}
 
 
 def _read(descriptor: int) -> bytes:

@@ -10,7 +10,6 @@ import struct
 import sys
 
 from agvbms_hil._chips import modules
-from agvbms_hil._chips.hardware import Hardware
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
 ROW = "<Iddd"
 SIGNAL = "<BH"  # a kind, and its value
 WANT_ROWS, FEED, RESET, STOPPED = 1, 2, 3, 4
+
+_UNSET_DATE_S = 1_609_459_200  # an RP2040 wakes on the first of January 2021
 
 
 class _Pipes:
@@ -51,8 +52,9 @@ def power_on(settings_json: str) -> None:
     """Run main.py, if there is one. The REPL comes afterwards."""
     settings = json.loads(settings_json)
     pipes = _Pipes(settings["rows_fd"], settings["signals_fd"])
-    hardware = Hardware(settings["wiring"], pipes.next_row, settings["ticks_ms"])
-    modules.install(hardware, settings["date_s"], lambda ms: pipes.signal(FEED, ms), pipes.reset)
+    module = __import__(settings["hardware_module"], None, None, ["Hardware"])
+    hardware = module.Hardware(settings["wiring"], pipes.next_row)
+    modules.install(hardware, _UNSET_DATE_S, lambda ms: pipes.signal(FEED, ms), pipes.reset)
     try:
         if "main.py" in os.listdir():  # noqa: PTH208
             with open("main.py") as file:  # noqa: PTH123

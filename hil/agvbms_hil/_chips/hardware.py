@@ -4,8 +4,6 @@ import math
 
 from agvbms_hil._chips import analog
 from agvbms_hil._chips.ina import I2cBus, Ina226Chip, Ina228Chip
-from agvbms_hil._chips.smart_bms import BOARDS
-from agvbms_hil._chips.vedirect import VeDirectShunt
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,31 +21,21 @@ class Hardware:
     def __init__(
         self, wiring: "dict[str, Any]", next_row: "Callable[[], Row]", ticks_ms: int = 0
     ) -> None:
-        """`wiring` has the `sensor` and `thermistor` tables that describe what is really fitted.
-
-        Its `script` may list a second, an attribute of the serial device, and a value to set then.
-        """
+        """`wiring` has the `sensor` and `thermistor` tables that describe what is really fitted."""
         self.ticks_ms = ticks_ms
         self.seconds = self._ms_part = 0  # since the start
-        self._sensor, self._thermistor = wiring["sensor"], wiring.get("thermistor")
+        sensor, self._thermistor = wiring["sensor"], wiring.get("thermistor")
         self._next_row = next_row
         self._row: Row = (0, 0.0, 0.0, 0.0)
         self._left_ms = 0
-        kind = self._sensor["type"]
+        kind = sensor["type"]
         self.chip: Any = None
         self.bus = I2cBus({})
-        self.serial: Any = VeDirectShunt() if kind == "vedirect" else None
-        if kind in BOARDS:
-            self.serial = BOARDS[kind]()
-        self._script = list(wiring.get("script", ()))
         self.pins: dict[int, analog.AdcPin] = {}
         if kind in ("ina226", "ina228"):
-            self.chip = (Ina226Chip if kind == "ina226" else Ina228Chip)(self._sensor["shunt_ohm"])
-            self.chip.offset_v = self._sensor.get("offset_v", 0.0)
-            self.bus.chips[self._sensor.get("address", 0x40)] = self.chip
-        if kind == "adc":
-            for name in ("current_pin", "voltage_pin"):
-                self.pins[self._sensor[name]] = analog.AdcPin(self._sensor["reference_v"])
+            self.chip = (Ina226Chip if kind == "ina226" else Ina228Chip)(sensor["shunt_ohm"])
+            self.chip.offset_v = sensor.get("offset_v", 0.0)
+            self.bus.chips[sensor.get("address", 0x40)] = self.chip
         if self._thermistor:
             self.pins[self._thermistor["pin"]] = analog.AdcPin(self._thermistor["reference_v"])
 
@@ -63,21 +51,15 @@ class Hardware:
             self._ms_part += part_ms
             self.seconds += self._ms_part // 1000
             self._ms_part %= 1000
-            _, current_a, voltage_v, temperature_c = self._row
-            if self.chip:
-                self.chip.elapse(part_ms, current_a, voltage_v)
-            while self._script and self._script[0][0] <= self.seconds:
-                setattr(self.serial, *self._script.pop(0)[1:])
-            if self.serial:
-                self.serial.elapse(part_ms, current_a, voltage_v, temperature_c)
+            self._sense(part_ms)
 
     def i2c(self, settings: object = None) -> I2cBus:
         """The one bus."""
         return self.bus
 
     def uart(self, settings: object = None, baud: int = 0) -> "Any":
-        """The one serial port; silent without a device."""
-        return self.serial or VeDirectShunt()
+        """No serial device is fitted."""
+        raise ValueError("UART doesn't exist")
 
     def adc(self, pin: int) -> analog.AdcPin:
         """An analog pin."""
@@ -91,9 +73,9 @@ class Hardware:
         current_a = self._row[1] if math.isnan(current_a) else current_a
         voltage_v = self._row[2] if math.isnan(voltage_v) else voltage_v
         self._row = self._left_ms, current_a, voltage_v, temperature_c
-        sensor, thermistor = self._sensor, self._thermistor
-        if sensor["type"] == "adc":
-            self.pins[sensor["current_pin"]].volts = analog.amplifier_v(sensor, current_a)
-            self.pins[sensor["voltage_pin"]].volts = analog.divider_v(sensor, voltage_v)
-        if thermistor:
+        if thermistor := self._thermistor:
             self.pins[thermistor["pin"]].volts = analog.thermistor_v(thermistor, temperature_c)
+
+    def _sense(self, span_ms: int) -> None:
+        if self.chip:
+            self.chip.elapse(span_ms, self._row[1], self._row[2])

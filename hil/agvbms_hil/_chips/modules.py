@@ -11,18 +11,17 @@ if TYPE_CHECKING:
     from typing import Any
 
 _LONGEST_WATCHDOG_MS = 8388  # an RP2040's
-_UNSET_DATE_S = 1_609_459_200  # an RP2040 wakes on the first of January 2021
 
 
 def install(
     hardware: Hardware,
-    date_s: "int | None",
+    date_s: int,
     feed: "Callable[[int], None]",
     reset: "Callable[[], None]",
 ) -> None:
     """Take the place of the two modules. `feed` is given the watchdog's timeout."""
     modules: dict[str, Any] = sys.modules
-    modules["time"] = _Time(hardware, date_s or _UNSET_DATE_S)
+    modules["time"] = _Time(hardware, date_s)
     modules["machine"] = _Machine(hardware, modules["time"], feed, reset)
 
 

@@ -4,10 +4,10 @@ import math
 from types import SimpleNamespace
 
 import pytest
+from tests.support.chips.hardware import Hardware
 
 from agvbms._sensors.choice import make_sensor
 from agvbms._sensors.sensor import SensorError
-from agvbms_hil._chips.hardware import Hardware
 from agvbms_host._vehicle.config.recording import pack_log
 
 UNCALIBRATED = {

@@ -7,10 +7,10 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.support.chips.smart_bms import BOARDS, JK_PASSWORD
 
 from agvbms._sensors.choice import SMART_BMS_TYPES, smart_bms_driver
 from agvbms._sensors.sensor import READINGS, SensorError
-from agvbms_hil._chips.smart_bms import BOARDS, JK_PASSWORD
 
 # Captured from real boards by the users of fl4p/batmon-ha, syssi/esphome-jbd-bms,
 # jblance/mpp-solar and syssi/esphome-jk-bms. In JK_16 the mistyped tag A0 is restored.

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tests.support.chips.vedirect import VeDirectShunt, encode_block
 
 from agvbms._sensors.sensor import SensorError
 from agvbms._sensors.vedirect import VeDirect
 from agvbms._sensors.vedirect_blocks import BlockReader
-from agvbms_hil._chips.vedirect import VeDirectShunt, encode_block
 from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
 
 HEX_FRAME = b":7FF0F0040\n"

@@ -2,10 +2,10 @@
 
 from tests.benchmarks.bench import measure
 from tests.support.benches import CELL
+from tests.support.board import EmulatedBoard
 from tests.support.live_bench import wait_for
 
 from agvbms_hil._bench.discovery import _listen
-from agvbms_hil._chips.board import EmulatedBoard
 from agvbms_hil._instruments.clock import RealClock
 
 

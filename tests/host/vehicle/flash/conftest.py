@@ -4,8 +4,8 @@ import time
 
 import pytest
 import serial
+from tests.support.board import EmulatedBoard
 
-from agvbms_hil._chips.board import EmulatedBoard
 from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 CONFIGURATION = """format_version = 1

@@ -8,12 +8,12 @@ from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
+from tests.support.chips.vedirect import VeDirectShunt
 from tests.support.mosquitto import Mosquitto, find_mosquitto
 
 from agvbms import Gauge, load_profile
 from agvbms._telemetry.message import Reporter
 from agvbms._vehicle.clock import TICKS_PERIOD_MS, Clock
-from agvbms_hil._chips.vedirect import VeDirectShunt
 from agvbms_host._vehicle.config.configuration import read_configuration
 from agvbms_host._vehicle.run.service import assemble
 

@@ -12,12 +12,12 @@ import smbus2.smbus2 as smbus
 from hypothesis import given
 from hypothesis import strategies as st
 from tests.support.can_bms import CELLS_ID, DBC, PACK_ID, CanBms
+from tests.support.chips.vedirect import VeDirectShunt
 from tests.support.mosquitto import wait_until
 
 from agvbms._sensors.sensor import SensorError
 from agvbms._sensors.vedirect import VeDirect
 from agvbms_hil._chips.ina import Ina228Chip
-from agvbms_hil._chips.vedirect import VeDirectShunt
 from agvbms_host._vehicle.config.configuration import read_configuration
 from agvbms_host._vehicle.outputs import choice
 from agvbms_host._vehicle.run.can_sensor import CanSensor

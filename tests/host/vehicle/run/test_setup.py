@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 import pytest
 import serial
+from tests.support.board import EmulatedBoard
+from tests.support.chips.smart_bms import BOARDS, JK_PASSWORD
 from tests.support.mosquitto import wait_until
 
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.serial_link import frame_line
-from agvbms_hil._chips.board import EmulatedBoard
-from agvbms_hil._chips.smart_bms import BOARDS, JK_PASSWORD
 from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 
 CELLS, RATED_AH, WEAK_AH, CELL_OHM, TRIP_V = 16, 100.0, 80.0, 0.0012, 2.6

@@ -8,11 +8,11 @@ import subprocess
 from contextlib import suppress
 
 import pytest
+from tests.support.board import EmulatedBoard
 from tests.support.mosquitto import Mosquitto, find_mosquitto, wait_until
 
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.serial_link import frame_line
-from agvbms_hil._chips.board import EmulatedBoard
 from agvbms_host._errors import InputError
 from agvbms_host._fleet.server.threads.configuration import (
     read_configuration as read_fleet_configuration,
