@@ -5,18 +5,16 @@ from pathlib import Path
 
 from agvbms_host._errors import InputError
 
-MAX_BYTES = 1 << 20
 
-
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_mib: int = 1) -> str:
     """The text, with plain line ends. Raises InputError."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read((most_mib << 20) + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path}: is over 1 MiB, too large for settings. Check the path.")
+    if len(data) > most_mib << 20:
+        raise InputError(f"{path}: is over {most_mib} MiB, too large for settings. Check the path.")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16", "replace")
     else:

@@ -9,26 +9,13 @@ from cantools.database.can import Database, Signal
 from cantools.database.errors import UnsupportedDatabaseFormatError
 
 from agvbms_host._errors import InputError
-
-_LARGEST_BYTES = 16 << 20
+from agvbms_host._files.text import read_text
 
 
 def load_dbc(path: Path) -> Database:
     """Raises InputError."""
     logging.getLogger("cantools").setLevel(logging.ERROR)
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the path and its owner."
-        ) from error
-    if len(data) > _LARGEST_BYTES:
-        raise InputError(f"{path}: is over 16 MiB. Keep only the battery's messages in it.")
-    try:
-        text = data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")  # as Vector's tools write it
+    text = read_text(path, most_mib=16)
     try:
         # Makers' files often have overlapping signals in messages that are no concern of ours.
         database = cantools.database.load_string(text, "dbc", strict=False)

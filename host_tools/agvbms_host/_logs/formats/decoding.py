@@ -1,10 +1,11 @@
-"""What the readers of recorded messages share."""
+"""What the readers that lean on a library share."""
 
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
 import numpy as np
+from polars.exceptions import PanicException
 
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
@@ -13,21 +14,27 @@ _STALE_INTERVALS = 3.0
 
 
 @contextmanager
-def decoding(what: str, extra: str, origin: str) -> Iterator[io.StringIO]:
-    """Run a maker's library, keeping what it prints. Its failures become InputError."""
+def refusing_damage(origin: str, problem: str, remedy: str) -> Iterator[None]:
+    """Damage surfaces as the error of whichever decoder meets it, so any becomes InputError."""
     try:
-        with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
-            yield printed
+        yield
     except InputError:
         raise
-    except ImportError as error:
-        raise InputError(
-            f"{origin}: is {what}, which needs an extra: run `pip install 'agvbms[{extra}]'`."
-        ) from error
-    except Exception as error:  # damage surfaces as the error of whichever decoder meets it
-        raise InputError(
-            f"{origin}: cannot be read as {what} ({brief(error)}). Copy it again."
-        ) from error
+    except (Exception, PanicException) as error:
+        raise InputError(f"{origin}: {problem} ({brief(error)}). {remedy}.") from error
+
+
+@contextmanager
+def decoding(what: str, extra: str, origin: str) -> Iterator[io.StringIO]:
+    """Run a maker's library, keeping what it prints. Its failures become InputError."""
+    with refusing_damage(origin, f"cannot be read as {what}", "Copy it again"):
+        try:
+            with redirect_stdout(io.StringIO()) as printed, redirect_stderr(printed):
+                yield printed
+        except ImportError as error:
+            raise InputError(
+                f"{origin}: is {what}, which needs an extra: run `pip install 'agvbms[{extra}]'`."
+            ) from error
 
 
 def brief(error: Exception) -> str:

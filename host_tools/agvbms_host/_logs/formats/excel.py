@@ -3,7 +3,6 @@
 import io
 import re
 import zipfile
-import zlib
 from dataclasses import dataclass
 
 import fastexcel
@@ -11,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
+from agvbms_host._logs.formats.decoding import refusing_damage
 from agvbms_host._logs.table.instruments import NESTED_NEWARE, recognise
 from agvbms_host._logs.table.options import LogOptions
 from agvbms_host._logs.table.sheet import (
@@ -43,28 +43,14 @@ class _Table:
 
 def excel_sheet(content: bytes, merit_of: Merit, options: LogOptions, origin: str) -> Sheet:
     """The sheet that holds readings, with those that continue it."""
-    try:
+    problem = "is a damaged workbook, or a zip archive that is none"
+    with refusing_damage(origin, problem, "Unpack it, or save the log in it as CSV"):
         _refuse_oversized(content, origin)
         book = fastexcel.read_excel(content)
         frames = {
             name: book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
             for name in book.sheet_names
         }
-    except InputError:
-        raise
-    except (
-        fastexcel.FastExcelError,
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        NotImplementedError,
-        RuntimeError,
-        ValueError,
-    ) as error:
-        raise InputError(
-            f"{origin}: is a damaged workbook, or a zip archive that is none. "
-            "Unpack it, or save the log in it as CSV."
-        ) from error
     tables = {name: _table(frame, merit_of) for name, frame in frames.items() if frame.height}
     if not tables:
         raise InputError(f"{origin}: is an empty workbook. A log has a header and then rows.")

@@ -1,13 +1,13 @@
 """Tables in Parquet."""
 
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
 from typing import BinaryIO
 
 import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
+from agvbms_host._logs.formats.decoding import refusing_damage
 from agvbms_host._logs.table.blocks import (
     ANY_TYPE,
     DATE,
@@ -24,10 +24,12 @@ from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_wide
 MAGIC = b"PAR1"
 BLOCK_ROWS = 1 << 18
 
+_DAMAGED = "is a damaged Parquet file", "Copy or export it again"
+
 
 def parquet_sheet(file: BinaryIO, origin: str) -> Sheet:
     """The table in a Parquet file, which is read a block at a time."""
-    with _refusing_damage(origin):
+    with refusing_damage(origin, *_DAMAGED):
         table = pl.scan_parquet(file)
         schema = table.collect_schema()
     header = schema.names()
@@ -48,7 +50,7 @@ def parquet_sheet(file: BinaryIO, origin: str) -> Sheet:
                     f"{origin}: column {quoted(header[position])} is of type {kind.base_type()}. "
                     "Store it as plain numbers."
                 )
-        with _refusing_damage(origin):
+        with refusing_damage(origin, *_DAMAGED):
             rows = table.select(pl.len()).collect().item()
             chosen = table.select(columns)
             for start in range(0, rows, BLOCK_ROWS):
@@ -57,14 +59,3 @@ def parquet_sheet(file: BinaryIO, origin: str) -> Sheet:
                 yield Cells(frame.to_dict(), places, (start + frame.height) / rows)
 
     return Sheet("Parquet", recognise(header, ""), header, read, "row")
-
-
-@contextmanager
-def _refusing_damage(origin: str) -> Iterator[None]:
-    try:
-        yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
-        reason = str(error).partition("\n")[0]
-        raise InputError(
-            f"{origin}: is a damaged Parquet file ({reason}). Copy or export it again."
-        ) from error
