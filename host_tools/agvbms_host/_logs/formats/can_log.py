@@ -1,6 +1,5 @@
 """Recordings of a CAN bus, decoded with a DBC file."""
 
-import io
 import re
 from array import array
 from collections import Counter, defaultdict
@@ -22,16 +21,15 @@ from agvbms_host._logs.table.sheet import Cells, Sheet, refuse_long
 from agvbms_host._logs.table.vehicles import choose_vehicle
 
 if TYPE_CHECKING:
-    import can
     from cantools.database.can import Message
 
 Frames = list[tuple[float, bytes]]  # when each came, and its data
 
-_LOGGED = re.compile(
-    r"\(\d+\.\d+\) \S+ [0-9A-F]{3,8}#(?:#[0-9A-F])?(?:[0-9A-F]{2})*(?: [RT])?", re.I
-)
-_ON_SCREEN = re.compile(
-    r"(\(\d+\.\d+\)) +(\S+) +([0-9A-F]{3,8}) +\[ ?\d+\]((?: +[0-9A-F]{2})*)", re.I
+# A time, a bus, an identifier and the data: as `candump -L` logs a frame, or `-ta` shows it.
+_FRAME = re.compile(
+    r"\((\d+\.\d+)\) +(\S+) +([0-9A-F]{3,8})"
+    r"(?:#(?:#[0-9A-F])?((?:[0-9A-F]{2})*)(?: [RT])?$| +\[ ?\d+\]((?: +[0-9A-F]{2})*))",
+    re.IGNORECASE,
 )
 _ANY_FRAME = re.compile(rb"(?m)^ *(\([^)]+\) +)?\w+ +[0-9A-Fa-f]{3,8}(#|  +\[ ?\d+\])")
 
@@ -52,12 +50,10 @@ def candump_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> S
 
         database = load_dbc(Path(options.dbc))
         messages = {(one.frame_id, one.is_extended_frame): one for one in database.messages}
-        for frame in _frames(texts, unread):
-            message = messages.get((frame.arbitration_id, frame.is_extended_id))
-            if message and not frame.is_error_frame:
-                frames = buses[str(frame.channel)][message]
-                frames.append((frame.timestamp, bytes(frame.data)))
-                refuse_long(len(frames), origin)
+        for time_s, bus, identifier, data in _frames(texts, unread):
+            if message := messages.get((int(identifier, 16), len(identifier) > 3)):
+                buses[bus][message].append((time_s, data))
+                refuse_long(len(buses[bus][message]), origin)
     if not buses:
         raise InputError(
             f"{origin}: has no frame with a time that {options.dbc} describes. Check that the DBC "
@@ -87,22 +83,13 @@ def candump_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> S
     return Sheet(f"candump log of {bus}", PLAIN, [TIME, *names], read, "frame", units, True)
 
 
-def _frames(texts: Iterator[bytes], unread: Tally) -> Iterator["can.Message"]:
-    """The library stops at the first line that it cannot parse, so it gets only sound ones."""
-    import can
-
-    first_line = 1
-    for text in texts:
-        sound = []
-        for number, line in enumerate(map(str.strip, text.decode().split("\n")), first_line):
-            if shown := _ON_SCREEN.match(line):
-                line = f"{shown[1]} {shown[2]} {shown[3]}#{shown[4].replace(' ', '')}"  # noqa: PLW2901
-            if _LOGGED.fullmatch(line):
-                sound.append(line)
-            elif line and "#R" not in line:
-                unread.add(1, number)
-        yield from can.CanutilsLogReader(io.StringIO("\n".join(sound)))
-        first_line += text.count(b"\n")
+def _frames(texts: Iterator[bytes], unread: Tally) -> Iterator[tuple[float, str, str, bytes]]:
+    lines = (line.decode().strip() for text in texts for line in text.splitlines())
+    for number, line in enumerate(lines, 1):
+        if frame := _FRAME.match(line):
+            yield float(frame[1]), frame[2], frame[3], bytes.fromhex(frame[4] or frame[5] or "")
+        elif line and "#R" not in line:  # a remote frame asks, and holds no data
+            unread.add(1, number)
 
 
 def _decoded(frames: Frames, message: "Message") -> dict[str, tuple[Floats, Floats]]:
