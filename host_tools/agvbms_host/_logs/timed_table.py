@@ -12,10 +12,10 @@ from agvbms_host._errors import InputError
 from agvbms_host._logs.table import dates, numerals
 from agvbms_host._logs.table.blocks import ANY_TYPE, DATE, TIME, block_from_cells, quoted
 from agvbms_host._logs.table.layout import Layout, find_column, unit_option
-from agvbms_host._logs.table.names import names_a_date
+from agvbms_host._logs.table.names import DATE_NAME
 from agvbms_host._logs.table.options import LogOptions
 from agvbms_host._logs.table.sheet import Sheet, joined
-from agvbms_host._logs.table.units import UNITS, likely_unit
+from agvbms_host._logs.table.units import UNITS, likely_unit, squashed
 
 MAX_ROWS = 2_000_000
 
@@ -30,7 +30,7 @@ class TimedTable:
         positions = self._layout.positions
         for at, name in enumerate(sheet.header):
             if at != positions[TIME]:
-                is_day = names_a_date(name) and DATE not in positions
+                is_day = DATE_NAME.fullmatch(squashed(name)) and DATE not in positions
                 positions[DATE if is_day else f"{ANY_TYPE}{at}"] = at
         self._cells = joined(sheet.read(positions, ()), origin, MAX_ROWS)
         self.notes = self._cells.notes

@@ -5,6 +5,7 @@ from numpy.testing import assert_array_equal
 
 from agvbms_host._logs.convert.columns import native_columns
 from agvbms_host._logs.reader import LogStream, log_from_columns, read_log
+from agvbms_host._logs.table.log import date_of
 
 NATIVE = """time_s,current_a,voltage_v,cell02_v,cell01_v,lowest_cell_v,bms_soc,highest_temperature_c
 0,1,6.6,3.4,3.2,,0.5,31
@@ -40,6 +41,6 @@ def test_what_convert_writes_reads_back_the_same(tmp_path):
 
 def test_a_log_knows_its_date_only_if_the_file_does(tmp_path):
     log = read_log(written(tmp_path, "time_s,current_a,voltage_v\n2026-03-01T14:05:09Z,1,3.3\n"))
-    assert log.date_at(log.time_s[0]).isoformat() == "2026-03-01T14:05:09+00:00"
+    assert date_of(log.time_s[0] + log.unix_offset_s).isoformat() == "2026-03-01T14:05:09+00:00"
     assert log.cells_v is log.lowest_cell_v is log.bms_soc is None
-    assert read_log(written(tmp_path, NATIVE)).date_at(0.0) is None
+    assert date_of(read_log(written(tmp_path, NATIVE)).unix_offset_s) is None

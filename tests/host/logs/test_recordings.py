@@ -30,6 +30,7 @@ from tests.host.logs.test_formats import (
 
 from agvbms_host import InputError
 from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.table.log import date_of
 from agvbms_host._logs.table.options import LogOptions
 
 CELLS = 8
@@ -261,7 +262,7 @@ def test_newares_nested_export_gives_its_records_and_their_date(read):
     log = read(nested_neware())
     assert_same(log)
     assert log.notes == ()
-    assert log.date_at(log.time_s[0]).isoformat() == "2026-01-05T08:00:00+00:00"
+    assert date_of(log.time_s[0] + log.unix_offset_s).isoformat() == "2026-01-05T08:00:00+00:00"
 
 
 def mcap_file(**options):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,13 @@ import numpy as np
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import (
     FRACTION_HINT,
+    REQUIRED,
+    Key,
     Rule,
     Table,
     as_it_is,
     number,
+    read_keys,
     read_table,
     text,
     whole,
@@ -31,29 +33,16 @@ _RAMP_PARTS = 4
 Stretch = tuple[float, float, float]  # seconds, amperes and watts
 
 
-@dataclass(frozen=True)
-class _Vehicle:
-    mass_kg: float = math.nan
-    idle_w: float = math.nan
-    speed_m_s: float = 1.0
-    acceleration_m_s2: float = 0.5
-    rolling_resistance: float = 0.02
-    drive_efficiency: float = 0.7
-    lift_speed_m_s: float = 0.1
-    lift_efficiency: float = 0.5
-    carriage_kg: float = 0.0
-
-
-_VEHICLE: dict[str, Rule] = {
-    "mass_kg": number(0.01, 1e6),
-    "idle_w": number(0.0, 1e6),
-    "speed_m_s": number(0.001, 100.0),
-    "acceleration_m_s2": number(0.001, 20.0),
-    "rolling_resistance": number(0.0, 0.5),
-    "drive_efficiency": number(0.01, 1.0, FRACTION_HINT),
-    "lift_speed_m_s": number(0.001, 10.0),
-    "lift_efficiency": number(0.01, 1.0, FRACTION_HINT),
-    "carriage_kg": number(0.0, 1e6),
+_VEHICLE = {
+    "mass_kg": Key(number(0.01, 1e6), REQUIRED),
+    "idle_w": Key(number(0.0, 1e6), REQUIRED),
+    "speed_m_s": Key(number(0.001, 100.0), 1.0),
+    "acceleration_m_s2": Key(number(0.001, 20.0), 0.5),
+    "rolling_resistance": Key(number(0.0, 0.5), 0.02),
+    "drive_efficiency": Key(number(0.01, 1.0, FRACTION_HINT), 0.7),
+    "lift_speed_m_s": Key(number(0.001, 10.0), 0.1),
+    "lift_efficiency": Key(number(0.01, 1.0, FRACTION_HINT), 0.5),
+    "carriage_kg": Key(number(0.0, 1e6), 0.0),
 }
 _ANY_LEG: dict[str, Rule] = {"name": text}
 _PAYLOAD = {"payload_kg": number(0.0, 1e6)}
@@ -62,7 +51,7 @@ _KINDS: dict[str, dict[str, Rule]] = {
     "drive_m": {
         "drive_m": number(0.001, 1e6),
         "climb_m": number(-1e4, 1e4),
-        "speed_m_s": _VEHICLE["speed_m_s"],
+        "speed_m_s": _VEHICLE["speed_m_s"].rule,
         **_PAYLOAD,
     },
     "lift_m": {"lift_m": number(-100.0, 100.0), **_PAYLOAD},
@@ -90,8 +79,7 @@ def read_legs(path: Path) -> tuple[Demand, list[str]]:
         raise InputError(f"{path}: has no legs. Add a [[leg]] with drive_m, lift_m or wait_s.")
     if repeat * len(legs) > _MOST_LEGS:
         raise InputError(f"{path}: comes to over {_MOST_LEGS:,} legs. Lower repeat.")
-    needed = ("mass_kg", "idle_w")
-    vehicle = _Vehicle(**read_table(top.get("vehicle", {}), _VEHICLE, f"{path}, [vehicle]", needed))
+    vehicle = read_keys(top.get("vehicle", {}), _VEHICLE, "", f"{path}, [vehicle]")
     stretches, names = [], []
     for count, table in enumerate(legs, 1):
         leg = _read_leg(table, f"{path}, leg {count}")
@@ -102,7 +90,7 @@ def read_legs(path: Path) -> tuple[Demand, list[str]]:
         names = [f"{name} of round {lap + 1}" for lap in range(repeat) for name in names]
     seconds, current_a, power_w = np.tile(np.array(stretches).T, repeat)
     edges_s = np.append(0.0, np.cumsum(seconds))
-    return Demand(log_name(path), edges_s, current_a, power_w + vehicle.idle_w), names
+    return Demand(log_name(path), edges_s, current_a, power_w + vehicle["idle_w"]), names
 
 
 def _read_leg(table: object, place: str) -> Table:
@@ -112,29 +100,29 @@ def _read_leg(table: object, place: str) -> Table:
     return read_table(table, _KINDS[kinds[0]] | _ANY_LEG, place)
 
 
-def _stretches(leg: Table, vehicle: _Vehicle) -> Iterator[Stretch]:
+def _stretches(leg: Table, vehicle: Table) -> Iterator[Stretch]:
     """No credit is taken for braking, descending or lowering."""
     payload_kg = leg.get("payload_kg", 0.0)
     if "wait_s" in leg:
         yield leg["wait_s"], leg.get("current_a", 0.0), leg.get("power_w", 0.0)
     elif "lift_m" in leg:
-        force_n = (payload_kg + vehicle.carriage_kg) * _GRAVITY_M_S2 * (leg["lift_m"] > 0)
-        power_w = force_n * vehicle.lift_speed_m_s / vehicle.lift_efficiency
-        yield abs(leg["lift_m"]) / vehicle.lift_speed_m_s, 0.0, power_w
+        force_n = (payload_kg + vehicle["carriage_kg"]) * _GRAVITY_M_S2 * (leg["lift_m"] > 0)
+        power_w = force_n * vehicle["lift_speed_m_s"] / vehicle["lift_efficiency"]
+        yield abs(leg["lift_m"]) / vehicle["lift_speed_m_s"], 0.0, power_w
     else:
-        yield from _drive(leg, vehicle, vehicle.mass_kg + payload_kg)
+        yield from _drive(leg, vehicle, vehicle["mass_kg"] + payload_kg)
 
 
-def _drive(leg: Table, vehicle: _Vehicle, mass_kg: float) -> Iterator[Stretch]:
+def _drive(leg: Table, vehicle: Table, mass_kg: float) -> Iterator[Stretch]:
     """From a standstill to a standstill."""
-    distance_m, rate_m_s2 = leg["drive_m"], vehicle.acceleration_m_s2
-    top_m_s = min(leg.get("speed_m_s", vehicle.speed_m_s), math.sqrt(distance_m * rate_m_s2))
+    distance_m, rate_m_s2 = leg["drive_m"], vehicle["acceleration_m_s2"]
+    top_m_s = min(leg.get("speed_m_s", vehicle["speed_m_s"]), math.sqrt(distance_m * rate_m_s2))
     grade = leg.get("climb_m", 0.0) / distance_m
-    steady_n = mass_kg * _GRAVITY_M_S2 * (vehicle.rolling_resistance + grade)
+    steady_n = mass_kg * _GRAVITY_M_S2 * (vehicle["rolling_resistance"] + grade)
     ramp_s = top_m_s / rate_m_s2
 
     def power_w(force_n: float, speed_m_s: float) -> float:
-        return max(force_n, 0.0) * speed_m_s / vehicle.drive_efficiency
+        return max(force_n, 0.0) * speed_m_s / vehicle["drive_efficiency"]
 
     for part in range(_RAMP_PARTS):
         speed_m_s = top_m_s * (part + 0.5) / _RAMP_PARTS

@@ -20,11 +20,11 @@ from agvbms_host._logs.table.bms import find_bms_columns
 from agvbms_host._logs.table.bms_columns import BMS_COLUMNS, HIGHEST_TEMPERATURE
 from agvbms_host._logs.table.instruments import NATIVE, PLAIN
 from agvbms_host._logs.table.names import (
+    DATE_NAME,
+    VEHICLE_NAME,
+    WALL_CLOCK_NAME,
     is_rival,
     meaning,
-    names_a_date,
-    names_a_vehicle,
-    names_a_wall_clock,
     trailing_unit,
 )
 from agvbms_host._logs.table.options import ROLES, LogOptions
@@ -61,20 +61,18 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
     if "vehicle" in options.columns:
         vehicle = _named(sheet, options.columns["vehicle"], origin, optional=True)
     else:
-        vehicle = next((k for k, name in enumerate(words) if names_a_vehicle(name)), None)
+        vehicle = next((k for k, name in enumerate(words) if VEHICLE_NAME.fullmatch(name)), None)
     helpers = {VEHICLE: vehicle}
     if sheet.format is not NATIVE:
-        dates = [k for k, word in enumerate(words) if names_a_date(word)]
+        dates = [k for k, word in enumerate(words) if DATE_NAME.fullmatch(word)]
         helpers[DATE] = min(dates, key=lambda k: words[k] == "day", default=None)  # or a weekday
         helpers[STATE] = next((words.index(name) for name in _STATE_NAMES if name in words), None)
-    for name, position in helpers.items():
-        if position is not None and position not in layout.positions.values():
-            layout.positions[name] = position
-    clocks = [k for k, word in enumerate(words) if names_a_wall_clock(word)]
-    if sheet.format is not NATIVE and (
-        clocks := [k for k in clocks if k != layout.positions[TIME]]
-    ):
-        layout.positions[WALL_CLOCK] = clocks[0]
+        clocks = (k for k, word in enumerate(words) if WALL_CLOCK_NAME.fullmatch(word))
+        helpers[WALL_CLOCK] = next((k for k in clocks if k != layout.positions[TIME]), None)
+    used = layout.positions.values()
+    layout.positions |= {
+        name: at for name, at in helpers.items() if at is not None and at not in used
+    }
     if options.vehicle is not None and VEHICLE not in layout.positions and not sheet.is_one_vehicle:
         raise InputError(
             f"{origin}: has no column that names a vehicle; its columns are "

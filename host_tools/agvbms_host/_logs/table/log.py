@@ -34,10 +34,6 @@ class Log:
     cells_v: Floats | None = None  # rows by cells
     unix_offset_s: float = 0.0  # from time_s to Unix time, in a file that has dates beside it
 
-    def date_at(self, time_s: float) -> datetime | None:
-        """The date of one of the log's times, or None if the file has no dates."""
-        return date_of(time_s + self.unix_offset_s)
-
 
 def date_of(time_s: float) -> datetime | None:
     """The date of a Unix time, or None if the time is too small to be one."""

@@ -42,12 +42,15 @@ _LOOSE_OWNERS = (
     "field|fields|msg|data|payload|state|status"  # as nested messages are flattened
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-_VEHICLE = re.compile(
+# Of squashed names. A column that tells several batteries apart:
+VEHICLE_NAME = re.compile(
     "(?:vehicle|agv|amr|robot|truck|device|asset)(?:id|name|no|number)?"
     "|(?:battery|pack|cell|unit)(?:id|name)|serial(?:no|number)?|(?:bat)?inst(?:ance)?"
 )
-_DATE = re.compile("(?:log)?(?:date|datum|day|fecha)(?:utc|local|[dmy]{6,8})?")
-_WALL_CLOCK = re.compile(
+# The day that goes with a time of day:
+DATE_NAME = re.compile("(?:log)?(?:date|datum|day|fecha)(?:utc|local|[dmy]{6,8})?")
+# The date and time, beside a column of elapsed time:
+WALL_CLOCK_NAME = re.compile(
     "date(time)?|timestamp|(dpt|real|absolute|unix)time(s|second)?|日期|绝对时间"
 )
 _MEASURED = re.compile("actual|act|real|ist|total")
@@ -134,21 +137,6 @@ def is_rival(column: str, chosen: str, other: str) -> bool:
         return "cell" not in word and bool("volt" in word or meaning(column, other))
     bare, qualifiers = _MEASURED.subn("", word, count=1)
     return bool(qualifiers and meaning(column, bare))
-
-
-def names_a_date(name: str) -> bool:
-    """Whether a column may hold the day that goes with a time of day."""
-    return bool(_DATE.fullmatch(squashed(name)))
-
-
-def names_a_wall_clock(name: str) -> bool:
-    """Whether a column may hold the date and time, beside one of elapsed time."""
-    return bool(_WALL_CLOCK.fullmatch(squashed(name)))
-
-
-def names_a_vehicle(name: str) -> bool:
-    """Whether a column tells several batteries apart."""
-    return bool(_VEHICLE.fullmatch(squashed(name)))
 
 
 def header_merit(names: Sequence[str], options: LogOptions) -> float:

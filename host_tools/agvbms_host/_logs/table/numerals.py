@@ -58,13 +58,8 @@ def with_decimal_points(
     respelled = dict(columns)
     for name, text in texts.items():
         vote = votes[name] or sum(votes.values())
-        doubtful = text.str.contains(_grouped(",") + "$").arg_true()
-        if decimal is None and not vote and len(doubtful):
-            raise InputError(
-                f"{origin}: {quoted(text[doubtful[0]])} in row or line {places[doubtful[0]]} may "
-                "have a decimal comma or a thousands comma. Give --decimal comma or "
-                "--decimal point."
-            )
+        if decimal is None and not vote:
+            _refuse_grouped(text, "comma", places, origin)
         respelled[name] = _respelled(text, decimal or ("comma" if vote < 0 else "point"))
     return respelled
 
@@ -81,13 +76,16 @@ def refuse_doubtful_points(
         return
     if any(text.str.contains(",").any() or _votes(text) > 0 for text in texts.values()):
         return
-    for text in (texts[name] for name in dotted):
-        if len(doubtful := text.str.contains(_grouped("[.]") + "$").arg_true()):
-            raise InputError(
-                f"{origin}: {quoted(text[doubtful[0]])} in row or line {places[doubtful[0]]} may "
-                "have a decimal point or a thousands point. Give --decimal point or "
-                "--decimal comma."
-            )
+    for name in dotted:
+        _refuse_grouped(texts[name], "point", places, origin)
+
+
+def _refuse_grouped(text: pl.Series, mark: str, places: Places, origin: str) -> None:
+    if len(rows := text.str.contains(_grouped(_MARKS[mark][0]) + "$").arg_true()):
+        raise InputError(
+            f"{origin}: {quoted(text[rows[0]])} in row or line {places[rows[0]]} may have a "
+            f"decimal {mark} or a thousands {mark}. Give --decimal comma or --decimal point."
+        )
 
 
 def _votes(text: pl.Series) -> int:
