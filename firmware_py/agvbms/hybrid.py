@@ -59,7 +59,7 @@ class Controller:
     def skip(self, seconds: "float | None") -> None:
         """Call this in place of the gauge's `skip`."""
         self._gauge.skip(seconds)
-        self._interrupt()
+        isolator_interrupt(self._state.isolator)
 
     def _decide(self, demand_kw: float, speed_m_s: float) -> None:
         estimate = self._gauge._state.estimate
@@ -68,9 +68,6 @@ class Controller:
     def _watch(self, current_a: float, voltage_v: float, expected_a: float) -> None:
         estimate = self._gauge._state.estimate
         isolator_watch(self._state.isolator, estimate, current_a, voltage_v, expected_a)
-
-    def _interrupt(self) -> None:
-        isolator_interrupt(self._state.isolator)
 
     @property
     def mode(self) -> str:

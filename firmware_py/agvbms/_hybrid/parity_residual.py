@@ -57,7 +57,7 @@ def residual_threshold(residual: ParityResidual, least: float, deviations: float
 
 @kernel
 def residual_variance(residual: ParityResidual, rate: float) -> float:
-    """The variance of the usual gap at this load, in variances of one reading. Fills `spread`."""
+    """The variance of the usual gap at this load, in variances of one reading. Fills `p_ht`."""
     covariance = residual.covariance
     p_ht = residual.p_ht
     for row in range(TERMS):

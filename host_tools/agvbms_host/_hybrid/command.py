@@ -1,10 +1,9 @@
 """`agvbms hybrid`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
-import typer
+from typer import Argument, Option
 
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
@@ -13,27 +12,11 @@ from agvbms_host._logs.table.options import NO_OPTIONS, LogOptions
 from agvbms_host._targets.bundle.command import Target
 
 
-class Compensation(StrEnum):
-    """What stands between a faulty sensor and the controller."""
-
-    ON = "on"
-    GAUGE = "gauge"
-    OFF = "off"
-
-
-class SpeedUnit(StrEnum):
-    """The unit of a column that names none."""
-
-    M_S = "m/s"
-    KM_H = "km/h"
-    MPH = "mph"
-
-
 @with_table_flags
 def command(
     trace: Annotated[
         str | None,
-        typer.Argument(
+        Argument(
             metavar="[TRACE]",
             help="A table with time_s and one of speed_m_s, speed_km_h, speed_mph and power_kw. Or "
             "a built-in one: city, suburb, motorway, hills or jam for the bus; warehouse, yard or "
@@ -42,71 +25,67 @@ def command(
     ] = None,
     vehicle: Annotated[
         str | None,
-        typer.Option(
+        Option(
             "--vehicle",
             metavar="VEHICLE",
             help="A TOML file, bus or forklift. Default: a built-in trace's own, or the bus.",
         ),
     ] = None,
     show_vehicle: Annotated[
-        bool, typer.Option("--show-vehicle", help="Print the vehicle's file, to copy and edit.")
+        bool, Option("--show-vehicle", help="Print the vehicle's file, to copy and edit.")
     ] = False,
     speed_unit: Annotated[
-        SpeedUnit | None, typer.Option(help="For a speed column that names no unit.")
+        Literal["m/s", "km/h", "mph"] | None, Option(help="For a speed column that names no unit.")
     ] = None,
-    soc0: Annotated[float, typer.Option("--soc0", metavar="Z", help="The true first SOC.")] = 0.6,
+    soc0: Annotated[float, Option("--soc0", metavar="Z", help="The true first SOC.")] = 0.6,
     duration_s: Annotated[
-        int | None, typer.Option(metavar="T", help="Repeat or cut the trace to this length.")
+        int | None, Option(metavar="T", help="Repeat or cut the trace to this length.")
     ] = None,
     current_bias_a: Annotated[
-        float,
-        typer.Option(metavar="A", help="A fault: add this to the current reading (paper: 20)."),
+        float, Option(metavar="A", help="A fault: add this to the current reading (paper: 20).")
     ] = 0.0,
     cell_voltage_bias_v: Annotated[
         float,
-        typer.Option(
+        Option(
             metavar="V", help="A fault: add this for each cell to the voltage reading (paper: 0.1)."
         ),
     ] = 0.0,
-    fault_at_s: Annotated[float, typer.Option(metavar="T", help="When the fault begins.")] = 2406.0,
+    fault_at_s: Annotated[float, Option(metavar="T", help="When the fault begins.")] = 2406.0,
     fault_ramp_s: Annotated[
-        float, typer.Option(metavar="T", help="How long the fault takes to grow.")
+        float, Option(metavar="T", help="How long the fault takes to grow.")
     ] = 0.0,
     compensation: Annotated[
-        Compensation,
-        typer.Option(
+        Literal["on", "gauge", "off"],
+        Option(
             help="on: the controller's fault isolator and the gauge's monitor; gauge: the monitor "
             "alone; off: neither."
         ),
-    ] = Compensation.ON,
+    ] = "on",
     seed: Annotated[
-        int, typer.Option(metavar="N", min=0, max=2**32 - 1, help="For the sensors' noise.")
+        int, Option(metavar="N", min=0, max=2**32 - 1, help="For the sensors' noise.")
     ] = 0,
     train_on: Annotated[
-        str | None,
-        typer.Option(metavar="TRACE", help="Train on this trace. Default: a made-up sweep."),
+        str | None, Option(metavar="TRACE", help="Train on this trace. Default: a made-up sweep.")
     ] = None,
     parameters: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Use saved parameters, and do not train.")
+        Path | None, Option(metavar="FILE", help="Use saved parameters, and do not train.")
     ] = None,
     save: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write the trained parameters.")
+        Path | None, Option(metavar="FILE", help="Write the trained parameters.")
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(metavar="PAGE.html", help="Write a page that works offline.")
+        Path | None, Option(metavar="PAGE.html", help="Write a page that works offline.")
     ] = None,
     bundle: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Write the gauge and the controller for the vehicle."),
+        Option(metavar="DIR", help="Write the gauge and the controller for the vehicle."),
     ] = None,
-    target: Annotated[Target | None, typer.Option(help="For --bundle: what the vehicle runs.")] = (
-        None
-    ),
+    target: Annotated[Target | None, Option(help="For --bundle: what the vehicle runs.")] = None,
     profiles: Annotated[
         list[str] | None,
-        typer.Option("--profile", metavar="PROFILE", help="For --bundle: the real pack's profile."),
+        Option("--profile", metavar="PROFILE", help="For --bundle: the real pack's profile."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print one JSON document.")] = False,
     log_options: LogOptions = NO_OPTIONS,
 ) -> None:
     """Simulate a hybrid vehicle, and compare its controllers with the optimum."""
@@ -161,7 +140,7 @@ def command(
             lesson = training.sweep(described.settings)
             trained, origin = training.train(described, lesson), "on a made-up sweep of demand"
         files = bundle_files(target, profile, described.name, trained) if target and profile else {}
-        scenario = Scenario(soc0, fault, compensation.value, seed)
+        scenario = Scenario(soc0, fault, compensation, seed)
         comparison = compare(described, trained, demand, scenario)
 
     name = Path(trace).name

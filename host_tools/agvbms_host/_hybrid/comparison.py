@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from agvbms._hybrid.powertrain import fuel_kw
 from agvbms._hybrid.rules import ELECTRIC, MODE_NAMES, REGENERATION
 from agvbms._hybrid.settings import Settings
 from agvbms._kernels.base.faults import fault_names
@@ -84,9 +85,8 @@ def unmet_kw(demand: Demand, run: Run) -> Floats:
 def score(vehicle: Vehicle, demand: Demand, soc0: float, run: Run, common_soc: float) -> Score:
     """The optimum serves only what the run served, so that falling short is no saving."""
     train, running = vehicle.settings.powertrain, run.engine_kw > 0.0
-    engine_kw = run.engine_kw[running]
-    fuel_kw = train.idle_fuel_kw + engine_kw * (train.fuel_per_kw + train.fuel_per_kw2 * engine_kw)
-    fuel_mj, short_kw = float(fuel_kw.sum()) / 1000.0, unmet_kw(demand, run)
+    fuel_mj = sum(fuel_kw(train, engine_kw) for engine_kw in run.engine_kw.tolist()) / 1000.0
+    short_kw = unmet_kw(demand, run)
     optimum_mj, at_common_mj = (
         optimum_fuel_mj(vehicle, demand.power_kw - short_kw, soc0, final_soc, run.soc)
         for final_soc in (run.soc[-1], common_soc)

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 
 from agvbms._hybrid.control import control_decide
-from agvbms._hybrid.fault_isolation import isolator_interrupt, isolator_watch
+from agvbms._hybrid.fault_isolation import isolator_watch
 from agvbms._numba import compile_cached, to_record
 from agvbms.hybrid import Controller, Parameters
 from agvbms.jit import JitGauge
@@ -20,13 +20,8 @@ def _watch(states: Any, gauges: Any, current_a: float, voltage_v: float, expecte
     isolator_watch(states[0].isolator, gauges[0].estimate, current_a, voltage_v, expected_a)
 
 
-def _interrupt(states: Any) -> None:
-    isolator_interrupt(states[0].isolator)
-
-
 _compiled_decide = compile_cached(_decide)
 _compiled_watch = compile_cached(_watch)
-_compiled_interrupt = compile_cached(_interrupt)
 
 
 class JitController(Controller):
@@ -50,6 +45,3 @@ class JitController(Controller):
 
     def _watch(self, current_a: float, voltage_v: float, expected_a: float) -> None:
         self._watch_entry(self._records[0], self._records[2], current_a, voltage_v, expected_a)
-
-    def _interrupt(self) -> None:
-        _compiled_interrupt(self._records[0])
