@@ -6,7 +6,7 @@ from pathlib import Path
 import typer
 
 from agvbms_hil._bench.discovery import Found, bench_text, probe
-from agvbms_hil._bench.run.simulation import Simulation, simulate
+from agvbms_hil._bench.run.simulation import simulate
 from agvbms_hil._bench.safety.signals import collect_signals
 from agvbms_hil._bench.setup.bench_file import BOARD, BenchFile, read_bench_file
 from agvbms_hil._bench.setup.equipment import open_equipment
@@ -35,7 +35,7 @@ def find_instruments(ports: list[str], output: Path | None, as_json: bool) -> No
     with ExitStack() as stack:
         clock: Clock = RealClock()
         if not ports:
-            simulation = _simulation(_EXAMPLE_BENCH, stack)
+            simulation = stack.enter_context(simulate(_EXAMPLE_PACK, 1.0, _EXAMPLE_BENCH))
             clock, ports = simulation.clock, [part.wire.port for part in simulation.parts.values()]
         for port in dict.fromkeys(ports):
             try:
@@ -73,7 +73,7 @@ def switch_bench_off(path: Path | None, simulated: bool) -> None:
     with ExitStack() as stack:
         clock: Clock = RealClock()
         if simulated:
-            simulation = _simulation(bench, stack)
+            simulation = stack.enter_context(simulate(_EXAMPLE_PACK, 1.0, bench))
             clock, bench = simulation.clock, simulation.bench
         stack.enter_context(collect_signals())
         instruments = stack.enter_context(open_equipment(bench, clock, with_gauge=False)).switched
@@ -95,10 +95,6 @@ def _is_held(port: Port) -> bool:
     except InstrumentError as error:
         return isinstance(error, PortBusyError)
     return False
-
-
-def _simulation(bench: BenchFile, stack: ExitStack) -> Simulation:
-    return stack.enter_context(simulate(_EXAMPLE_PACK, 1.0, bench))
 
 
 def _describe(found: Found) -> dict[str, object]:

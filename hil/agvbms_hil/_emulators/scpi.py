@@ -15,6 +15,7 @@ class _ScpiDevice(Device):
     identity: ClassVar[str]
     numbers: ClassVar[dict[str, float]]  # settings, and their values at power-up
     switch_command: ClassVar[str]
+    function_command: ClassVar[str] = ":FUNC"
     state_words: ClassVar[tuple[str, str]] = ("0", "1")
 
     def power_up(self) -> None:
@@ -41,6 +42,8 @@ class _ScpiDevice(Device):
         match head:
             case self.switch_command:
                 return f"{self.state_words[self.on]}\n"
+            case self.function_command:
+                return f"{self.function}\n"
             case "*IDN":
                 return f"{self.identity}\n"
             case ":SYST:ERR":
@@ -79,7 +82,7 @@ class RigolDl3000(_ScpiDevice):
     """A DL3021."""
 
     identity = "RIGOL TECHNOLOGIES,DL3021,EMULATED,00.01.05"
-    switch_command = ":SOUR:INP:STAT"
+    switch_command, function_command = ":SOUR:INP:STAT", ":SOUR:FUNC"
     numbers: ClassVar = {
         **{f":SOUR:{branch}:RANG": 4.0 for branch in ("CURR", "BATT")},
         **{f":SOUR:{branch}:LEV:IMM": 0.0 for branch in ("CURR", "BATT")},
@@ -89,8 +92,6 @@ class RigolDl3000(_ScpiDevice):
 
     def answer(self, head: str) -> str:
         """A measured current comes with a stray digit after its line."""
-        if head == ":SOUR:FUNC":
-            return f"{self.function}\n"
         if head == ":SOUR:FUNC:MODE":
             return "BATT\n" if self.function == "NONE" else "FIX\n"
         if head.endswith("EN"):
@@ -138,10 +139,6 @@ class ScpiLoad(_ScpiDevice):
 
     _remote = False
 
-    def answer(self, head: str) -> str:
-        """The reply to a query."""
-        return f"{self.function}\n" if head == ":FUNC" else super().answer(head)
-
     def set(self, head: str, value: str) -> None:
         """Take a setting."""
         if head in (":SYST:REM", ":SYST:LOC"):
@@ -179,8 +176,6 @@ class Kel103(_ScpiDevice):
 
     def answer(self, head: str) -> str:
         """The reply to a query."""
-        if head == ":FUNC":
-            return f"{self.function}\n"
         if head == ":SYST:ERR" or (head == ":RCL:BATT" and not self._test):
             raise KeyError(head)
         if head == ":RCL:BATT":

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from agvbms_hil._bench.run.recorder import Recorder
 from agvbms_hil._bench.setup.pack import Pack
 from agvbms_hil._bench.setup.plan import Charge, Plan, Rest, Stage, Step, steady_draw
+from agvbms_hil._bench.setup.sample import Sample
 from agvbms_host._errors import InputError
-from agvbms_host._files.atomic import write_text
 from agvbms_host._files.rules import advice
+from agvbms_host._logs.reader import read_log
+from agvbms_host._logs.writer import open_output
 from agvbms_host._profiles.chemistry import CHEMISTRIES
 
 CHARGE = "charge"
@@ -120,21 +120,16 @@ def write_test_logs(recorder: Recorder, folder: Path) -> list[Path]:
         if stage.name in TESTS and stage.finished:
             # The first row may hold the end of the charge.
             rows = slice(stage.first_row + 1, recorder.stages[number + 1].end_row)
-            table = np.column_stack([columns[name][rows] for name in _TEST_COLUMNS])
-            table[:, -1] -= stage.drawn_before_ah
-            lines = [",".join((*_TEST_COLUMNS[:-1], "ah_discharged"))]
-            lines += [",".join(f"{value:.9g}" for value in row).replace("nan", "") for row in table]
+            table = {name: columns[name][rows] for name in Sample._fields}
+            table["ah_discharged"] = columns["drawn_ah"][rows] - stage.drawn_before_ah
             paths.append(folder / f"{stage.name}.csv")
-            write_text(paths[-1], "\n".join(lines) + "\n")
+            with open_output(paths[-1]) as write:
+                write(table)
     return paths
-
-
-_TEST_COLUMNS = ("time_s", "current_a", "voltage_v", "temperature_c", "drawn_ah")
 
 
 def fit_tests(logs: Sequence[Path], pack: Pack, name: str) -> dict[str, Any]:
     """As `agvbms fit` would, with the most that any test drew as the capacity."""
-    from agvbms_host._logs.reader import read_log
     from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
 
     loaded = [read_log(path) for path in logs]

@@ -20,7 +20,7 @@ _AFTERWARDS_S = 1.5
 
 
 class Monitor:
-    """Whatever is wrong is raised as an Ending or an InstrumentError."""
+    """Whatever is wrong is raised as a Stop or an InstrumentError."""
 
     def __init__(
         self,

@@ -50,7 +50,7 @@ class Recorder:
         self.row_s = 1.0
         self.latest = Sample(0.0, math.nan, math.nan, math.nan)
         self.samples = self.rows = 0
-        self.drawn_ah = self.discharged_ah = 0.0  # net of charging, and without it
+        self.drawn_ah = 0.0  # net of charging
         self.stages: list[StageRecord] = []
         self.failure = ""
         self._names = [*Sample._fields, "drawn_ah"]
@@ -69,13 +69,11 @@ class Recorder:
         return self.drawn_ah + current_a * self._interval_s(sample) / 3600
 
     def add(self, sample: Sample) -> None:
-        """Raises Ending, once, if the disk takes no more."""
+        """Raises Stop, once, if the disk takes no more."""
         interval_s = self._interval_s(sample)
         if self.samples and interval_s < 0.0005:
             return
-        drawn_ah = self.drawn_with(sample)
-        self.discharged_ah += max(0.0, drawn_ah - self.drawn_ah)
-        self.drawn_ah, self.latest = drawn_ah, sample
+        self.drawn_ah, self.latest = self.drawn_with(sample), sample
         self._known_a = self._known_a if math.isnan(sample.current_a) else sample.current_a
         self.samples += 1
         for channel, value in enumerate(sample[1:]):

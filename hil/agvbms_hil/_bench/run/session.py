@@ -37,7 +37,7 @@ class Job:
     pack: Pack
     bench: BenchFile
     folder: Path
-    remedy: str = "Ask for less current"
+    remedy: str  # for a plan that draws too much
     trial: Trial | None = None
     gauge_on_board: bool = False
     simulation: Simulation | None = None

@@ -21,7 +21,7 @@ _CLOCK_DRIFT = 0.002
 
 
 class Limits:
-    """Raises Ending for a sample that is beyond one."""
+    """Raises Stop for a sample that is beyond one."""
 
     def __init__(self, pack: Pack, noise_a: float, may_charge: bool) -> None:
         self._pack, self._noise_a = pack, noise_a
@@ -119,7 +119,7 @@ class Lasting:
 
 
 class Freshness:
-    """Raises Ending when samples keep arriving late, so that the limits would act late too."""
+    """Raises Stop when samples keep arriving late, so that the limits would act late too."""
 
     def __init__(self) -> None:
         self._usual_s, self._seen_s = math.inf, 0.0
@@ -137,7 +137,7 @@ class Freshness:
 
 
 class Tracking:
-    """Raises Ending when the current is not what was set, or two voltmeters disagree.
+    """Raises Stop when the current is not what was set, or two voltmeters disagree.
 
     Each sample is judged once: in a long simulation, several polls find the same one.
     """

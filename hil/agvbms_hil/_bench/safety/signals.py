@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 # Ctrl-Z is among them, since a suspended runner would leave the load on.
-_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
 
 
 @contextmanager
@@ -15,7 +15,7 @@ def collect_signals() -> Iterator[list[int]]:
     received: list[int] = []
     before = {}
     if threading.current_thread() is threading.main_thread():
-        for number in _STOPPING:
+        for number in STOPPING:
             if (number, signal.getsignal(number)) != (signal.SIGHUP, signal.SIG_IGN):  # nohup
                 before[number] = signal.signal(number, lambda which, _: received.append(which))
     try:

@@ -54,7 +54,7 @@ class Watchdog:
             raise ToolError("the watchdog did not start, so nothing was switched on")
 
     def beat(self) -> None:
-        """Say that the limits are still being checked. Raises Ending if nobody hears it."""
+        """Say that the limits are still being checked. Raises Stop if nobody hears it."""
         try:
             os.write(self._pipe.fileno(), watchdog_process.BEAT)
         except OSError as error:

@@ -9,6 +9,7 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from agvbms_hil._bench.safety.signals import STOPPING
 from agvbms_hil._instruments.catalogue import make_driver
 from agvbms_hil._instruments.clock import RealClock, sleep_until
 from agvbms_hil._instruments.connection import Connection
@@ -29,7 +30,7 @@ _CLOCK = RealClock()
 def main() -> None:
     """Watch the runner, whose orders are the one argument."""
     # Stopping a service signals all its processes at once. This one must outlast the runner.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP):
+    for number in STOPPING:
         signal.signal(number, signal.SIG_IGN)
     orders = json.loads(sys.argv[1])
     instruments = []

@@ -30,11 +30,6 @@ class BenchFile:
     shunt: Connection | None = None
     gauge: Connection | None = None
 
-    @property
-    def switched(self) -> list[Connection]:
-        """The load and the supply."""
-        return [one for one in (self.load, self.supply) if one]
-
 
 def _one_for_each_relay(value: Any) -> tuple[float, ...]:
     if not isinstance(value, list) or not 1 <= len(value) <= _RELAYS:
@@ -68,7 +63,7 @@ def read_bench_file(path: Path) -> BenchFile:
         role: _connection(role, table, f"{path}, [{role}]") for role, table in document.items()
     }
     bench = BenchFile(str(path), **found)
-    if not bench.switched:
+    if not (bench.load or bench.supply):
         raise InputError(f"{path}: has no [load] or [supply]. `agvbms bench find` writes them.")
     users: dict[str, str] = {}
     for role, connection in found.items():
