@@ -16,6 +16,7 @@ from agvbms_host._logs.table.blocks import (
     TIME,
     VOLTAGE,
     Block,
+    Findings,
     Places,
     Tally,
     is_cell,
@@ -37,20 +38,16 @@ Columns = dict[str, Floats]
 class Cleaner:
     """Turns a file's blocks into rows whose time strictly increases."""
 
-    def __init__(self, origin: str) -> None:
-        self._origin = origin
-        self._place_word = "line"
-        self._format_notes: list[str] = []
+    def __init__(self, origin: str, place_word: str, findings: Findings) -> None:
+        self._origin, self._place_word, self._findings = origin, place_word, findings
+        self._ragged, self._text = findings.ragged_rows, findings.text_cells
         self._rows_seen = 0
         self._rows_kept = 0
         self._latest_s = -math.inf
         self._held: tuple[Columns, Places] | None = None
-        self._text: dict[str, Tally] = defaultdict(Tally)
         self._absurd: dict[str, Tally] = defaultdict(Tally)
         self._unknown: dict[str, Tally] = defaultdict(Tally)
-        self._placeholders: dict[str, Tally] = defaultdict(Tally)
         self._counters: dict[str, Counter] = defaultdict(Counter)
-        self._ragged = Tally()
         self._timeless = Tally()
         self._repeated = Tally()
         self._out_of_order = Tally()
@@ -58,16 +55,7 @@ class Cleaner:
 
     def clean(self, block: Block) -> Columns:
         """The good rows so far, less the last few, which wait for the rows after them."""
-        self._place_word = block.place_word
-        self._format_notes += block.notes
         self._rows_seen += len(block.places)
-        self._ragged.add(block.ragged_rows.count, block.ragged_rows.first_place)
-        for name, cells in block.text_cells.items():
-            self._text[name].add(cells.count, cells.first_place, cells.example)
-        for name, cells in block.placeholders.items():
-            column = "a cell's voltage" if is_cell(name) else name
-            self._placeholders[column].add(cells.count, cells.first_place, cells.example)
-
         columns = {
             name: self._blank_absurd(name, values, block.places)
             for name, values in block.columns.items()
@@ -105,14 +93,14 @@ class Cleaner:
             )
         for name in (CURRENT, VOLTAGE):
             if self._unknown[name].count == self._rows_kept:
-                example = self._placeholders[name].example
+                example = self._findings.placeholders[name].example
                 only = f", only {example} for 'not measured'" if example else ""
                 raise self._refusal(f"column {name} holds no reading{only}. The gauge needs it.")
         return last_rows
 
     def notes(self) -> tuple[str, ...]:
         """What was dropped or blanked, in words for the user."""
-        notes = list(self._format_notes)
+        notes = list(self._findings.notes)
         for tally, what in (
             (self._ragged, "ignored the readings of {}, with too few or too many fields"),
             (self._timeless, "dropped {}, with no valid time"),
@@ -121,7 +109,11 @@ class Cleaner:
         ):
             if tally.count:
                 notes.append(what.format(self._where(tally)))
-        for name, tally in sorted(self._placeholders.items()):
+        placeholders: dict[str, Tally] = defaultdict(Tally)
+        for name, tally in self._findings.placeholders.items():
+            column = "a cell's voltage" if is_cell(name) else name
+            placeholders[column].add(tally.count, tally.first_place, tally.example)
+        for name, tally in sorted(placeholders.items()):
             if tally.count:
                 notes.append(
                     f"{name} is unknown in {self._where(tally)}, where a value such as "
@@ -138,7 +130,7 @@ class Cleaner:
         for name, tally in self._unknown.items():
             example = self._text[name].example or self._absurd[name].example
             # An optional column that is empty throughout is as good as absent.
-            partly = self._placeholders[name].count < tally.count < self._rows_kept
+            partly = placeholders[name].count < tally.count < self._rows_kept
             partly &= not is_from_bms(name)
             if tally.count and (example or partly) and not (told_of_a_cell and is_cell(name)):
                 told_of_a_cell |= is_cell(name)

@@ -22,6 +22,7 @@ from agvbms_host._logs.table.blocks import (
     TIME,
     VOLTAGE,
     Block,
+    Findings,
     Wanted,
     cell_column,
     is_cell,
@@ -88,13 +89,16 @@ class LogStream:
         return replace(log, unix_offset_s=self._unix_offset_s)
 
     def _columns(self) -> Iterator[Columns]:
-        cleaner = Cleaner(str(self._path))
         with open_sheet(self._path, self._options) as found:
             sheet = found if self._needs_voltage else with_stand_in_voltage(found)
+            cleaner = Cleaner(str(self._path), sheet.place_word, sheet.findings)
             translator = Translator(sheet, self._wanted, self._options, str(self._path))
             self.understanding = translator.understanding
             for block in translator.blocks():
-                self.share_read, self._unix_offset_s = block.share_read, translator.unix_offset_s
+                self.share_read, self._unix_offset_s = (
+                    translator.share_read,
+                    translator.unix_offset_s,
+                )
                 yield cleaner.clean(block)
         yield cleaner.finish()
         self.notes = cleaner.notes()
@@ -140,8 +144,8 @@ def log_from_columns(name: str, table: Any, reference: str | None = None) -> Log
                 f"{name}: {column} has shape {values.shape}. "
                 f"Give one value for each of the {rows} times, in one dimension."
             )
-    cleaner = Cleaner(name)
-    block = Block(columns, np.arange(rows), "index")
+    block = Block(columns, np.arange(rows), Findings())
+    cleaner = Cleaner(name, "index", block.findings)
     BmsColumns(guessed_cells=cell_column(1) not in map(plain_name, header)).translate(block)
     most, last = cleaner.clean(block), cleaner.finish()
     return _as_log(name, _joined([most, last]), cleaner.notes(), reference)

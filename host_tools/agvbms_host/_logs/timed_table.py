@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table import dates, numerals
-from agvbms_host._logs.table.blocks import ANY_TYPE, DATE, TIME, block_from_cells, quoted
+from agvbms_host._logs.table.blocks import ANY_TYPE, DATE, TIME, Findings, block_from_cells, quoted
 from agvbms_host._logs.table.layout import Layout, find_column, unit_option
 from agvbms_host._logs.table.names import DATE_NAME
 from agvbms_host._logs.table.options import LogOptions
@@ -33,11 +33,11 @@ class TimedTable:
                 is_day = DATE_NAME.fullmatch(squashed(name)) and DATE not in positions
                 positions[DATE if is_day else f"{ANY_TYPE}{at}"] = at
         self._cells = joined(sheet.read(positions, ()), origin, MAX_ROWS)
-        self.notes = self._cells.notes
+        self.notes = sheet.findings.notes
         self.rows = len(self._cells.places)
-        if self._cells.ragged_rows.count:
+        if sheet.findings.ragged_rows.count:
             problem = f"does not have the header's {len(sheet.header)} fields. Correct that row."
-            raise self._refusal(self._cells.ragged_rows.first_place, problem)
+            raise self._refusal(sheet.findings.ragged_rows.first_place, problem)
         # The other columns, by their position in the header.
         self.columns = {
             at: self._cells.columns.get(name, pl.Series(dtype=pl.String))
@@ -49,14 +49,14 @@ class TimedTable:
         """The seconds, which rise, and these columns, which have a number in every row."""
         cells, options, origin = self._cells, self._options, self._origin
         written, time_at = cells.columns[TIME], self._layout.positions[TIME]
-        _, seconds = dates.written_seconds(written, cells.columns.get(DATE), cells, options, origin)
+        _, seconds = dates.written_seconds(cells, options, self.notes, origin)
         texts = {TIME: written if seconds is None else pl.Series(seconds)}
         texts[TIME], unit = numerals.tidied(TIME, texts[TIME])
         texts |= {str(at): numerals.tidied("", self.columns[at])[0] for at in wanted}
         if options.decimal is None and "semicolons" in self._sheet.container:
             numerals.refuse_doubtful_points(texts, texts, cells.places, origin)
         texts = numerals.with_decimal_points(texts, cells.places, options.decimal, origin)
-        time_s, *others = block_from_cells(texts, cells.places).columns.values()
+        time_s, *others = block_from_cells(texts, cells.places, Findings()).columns.values()
         for at, values in zip([time_at, *wanted], [time_s, *others], strict=True):
             self.require(np.isfinite(values), at, "not a number. Correct that row.")
         if seconds is None:

@@ -13,7 +13,7 @@ from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.formats.decoding import decoding, nearest
 from agvbms_host._logs.table.instruments import ARDUPILOT, OLD_ARDUPILOT, PX4, Format
-from agvbms_host._logs.table.sheet import Sheet, read_from, refuse_long
+from agvbms_host._logs.table.sheet import Sheet, recorded_sheet, refuse_long
 from agvbms_host._logs.table.vehicles import choose_vehicle
 
 Messages = dict[str, Floats]  # by field
@@ -104,6 +104,4 @@ def _choose(
 
 
 def _sheet(container: str, known: Format, messages: Messages, damaged: bool) -> Sheet:
-    frame = pl.DataFrame(messages)
-    read = read_from(frame, np.arange(frame.height) + 1, [_DAMAGED] * damaged)
-    return Sheet(container, known, frame.columns, read, "message", is_one_vehicle=True)
+    return recorded_sheet(container, known, pl.DataFrame(messages), "message", [_DAMAGED] * damaged)

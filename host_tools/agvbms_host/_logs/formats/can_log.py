@@ -74,13 +74,14 @@ def candump_sheet(texts: Iterator[bytes], options: LogOptions, origin: str) -> S
         columns = {name: nearest(time_s, *values) for name, values in heard.items()}
         columns |= {CURRENT: current} if CURRENT in heard else {}
         columns |= {name: time_s for name, at in positions.items() if not at}
-        first = unread.first_place
-        notes = [f"skipped {unread.count:,} line(s) that are no frame (first at line {first})"]
-        series = pl.DataFrame(columns).to_dict()
-        yield Cells(series, np.arange(len(time_s)) + 1, 1.0, notes=notes * bool(unread.count))
+        yield Cells(pl.DataFrame(columns).to_dict(), np.arange(len(time_s)) + 1, 1.0)
 
     units = ["s", *(signal.unit or "" for _, signal in signals)]
-    return Sheet(f"candump log of {bus}", PLAIN, [TIME, *names], read, "frame", units, True)
+    sheet = Sheet(f"candump log of {bus}", PLAIN, [TIME, *names], read, "frame", units, True)
+    if unread.count:
+        where = f"first at line {unread.first_place}"
+        sheet.findings.notes.append(f"skipped {unread.count:,} line(s) that are no frame ({where})")
+    return sheet
 
 
 def _frames(texts: Iterator[bytes], unread: Tally) -> Iterator[tuple[float, str, str, bytes]]:

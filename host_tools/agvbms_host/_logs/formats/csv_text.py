@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import TIME, is_dispensable
+from agvbms_host._logs.table.blocks import TIME, Findings, is_dispensable
 from agvbms_host._logs.table.instruments import NESTED_NEWARE, recognise
 from agvbms_host._logs.table.sheet import (
     MAX_COLUMNS,
@@ -38,6 +38,7 @@ class _Layout:
     width: int
     positions: Mapping[str, int]
     numeric: Collection[str]
+    findings: Findings
 
     @property
     def needed(self) -> int:
@@ -62,28 +63,25 @@ def csv_sheet(texts: Iterator[bytes], merit_of: Merit, origin: str) -> Sheet:
         first = below + 1
     else:
         unit_row = []
-    known = recognise(header, above)
+    known, findings = recognise(header, above), Findings()
     # Records are indented by two fields, under the rows of their cycle and their step.
     summaries = re.compile(rb'(?m)^(?!(?:(?:"")?%s){2}).*' % re.escape(separator.encode()))
 
     def read(positions: Mapping[str, int], numeric: Collection[str]) -> Iterator[Cells]:
-        layout = _Layout(separator, len(header), positions, numeric)
+        layout = _Layout(separator, len(header), positions, numeric, findings)
         next_line, previous = first + 1, b""
         for piece in itertools.chain([b"".join([*top[first:], rest])], texts):
-            notes: list[str] = []
             text = summaries.sub(b"", piece) if known is NESTED_NEWARE else piece
             if text and not text.endswith(b"\n"):
-                text = _mend_last_line(text, previous, layout, notes)
+                text = _mend_last_line(text, previous, layout)
             count = _count(text, "\n")
             cells = _parse_clean(text, count, next_line, layout)
-            cells = cells or _parse_any(text, next_line, layout, origin)
-            cells.notes = notes
-            yield cells
+            yield cells or _parse_any(text, next_line, layout, origin)
             next_line += count
             previous = text
 
     container = f"text separated by {_SEPARATORS[separator]}"
-    return Sheet(container, known, header, read, unit_row=unit_row)
+    return Sheet(container, known, header, read, unit_row=unit_row, findings=findings)
 
 
 def _split_top(text: bytes) -> list[bytes]:
@@ -159,7 +157,7 @@ def _parse_any(text: bytes, first_line: int, layout: _Layout, origin: str) -> Ce
     """The slow way, line by line."""
     needed = layout.needed
     padding = f' \t\r\0\x1a"{layout.separator}'
-    rows, places, ragged = [], [], []
+    rows, places = [], []
     for place, line in enumerate(text.decode("utf-8", "replace").split("\n"), first_line):
         if not line.strip(padding) or _REMARK.match(line):
             continue
@@ -167,7 +165,7 @@ def _parse_any(text: bytes, first_line: int, layout: _Layout, origin: str) -> Ce
         fields = _fields(line.rstrip("\r"), layout.separator)
         if len(fields) < needed or "".join(fields[layout.width :]).strip():
             # Its values may have slipped into other columns. Only a leading time can be trusted.
-            ragged.append(place)
+            layout.findings.ragged_rows.add(1, place)
             time = fields[0] if layout.positions[TIME] == 0 and len(fields) > 1 else ""
             fields = [time]
         rows.append(fields + [""] * (layout.width - len(fields)))
@@ -176,12 +174,10 @@ def _parse_any(text: bytes, first_line: int, layout: _Layout, origin: str) -> Ce
         name: pl.Series([row[position] for row in rows], dtype=pl.String)
         for name, position in layout.positions.items()
     }
-    parsed = Cells(cells, np.array(places, np.int64))
-    parsed.ragged_rows.add_all(np.array(ragged, np.int64))
-    return parsed
+    return Cells(cells, np.array(places, np.int64))
 
 
-def _mend_last_line(line: bytes, before: bytes, layout: _Layout, notes: list[str]) -> bytes:
+def _mend_last_line(line: bytes, before: bytes, layout: _Layout) -> bytes:
     """A last line that has no line feed, or nothing if the logger stopped in the middle of it."""
     *earlier, fields = (
         _fields(text.decode("utf-8", "replace").strip(" \r\0\x1a"), layout.separator)
@@ -194,7 +190,7 @@ def _mend_last_line(line: bytes, before: bytes, layout: _Layout, notes: list[str
         # "3" may be all that is left of "3.912": only the lines above can tell.
         cut_short |= _decimals(fields[-1]) < min(_decimals(row[-1]) for row in earlier)
     if cut_short:
-        notes.append("dropped the last line, which is cut short")
+        layout.findings.notes.append("dropped the last line, which is cut short")
         return b""
     return line + b"\n"
 

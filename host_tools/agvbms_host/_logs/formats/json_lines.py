@@ -58,9 +58,10 @@ def json_lines_sheet(texts: Iterator[bytes], origin: str) -> Sheet:
             yield Cells(columns, np.array(list(rows), np.int64))
         if broken:
             note = f"skipped {len(broken):,} line(s) that are not JSON (first at line {broken[0]})"
-            yield Cells({name: _series([]) for name in keys}, np.zeros(0, np.int64), notes=[note])
+            sheet.findings.notes.append(note)
 
-    return Sheet("JSON Lines", recognise(header, ""), header, read)
+    sheet = Sheet("JSON Lines", recognise(header, ""), header, read)
+    return sheet
 
 
 def _pieces(texts: Iterator[bytes]) -> Iterator[tuple[dict[int, Record], list[int]]]:

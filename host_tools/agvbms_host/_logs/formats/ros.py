@@ -21,7 +21,7 @@ from agvbms_host._logs.formats.ros_salvage import journal_of, salvaged
 from agvbms_host._logs.table.blocks import cell_column
 from agvbms_host._logs.table.bms_columns import HIGHEST_TEMPERATURE
 from agvbms_host._logs.table.instruments import ROS
-from agvbms_host._logs.table.sheet import MAX_COLUMNS, Sheet, read_from, refuse_long
+from agvbms_host._logs.table.sheet import MAX_COLUMNS, Sheet, recorded_sheet, refuse_long
 from agvbms_host._logs.table.vehicles import choose_vehicle
 
 _MESSAGE = "sensor_msgs/msg/BatteryState"
@@ -76,8 +76,7 @@ def ros_sheet(path: Path, suffix: str, topic: str | None, origin: str) -> Sheet:
         cells.get(k, null_on_oob=True).alias(cell_column(k + 1))
         for k in range(max(map(len, topics[topic].cells)))
     )
-    read = read_from(frame, np.arange(frame.height) + 1, notes)
-    return Sheet(f"bag, topic {topic}", ROS, frame.columns, read, "message", is_one_vehicle=True)
+    return recorded_sheet(f"bag, topic {topic}", ROS, frame, "message", notes)
 
 
 def storage_files(folder: Path) -> list[Path]:

@@ -9,7 +9,7 @@ import polars as pl
 from agvbms._sensors.vedirect_blocks import BlockReader
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.instruments import VE_DIRECT
-from agvbms_host._logs.table.sheet import Sheet, read_from, refuse_long
+from agvbms_host._logs.table.sheet import Sheet, recorded_sheet, refuse_long
 
 _HEADER = {b"V": "V [mV]", b"I": "I [mA]", b"T": "T [C]", b"SOC": "SOC [%]"}
 
@@ -44,12 +44,7 @@ def vedirect_sheet(pieces: Iterator[bytes], origin: str) -> Sheet:
         )
     if b"\nV\t" in reader.unfinished:
         notes.append("dropped the last block, which is cut short")
-    places = np.arange(len(rows)) + 1
     values = np.array(rows).reshape(-1, len(_HEADER)).T
     values[-1] /= 10  # from thousandths
-    frame = pl.DataFrame(
-        {"time [s]": places - 1.0, **dict(zip(_HEADER.values(), values, strict=True))}
-    )
-    return Sheet(
-        "text protocol", VE_DIRECT, frame.columns, read_from(frame, places, notes), "block"
-    )
+    columns = {"time [s]": np.arange(len(rows)), **dict(zip(_HEADER.values(), values, strict=True))}
+    return recorded_sheet("text protocol", VE_DIRECT, pl.DataFrame(columns), "block", notes)

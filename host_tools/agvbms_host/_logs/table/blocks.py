@@ -1,6 +1,7 @@
 """The native columns, and blocks of them in native units that are not yet checked."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -53,23 +54,27 @@ class Tally:
 
 
 @dataclass
+class Findings:
+    """What was wrong with one file, or had to be assumed. Each stage of reading adds to it."""
+
+    notes: list[str] = field(default_factory=list)
+    ragged_rows: Tally = field(default_factory=Tally)
+    text_cells: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+    placeholders: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
+
+
+@dataclass
 class Block:
     """Consecutive rows of a file. A cell that is empty or unreadable is NaN."""
 
     columns: dict[str, Floats]
     places: Places  # each row's line or row number, for messages
-    place_word: str = "line"
-    share_read: float = 0.0  # of the whole file, with this block
-    text_cells: dict[str, Tally] = field(default_factory=dict)
-    ragged_rows: Tally = field(default_factory=Tally)
-    notes: list[str] = field(default_factory=list)
-    placeholders: dict[str, Tally] = field(default_factory=dict)
+    findings: Findings
 
     def blank(self, name: str, rows: NDArray[np.bool_], written: Floats) -> None:
         """Make these rows of a column unknown, since what is written there is no reading."""
         if rows.any():
-            tally = self.placeholders.setdefault(name, Tally())
-            tally.add_all(self.places[rows], f"{written[rows][0]:g}")
+            self.findings.placeholders[name].add_all(self.places[rows], f"{written[rows][0]:g}")
             self.columns[name] = np.where(rows, np.nan, self.columns[name])
 
 
@@ -125,9 +130,9 @@ def plain_name(name: str) -> str:
     return "_".join(name.lstrip("\ufeff# ").strip().strip('"').lower().split())
 
 
-def block_from_cells(cells: Mapping[str, pl.Series], places: Places) -> Block:
+def block_from_cells(cells: Mapping[str, pl.Series], places: Places, findings: Findings) -> Block:
     """Parse columns of numbers or of text, and count the cells that hold no number."""
-    block = Block({}, places)
+    block = Block({}, places, findings)
     for name, column in cells.items():
         if column.dtype.is_numeric():
             block.columns[name] = column.cast(pl.Float64).to_numpy()
@@ -137,7 +142,7 @@ def block_from_cells(cells: Mapping[str, pl.Series], places: Places) -> Block:
         is_text = numbers.is_null() & ~text.str.to_lowercase().is_in(_WORDS_FOR_UNKNOWN)
         rows = is_text.arg_true()
         if len(rows):
-            block.text_cells[name] = Tally(len(rows), int(places[rows[0]]), quoted(text[rows[0]]))
+            findings.text_cells[name].add(len(rows), places[rows[0]], quoted(text[rows[0]]))
         block.columns[name] = numbers.to_numpy()
     return block
 

@@ -90,7 +90,7 @@ class BmsColumns:
             self._unused = self._unused_cells(block)
         for name in self._unused:
             del block.columns[name]
-            block.placeholders.pop(name, None)
+            block.findings.placeholders.pop(name, None)
 
     def _unused_cells(self, block: Block) -> list[str]:
         """A BMS lists more cells than the pack has, and V1 and V2 need not be cells at all."""
@@ -103,7 +103,7 @@ class BmsColumns:
         counts = (pack_v / mean_v)[(pack_v > 0) & (mean_v > 0)]
         count = float(np.median(counts)) if len(counts) else len(names)
         if self._guessed_cells and abs(count - used[-1]) > _SUM_WITHIN * count:
-            block.notes.append(
+            block.findings.notes.append(
                 f"{used[-1]} numbered column(s) do not add up to the pack's voltage, so they were "
                 "not taken for its cells; name them cell01_v and so on if they are"
             )

@@ -7,7 +7,7 @@ import polars as pl
 
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import Places, quoted
+from agvbms_host._logs.table.blocks import DATE, TIME, Places, quoted
 from agvbms_host._logs.table.log import UNIX_TIME_FROM_S
 from agvbms_host._logs.table.options import LogOptions
 from agvbms_host._logs.table.sheet import Cells
@@ -34,9 +34,10 @@ _UNIX_TIME_UNTIL_S = 4.2e9
 
 
 def written_seconds(
-    cells: pl.Series, days: pl.Series | None, at: Cells, options: LogOptions, origin: str
+    table: Cells, options: LogOptions, notes: list[str], origin: str
 ) -> tuple[str, Floats | None]:
-    """How times are spelled, and their seconds unless as plain numbers. Adds to `at.notes`."""
+    """How a table's times are spelled, and their seconds unless as plain numbers."""
+    cells, days = table.columns[TIME], table.columns.get(DATE)
     if cells.dtype == pl.Duration:
         return "duration", _numbers(cells.dt.total_microseconds()) / 1e6
     if cells.dtype.is_temporal():
@@ -52,11 +53,11 @@ def written_seconds(
     if spelling == "clock":
         seconds, midnights = clock_seconds(cells)
         if midnights:
-            at.notes.append(f"took the time of day to pass midnight {midnights} time(s)")
+            notes.append(f"took the time of day to pass midnight {midnights} time(s)")
         return spelling, seconds
-    seconds, zoneless = unix_seconds(cells, at.places, options, origin)
+    seconds, zoneless = unix_seconds(cells, table.places, options, origin)
     if zoneless:
-        at.notes.append("its dates have no known zone, and were taken as UTC; see --timezone")
+        notes.append("its dates have no known zone, and were taken as UTC; see --timezone")
     return spelling, seconds
 
 
@@ -66,7 +67,7 @@ def unix_offset_s(wall_clock: pl.Series, time_s: Floats, options: LogOptions) ->
     rows = rows[:: len(rows) // _SAMPLE_ROWS + 1]
     cells = wall_clock.gather(rows)
     try:
-        _, unix_s = written_seconds(cells, None, Cells({}, rows), options, "")
+        _, unix_s = written_seconds(Cells({TIME: cells}, rows), options, [], "")
     except InputError:
         return 0.0
     unix_s = _numbers(cells) if unix_s is None else unix_s

@@ -42,7 +42,6 @@ class Layout:
     positions: dict[str, int] = field(default_factory=dict)
     units: dict[str, Unit] = field(default_factory=dict)
     strange_units: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
 
 
 def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) -> Layout:
@@ -57,7 +56,7 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
     layout.positions |= others.locate(sheet.header, origin)
     _find_bms_columns(sheet, layout, options, origin)
 
-    words = [squashed(name) for name in sheet.header]
+    words, read = [squashed(name) for name in sheet.header], set(layout.positions.values())
     if "vehicle" in options.columns:
         vehicle = _named(sheet, options.columns["vehicle"], origin, optional=True)
     else:
@@ -69,10 +68,9 @@ def find_layout(sheet: Sheet, wanted: Wanted, options: LogOptions, origin: str) 
         helpers[STATE] = next((words.index(name) for name in _STATE_NAMES if name in words), None)
         clocks = (k for k, word in enumerate(words) if WALL_CLOCK_NAME.fullmatch(word))
         helpers[WALL_CLOCK] = next((k for k in clocks if k != layout.positions[TIME]), None)
-    used = layout.positions.values()
-    layout.positions |= {
-        name: at for name, at in helpers.items() if at is not None and at not in used
-    }
+    for name, at in helpers.items():
+        if at is not None and at not in read:
+            layout.positions[name] = at
     if options.vehicle is not None and VEHICLE not in layout.positions and not sheet.is_one_vehicle:
         raise InputError(
             f"{origin}: has no column that names a vehicle; its columns are "
@@ -111,7 +109,7 @@ def _find_bms_columns(sheet: Sheet, layout: Layout, options: LogOptions, origin:
     if TEMPERATURE not in layout.positions and "temperature" not in options.columns:
         unread = (name for at, name in enumerate(sheet.header) if at not in found.values())
         if alike := next((name for name in unread if "temp" in name.lower()), None):
-            layout.notes.append(
+            sheet.findings.notes.append(
                 f"column {quoted(alike)} is not read; give --column temperature=NAME to read it"
             )
 
@@ -159,7 +157,7 @@ def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
             f"Choose with --column {role}=NAME."
         )
     if len(best) > 1:
-        layout.notes.append(
+        sheet.findings.notes.append(
             f"took temperature from {quoted(names[0])}, the first of {len(best)} such columns; "
             "--column temperature=NAME takes another"
         )

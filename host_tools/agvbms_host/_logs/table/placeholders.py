@@ -74,7 +74,7 @@ class Placeholders:
         alone = np.isnan(step) & (values == 0)
         if name == TEMPERATURE and self._trust_zero_c and alone.any():
             if not self._questioned:
-                block.notes.append(
+                block.findings.notes.append(
                     f"{name} is exactly 0 throughout, and was believed; leave it empty if it was "
                     "not measured"
                 )

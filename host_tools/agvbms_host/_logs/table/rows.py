@@ -29,7 +29,7 @@ def arrange(block: Block, origin: str) -> None:
     """Change `block` in place, and note each change."""
     if is_newest_first(block.columns[TIME]):
         _keep(block, slice(None, None, -1))
-        block.notes.append("the newest row comes first, so the rows were reversed")
+        block.findings.notes.append("the newest row comes first, so the rows were reversed")
     _join_sensors(block)
     _spread_shared_times(block, origin)
 
@@ -58,7 +58,7 @@ def _join_sensors(block: Block) -> None:
     folded = np.logical_or.reduce(list(apart.values()))
     _keep(block, ~folded)
     names = " or ".join(list(apart)[:3]) + " and the like" * (len(apart) > 3)
-    block.notes.append(
+    block.findings.notes.append(
         f"merged {np.sum(folded):,} rows that hold only {names} into the rows of "
         "current, by interpolation"
     )
@@ -90,7 +90,7 @@ def _spread_shared_times(block: Block, origin: str) -> None:
         remedy = "--column vehicle=NAME and --vehicle NAME"
         if coarse:
             raise InputError(f"{origin}: {doubt}. Choose one with {remedy}.")
-        block.notes.append(f"{doubt}; if so, choose one with {remedy}")
+        block.findings.notes.append(f"{doubt}; if so, choose one with {remedy}")
     ticks_s = np.diff(time_s[starts])
     if not coarse or not (ticks_s > 0).any():
         return
@@ -99,7 +99,7 @@ def _spread_shared_times(block: Block, origin: str) -> None:
     spans_s = np.append(np.clip(np.nan_to_num(ticks_s), 0, tick_s), tick_s)
     within = np.arange(len(time_s)) - np.repeat(starts, counts)
     block.columns[TIME] = time_s + within * np.repeat(spans_s / counts, counts)
-    block.notes.append(
+    block.findings.notes.append(
         f"{len(time_s) - len(starts):,} rows repeat a time, so rows were spread evenly over each "
         f"{tick_s:g} s tick of the clock"
     )

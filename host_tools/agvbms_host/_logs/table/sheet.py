@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.blocks import Places, Tally
+from agvbms_host._logs.table.blocks import Findings, Places
 from agvbms_host._logs.table.instruments import Format
 
 MAX_COLUMNS = 5000
@@ -23,8 +23,6 @@ class Cells:
     columns: dict[str, pl.Series]
     places: Places
     share_read: float = 0.0
-    ragged_rows: Tally = field(default_factory=Tally)
-    notes: list[str] = field(default_factory=list)
 
 
 # Given each column's position, and those that are probably plain numbers.
@@ -44,35 +42,40 @@ class Sheet:
     place_word: str = "line"
     unit_row: Sequence[str] = ()
     is_one_vehicle: bool = False  # the container has already applied the vehicle option
+    findings: Findings = field(default_factory=Findings)
 
 
-def read_from(frame: pl.DataFrame, places: Places, notes: Sequence[str] = ()) -> Read:
+def read_from(frame: pl.DataFrame, places: Places) -> Read:
     """The `read` of a table that is already in memory."""
 
     def read(positions: Mapping[str, int], _numeric: Collection[str]) -> Iterator[Cells]:
         columns = {name: frame.to_series(position) for name, position in positions.items()}
-        yield Cells(columns, places, 1.0, notes=list(notes))
+        yield Cells(columns, places, 1.0)
 
     return read
+
+
+def recorded_sheet(
+    container: str, known: Format, frame: pl.DataFrame, place_word: str, notes: list[str]
+) -> Sheet:
+    """One battery's decoded messages, counted from 1."""
+    read = read_from(frame, np.arange(frame.height) + 1)
+    return Sheet(container, known, frame.columns, read, place_word, (), True, Findings(notes))
 
 
 def joined(pieces: Iterable[Cells], origin: str, most_rows: int | None = None) -> Cells:
     """All rows at once. Raises InputError if they are too many."""
     parts, count = [], 0
-    whole = Cells({}, np.zeros(0, np.int64), 1.0)
     for cells in pieces:
         parts.append(cells)
         count += len(cells.places)
         refuse_long(count, origin)
         if most_rows and count > most_rows:
             raise InputError(f"{origin}: has over {most_rows:,} rows. Use a part of it.")
-        whole.ragged_rows.add(cells.ragged_rows.count, cells.ragged_rows.first_place)
-        whole.notes += cells.notes
-    if parts:
-        frames = [pl.DataFrame(cells.columns) for cells in parts]
-        whole.columns = pl.concat(frames, how="vertical_relaxed").to_dict()
-        whole.places = np.concatenate([cells.places for cells in parts])
-    return whole
+    if not parts:
+        return Cells({}, np.zeros(0, np.int64))
+    frame = pl.concat([pl.DataFrame(cells.columns) for cells in parts], how="vertical_relaxed")
+    return Cells(frame.to_dict(), np.concatenate([cells.places for cells in parts]), 1.0)
 
 
 def refuse_headless(sheet: Sheet, origin: str) -> None:

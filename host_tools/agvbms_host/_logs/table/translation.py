@@ -19,7 +19,7 @@ from agvbms_host._logs.table.blocks import (
     VOLTAGE,
     WALL_CLOCK,
     Block,
-    Tally,
+    Findings,
     Wanted,
     block_from_cells,
     cell_column,
@@ -38,7 +38,6 @@ from agvbms_host._logs.table.sign import infer_sign, signed_by_state
 from agvbms_host._logs.table.units import UNITS, likely_unit, squashed, unit_named
 from agvbms_host._logs.table.vehicles import one_vehicle
 
-_BLOCK_ROWS = 1 << 18
 _RESPELLED_SHARE = 0.02
 _WORDS_TRIED = 100
 
@@ -65,7 +64,7 @@ class Translator:
         self._origin = origin
         self._layout = find_layout(sheet, wanted, options, origin)
         self._units = dict(self._layout.units)
-        self._notes = list(self._layout.notes)
+        self._notes = sheet.findings.notes
         self._time_spelling = "number"
         self._flip = False
         native = sheet.format is NATIVE
@@ -74,7 +73,7 @@ class Translator:
         name = "" if first_cell is None else plain_name(sheet.header[first_cell])
         self._bms = BmsColumns(guessed_cells=name != cell_column(1))
         self.understanding = Understanding(sheet.format.name, sheet.container)
-        self.unix_offset_s = 0.0
+        self.unix_offset_s = self.share_read = 0.0
 
     def blocks(self) -> Iterator[Block]:
         """The rows, in native units and sign."""
@@ -82,7 +81,7 @@ class Translator:
         native = self._sheet.format is NATIVE and self._options.decimal != "comma"
         numeric = [name for name in positions if name != VEHICLE] if native else []
         read = map(self._under_one_header, self._sheet.read(positions, numeric))
-        pieces = one_vehicle(read, self._options.vehicle, self._origin)
+        pieces = one_vehicle(read, self._options.vehicle, self._notes, self._origin)
         first = next(pieces, None)
         if first is None:
             return
@@ -95,7 +94,7 @@ class Translator:
             # Wild numbers are for the cleaner to count.
             with np.errstate(all="ignore"):
                 block = self._whole(cells)
-            yield from _in_parts(block)
+            yield block
 
     def _under_one_header(self, cells: Cells) -> Cells:
         """Files that were joined end to end may not agree on their columns' order or units."""
@@ -127,7 +126,7 @@ class Translator:
                     return False
                 if text.str.contains(r"\d").sum() > _RESPELLED_SHARE * len(column):
                     return False
-        columns = block_from_cells(cells.columns, cells.places).columns
+        columns = block_from_cells(cells.columns, cells.places, Findings()).columns
         return not (
             rows.is_newest_first(columns[TIME])
             or rows.is_interleaved(columns[CURRENT], columns[VOLTAGE])
@@ -136,18 +135,16 @@ class Translator:
     def _streamed(self, pieces: Iterable[Cells]) -> Iterator[Block]:
         self._settle_sign(self._options.sign or DISCHARGE_POSITIVE)
         for cells in pieces:
-            block = block_from_cells(cells.columns, cells.places)
+            block = block_from_cells(cells.columns, cells.places, self._sheet.findings)
             self._convert_units(block)
             yield self._finished(block, cells)
 
     def _whole(self, cells: Cells) -> Block:
-        columns = dict(cells.columns)
-        states, days = columns.pop(STATE, None), columns.pop(DATE, None)
-        written = columns[TIME]
-        wall_clock = columns.pop(WALL_CLOCK, None)
         self._time_spelling, time_s = dates.written_seconds(
-            written, days, cells, self._options, self._origin
+            cells, self._options, self._notes, self._origin
         )
+        columns, written = cells.columns, cells.columns[TIME]
+        states, wall_clock, _ = (columns.pop(name, None) for name in (STATE, WALL_CLOCK, DATE))
         if time_s is not None:
             columns[TIME], self._units[TIME] = pl.Series(time_s), UNITS[TIME][0]
         for name, column in columns.items():
@@ -161,12 +158,12 @@ class Translator:
         columns = numerals.with_decimal_points(
             columns, cells.places, self._options.decimal, self._origin
         )
-        block = block_from_cells(columns, cells.places)
+        block = block_from_cells(columns, cells.places, self._sheet.findings)
         if time_s is not None and written.dtype == pl.String:
             unread = np.flatnonzero(np.isnan(time_s) & (written.fill_null("") != "").to_numpy())
             if len(unread):
                 example = quoted(written[int(unread[0])])
-                block.text_cells[TIME] = Tally(len(unread), int(cells.places[unread[0]]), example)
+                block.findings.text_cells[TIME].add_all(cells.places[unread], example)
         for name, marker in self._sheet.format.unknown.items():
             if name in block.columns:
                 block.blank(name, block.columns[name] == marker, block.columns[name])
@@ -244,7 +241,7 @@ class Translator:
                 f"took current as {evidence.sign}, since {evidence.reason}; --sign overrides that"
             )
         elif np.nan_to_num(current).any() and not any(
-            2 * np.sum(np.isnan(values)) > len(values) and name in block.text_cells
+            2 * np.sum(np.isnan(values)) > len(values) and name in block.findings.text_cells
             for name, values in ((TIME, time_s), (VOLTAGE, voltage))
         ):  # a column of text has a better message coming
             raise InputError(
@@ -264,9 +261,7 @@ class Translator:
     def _finished(self, block: Block, cells: Cells) -> Block:
         if self._flip:
             block.columns[CURRENT] = 0.0 - block.columns[CURRENT]  # never -0.0
-        block.place_word, block.share_read = self._sheet.place_word, cells.share_read
-        block.ragged_rows = cells.ragged_rows
-        block.notes, self._notes = [*cells.notes, *self._notes, *block.notes], []
+        self.share_read = cells.share_read
         for name in block.columns:
             unit = self._units[name].symbol if name in self._units else ""
             if name == TIME and self._time_spelling != "number":
@@ -278,16 +273,3 @@ class Translator:
     def _unit_refusal(self, column: str, problem: str) -> InputError:
         name = quoted(self._sheet.header[self._layout.positions[column]])
         return InputError(f"{self._origin}: column {name} {problem}. Give {unit_option(column)}.")
-
-
-def _in_parts(block: Block) -> Iterator[Block]:
-    """Parts small enough for a replay to show progress. The last carries the tallies."""
-    columns, places = block.columns, block.places
-    starts = range(0, max(1, len(places)), _BLOCK_ROWS)
-    for start in starts:
-        rows_of_part = slice(start, start + _BLOCK_ROWS)
-        share = min(1.0, rows_of_part.stop / max(1, len(places)))
-        part = block if start == starts[-1] else Block({}, places, block.place_word, share)
-        part.columns = {name: values[rows_of_part] for name, values in columns.items()}
-        part.places = places[rows_of_part]
-        yield part

@@ -25,7 +25,9 @@ def choose_vehicle(names: Sequence[str], chosen: str | None, what: str, origin: 
     return names[0] if chosen is None else chosen
 
 
-def one_vehicle(pieces: Iterable[Cells], chosen: str | None, origin: str) -> Iterator[Cells]:
+def one_vehicle(
+    pieces: Iterable[Cells], chosen: str | None, notes: list[str], origin: str
+) -> Iterator[Cells]:
     """The rows of the chosen vehicle, or of the only one."""
     seen: dict[str, None] = {}
     others = 0
@@ -48,6 +50,4 @@ def one_vehicle(pieces: Iterable[Cells], chosen: str | None, origin: str) -> Ite
     if seen or others:
         choose_vehicle(list(seen), chosen, "vehicles", origin)
     if others:
-        note = f"left out {others:,} rows of other vehicles"
-        empty = {name: cell.clear() for name, cell in cells.columns.items()}
-        yield Cells(empty, cells.places[:0], 1.0, notes=[note])
+        notes.append(f"left out {others:,} rows of other vehicles")
