@@ -152,3 +152,10 @@ def test_the_slowest_supply_charges_a_pack(identify, monkeypatch):
     assert run.exit_code == 0, run.stderr
     assert run.really_off
     assert not run.record["retries"]
+
+
+def test_a_trip_that_shows_only_while_on_is_read_back_in_a_run(identify, monkeypatch):
+    monkeypatch.setattr(DEVICES["ka3005p"], "identity", b"VELLEMANLABPS3005DV2.0")
+    run = identify("charge", at={90: lambda bench: bench.parts["supply"].obey(b"OVP1")})
+    assert (run.reason, run.really_off) == ("instrument", True)
+    assert "OVP reads back as on" in run.stderr

@@ -46,12 +46,6 @@ class Ka3005p(Supply):
         self._send_slow(b"OVP0")
         self._require_no_trips(with_ovp=_OVP_ONLY_WHILE_ON not in self.identity)
 
-    def switch(self, on: bool) -> None:
-        """Also read back the trip that one model shows only now."""
-        super().switch(on)
-        if on and _OVP_ONLY_WHILE_ON in self.identity:
-            self._require_no_trips(with_ovp=True)
-
     def send_switch(self, on: bool) -> None:
         """Command the output."""
         self._send_slow(b"OUT1" if on else b"OUT0")
@@ -63,7 +57,10 @@ class Ka3005p(Supply):
     def read(self) -> Reading:
         """It reads 0 V while off, whatever is connected."""
         voltage_v, current_a = self._ask_number("VOUT1?"), self._ask_number("IOUT1?")
-        return Reading(self.is_on(), voltage_v, -current_a)
+        on = self.is_on()
+        if on and _OVP_ONLY_WHILE_ON in self.identity:
+            self._require_no_trips(with_ovp=True)
+        return Reading(on, voltage_v, -current_a)
 
     def _require_no_trips(self, with_ovp: bool) -> None:
         if self._status() & (_OVER_CURRENT_TRIP | _OVER_VOLTAGE_TRIP * with_ovp):
