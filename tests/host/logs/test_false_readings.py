@@ -61,7 +61,7 @@ def test_a_stated_zero_is_believed_with_a_word(read):
     stated = read(PLAIN | {"Temp": zeros}, units={"temperature": "C"})
     for log in (read(NATIVE | {"temperature_c": zeros}), stated):
         assert not log.temperature_c.any()
-        assert "exactly 0 throughout" in log.notes[-1]
+        assert "exactly 0 throughout" in log.notes[0]
 
 
 def test_a_temperature_that_passes_through_such_values_is_kept(read, tmp_path, monkeypatch):
@@ -98,7 +98,7 @@ def test_cells_have_everyday_names_and_unused_places(read, name, first):
 def test_numbered_columns_that_are_not_the_packs_cells_are_left(read):
     log = read(PLAIN | {"V1": np.full(ROWS, 3.3), "V2": np.full(ROWS, 5.0)})
     assert log.cells_v is None
-    assert "do not add up" in log.notes[-1]
+    assert "do not add up" in log.notes[0]
 
 
 def test_extremes_have_everyday_names_or_are_named(read):

@@ -341,7 +341,7 @@ def test_units_may_follow_each_value(read):
 def test_sensors_on_separate_rows_are_merged(read, header):
     log = read(text(header, lambda t, i, v, c: f"{t},,{v},\n{t},{i},,\n{t},,,{c}"))
     assert_same(log)
-    assert "merged 240 rows" in log.notes[-1]
+    assert "merged 240 rows" in log.notes[0]
 
 
 def test_a_clock_coarser_than_the_rows_loses_none(read):
