@@ -128,10 +128,7 @@ def _count(text: bytes, character: str) -> int:
 
 def _parse_clean(text: bytes, lines: int, first_line: int, layout: _Layout) -> Cells | None:
     """The fast way, for text in which every line is a full row."""
-    # Polars refuses a long row but pads a short one, which the count of separators gives away.
-    if not lines or _count(text, layout.separator) != lines * (layout.width - 1):
-        return None
-    if layout.separator == " " or (not layout.numeric and b"#" in text):
+    if not lines or layout.separator == " " or (not layout.numeric and b"#" in text):
         return None
     numeric = {layout.positions[name] for name in layout.numeric}
     try:
@@ -144,7 +141,10 @@ def _parse_clean(text: bytes, lines: int, first_line: int, layout: _Layout) -> C
         )
     except pl.exceptions.PolarsError:
         return None
-    if frame.height != lines:
+    # Polars refuses a long row but pads a short one, which the count of separators gives away.
+    separators = lines * (layout.width - 1)
+    padded = frame[:, -1].has_nulls() and _count(text, layout.separator) != separators
+    if frame.height != lines or padded:
         return None
     places = np.arange(first_line, first_line + lines)
     if frame.to_series(layout.positions[TIME]).has_nulls():

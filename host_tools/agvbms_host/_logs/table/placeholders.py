@@ -85,12 +85,6 @@ class Placeholders:
 
 def _among(values: Floats, markers: list[float]) -> NDArray[np.bool_]:
     """Also after a trip through float32. Most columns reach no marker, which is quick to see."""
-    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
-    if np.isnan(low):
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    marked = np.zeros(len(values), np.bool_)
-    for marker in markers:
-        for spelling in {marker, float(np.float32(marker))}:
-            if low <= spelling <= high:
-                marked |= values == spelling
-    return marked
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    spellings = np.append(markers, np.array(markers, np.float32))
+    return np.isin(values, spellings[(spellings >= low) & (spellings <= high)])
