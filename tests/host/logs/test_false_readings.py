@@ -33,11 +33,14 @@ def read(tmp_path):
     ("column", "reading", "marker"),
     [
         *(("temperature_c", 25.0, marker) for marker in (0, -40, 85, -127, 255, 6553.5, -999)),
+        *(("temperature_c", 25.0, marker) for marker in (-99.9, -273.1, 2**31 - 1, 9.9e37)),
         *(("highest_temperature_c", 31.0, marker) for marker in (0, -40, 255, 65535)),
         *(("lowest_cell_v", 3.3, marker) for marker in (0, -1, 65.535, 255, 65535)),
         *(("bms_soc", 0.6, marker) for marker in (0, -1, 255, 2.55)),
         ("voltage_v", VOLTAGE_V, 655.35),
+        ("voltage_v", VOLTAGE_V, 4294967.295),
         ("current_a", CURRENT_A, -327.68),
+        ("current_a", CURRENT_A, 9999.9),
     ],
 )
 def test_a_placeholder_is_unknown_and_named(read, column, reading, marker):

@@ -7,15 +7,17 @@ from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.blocks import CURRENT, TEMPERATURE, VOLTAGE, Block
 from agvbms_host._logs.table.bms_columns import BMS_SOC, HIGHEST_TEMPERATURE
 
-# The ends of a 16-bit field at each usual scale, and rows of nines.
+_INTEGER_ENDS = (65535, 65534, 32767, -32767, -32768, 2**32 - 1, 2**31 - 1, -(2**31))
+_NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999)
+_OVERFLOWS = (9.9e37, 9.91e37, 3.4e38, 3.402823e38, 3.4028235e38)  # SCPI's, and the largest float32
 _CODES: list[float] = [
-    *(code / 10**k for code in (65535, 65534, 32767, -32767, -32768) for k in range(4)),
-    *(sign * nines for nines in (999, 999.9, 9999, 99999) for sign in (1, -1)),
+    *(end / 10**k for end in _INTEGER_ENDS for k in range(4)),  # at each usual scale
+    *(sign * size for size in (*_NINES, *_OVERFLOWS) for sign in (1, -1)),
 ]
 _PROBE_CODES = [
     *(0, -40, -50, -55, -128, 127, 205, 215, 254, 255),  # an empty or a full byte, and its offsets
     *(-127, 85),  # a DS18B20 that is absent, or has just started
-    *(-1, -99, -100, -273, -273.15),
+    *(-1, -99, -99.9, -99.99, -100, -200, -273, -273.1, -273.15, -273.2, -1000, 1000),
 ]
 _MARKERS: dict[str, list[float]] = {
     CURRENT: _CODES,
