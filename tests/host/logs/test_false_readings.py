@@ -186,6 +186,12 @@ def test_one_step_is_enough_where_the_drift_agrees(read):
         ("Total current (A)", "SumVoltage"),
         ("field.current", "field.voltage"),
         ("Amperage", "Tensione [V]"),
+        ("A", "V"),
+        ("Battery (A)", "Battery (V)"),
+        ("Load Current", "Load Voltage"),
+        ("current_in", "input_voltage"),
+        ("Avg Current (A)", "Potential (V)"),
+        ("Gesamtstrom", "Gesamtspannung"),
     ],
 )
 def test_everyday_names_need_no_option(read, current, voltage):
@@ -204,6 +210,12 @@ def test_everyday_names_need_no_option(read, current, voltage):
         (b"\xfd7zXZ\0\0", "Unpack it"),
         (b"MDF     4.10    \0\0", "MDF"),
         (b"date Mon Jan 5 08:00:00 2026\nbase hex  timestamps absolute\n", "can_logconvert"),
+        (b'bms/1 {"time_s": 0, "current_a": 1, "voltage_v": 3}\n' * 3, "JSON"),
+        (b"t=0 i=1.5 v=3.7\nt=1 i=1.5 v=3.7\n", "key=value"),
+        (b"time,name,value\n0,current,1.5\n0,voltage,3.7\n", "a column of its own"),
+        (b"log.csv".ljust(257, b"\0") + b"ustar\0", "tar archive"),
+        (b"\x89PNG\r\n\x1a\n\0\0", "an image"),
+        (b"SQLite format 3\0".ljust(4096, b"\0"), "another database"),
         (b"0,1.5,3.7\n1,1.5,3.7\n", "no header"),
     ],
 )

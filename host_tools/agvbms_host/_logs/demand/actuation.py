@@ -23,8 +23,9 @@ from agvbms_host._logs.table.sheet import refuse_headless
 from agvbms_host._logs.timed_table import TimedTable
 
 _ROW_S = 0.5
-_OFF = r"^(0+([.,]0*)?(e[-+]?\d+)?|false|off|no|falsch|faux|falso)$"
-_ON = r"^(\+?1([.,]0*)?(e[-+]?0+)?|true|on|yes|wahr|vrai|verdadero)$"
+_REMARKS = ("remark", "comment", "note", "bemerkung")  # which may well say "on" or "no"
+_OFF = r"^(0+([.,]0*)?(e[-+]?\d+)?|false|off|no?|falsch|faux|falso)$"
+_ON = r"^(\+?1([.,]0*)?(e[-+]?0+)?|true|on|y|yes|wahr|vrai|verdadero)$"
 
 
 def is_actuation_log(path: Path, options: LogOptions) -> bool:
@@ -100,7 +101,8 @@ def _states(cells: pl.Series) -> Floats:
 def _are_switches(cells: pl.Series) -> bool:
     """Whether most of what a column holds is on or off, unlike remarks and measurements."""
     filled = cells.filter(cells.cast(pl.String).str.strip_chars() != "")
-    return 2 * int(np.sum(~np.isnan(_states(filled)))) > len(filled)
+    others = filled.filter(np.isnan(_states(filled))).cast(pl.String)
+    return 2 * len(others) < len(filled) and not others.str.contains(r"^\s*-?\d").any()
 
 
 def _consumer_columns(
@@ -114,7 +116,8 @@ def _consumer_columns(
     for at, cells in table.columns.items():
         name = spellings.get(plain_name(header[at]), plain_name(header[at]))
         # The first column may number the rows, without a name.
-        if name in consumers or ((name or at) and _are_switches(cells)):
+        is_aside = not (name or at) or name.startswith(_REMARKS)
+        if name in consumers or (not is_aside and _are_switches(cells)):
             if not name or name in positions:
                 raise InputError(
                     f"{origin}: column {at + 1}: the header must name each consumer once."

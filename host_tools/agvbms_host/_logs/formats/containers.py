@@ -42,6 +42,7 @@ _UNREAD = {
     b"\x89HDF": "an HDF5 file. Export it as CSV or Parquet",
     b"TDSm": "a LabVIEW TDMS file. Export it as CSV",
     b"ARROW1": "an Arrow file. Save it as Parquet",
+    **dict.fromkeys((b"\x89PNG", b"\xff\xd8\xff"), "an image. Export the log as CSV"),
     b"%PDF-": "a PDF document. Export the log as CSV",
     **dict.fromkeys(
         (b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a", _GZIP),
@@ -51,6 +52,7 @@ _UNREAD = {
 _UNREAD_TEXTS = {
     rb"\s*(\[\s*[\[{]|\{\s*\")": "one JSON document. Write it as JSON Lines, as `jq -c '.[]'` does",
     rb"(?i)\s*<(\?xml|!doctype|html)": "XML or a web page. Export the log as CSV",
+    rb"(?s).{257}ustar[ \0]": "a tar archive. Unpack it",
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the log with `git lfs pull`",
     rb"date .*\s+base (hex|dec)|;\$FILEVERSION": f"a CAN trace. {_AS_CANDUMP}",
 }

@@ -29,7 +29,7 @@ _READINGS = ("current", "voltage", "temperature", "percentage")
 _REMEDIES = {
     ".bag": "Repair it with `rosbag reindex`",
     ".mcap": "Repair it with `mcap recover`",
-    ".db3": "Repair it with the `.recover` command of `sqlite3`",
+    ".db3": "Export another database as CSV. Repair a bag with `.recover` in `sqlite3`",
 }
 _HOTTEST_C = 150.0  # more, such as 255, stands for a probe that is absent
 _CUT = "the recording was not closed, as after a power cut, and was read as far as it goes"

@@ -137,9 +137,11 @@ def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
     if not ranks:
         if column in REQUIRED:
             refuse_headless(sheet, origin)
+            stacked = not {"value", "_value"}.isdisjoint(map(plain_name, sheet.header))
+            pivot = " If its rows take turns, give each quantity a column of its own." * stacked
             raise InputError(
                 f"{origin}: has no column {column}, nor another name for {role}; its columns are "
-                f"{listed(sheet.header)}. Give --column {role}=NAME."
+                f"{listed(sheet.header)}. Give --column {role}=NAME.{pivot}"
             )
         return None
     lowest = min(ranks.values())

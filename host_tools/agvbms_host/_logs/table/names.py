@@ -31,16 +31,18 @@ _STEMS = {
 _OF_THE_BATTERY = "(?:battery|batt|bat|pack|bms|bus|terminal|measured|meas|main|dc)"
 # Further words, which count only where no column has one of those above.
 _LOOSE_STEMS = {
-    TIME: "logtime recordtime systemtime localtime realtime absolutetime stamp createdat "
-    "cycsecs 采集时间",
-    CURRENT: "amperage corrente stroom 总电流",
-    VOLTAGE: "vol vlt tensione tensao spanning 总电压",
-    TEMPERATURE: "tmp avgtemp meantemp averagetemperature meantemperature tempavg",
+    TIME: "(?:log|record|system|local|real|absolute|rel|sample|session|device)time stamp createdat "
+    "timesincestart timeoffset timer clock laufzeit tempo tijd cycsecs 采集时间 時間",
+    CURRENT: "amperage currentdraw corrente intensite intensidad stroom 总电流 電流",
+    VOLTAGE: "vol vlt potential tensione tensao spanning 总电压 電圧 電壓",
+    TEMPERATURE: "tmp ntc thermistor (?:surface|probe|module|zell)temp(?:erature?)? temperatuur 溫度",
 }
 _LOOSE_OWNERS = (
-    "hv|stack|sys|system|total|sum|actual|akku|batterie|bateria|"
-    "field|fields|msg|data|payload|state|status"  # as nested messages are flattened
+    "hv|stack|string|traction|sys|system|akku|batterie|bateria|load|link|input|output|in|out|"
+    "total|tot|sum|summed|gesamt|net|actual|inst|instantaneous|now|avg|average|mean|filtered|"
+    "field|fields|msg|data|payload|state|status|sensor"  # as nested messages are flattened
 )
+_SHORT_UNIT_WORDS = ("a", "amp", "ma", "mv", "ms", "sec")
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 # Of squashed names. A column that tells several batteries apart:
 VEHICLE_NAME = re.compile(
@@ -72,7 +74,7 @@ def _spellings(column: str) -> list[str]:
 
 def _unit_words(column: str) -> list[str]:
     """Units that name their quantity by themselves, as in `Amps` and `Seconds`."""
-    return [word for word in _spellings(column) if len(word) > 3 or word in ("ma", "mv", "ms")]
+    return [word for word in _spellings(column) if len(word) > 3 or word in _SHORT_UNIT_WORDS]
 
 
 _PATTERNS = {

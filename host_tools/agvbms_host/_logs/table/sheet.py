@@ -79,10 +79,16 @@ def joined(pieces: Iterable[Cells], origin: str, most_rows: int | None = None) -
 
 
 def refuse_headless(sheet: Sheet, origin: str) -> None:
-    """Raise InputError if what stands in the header's place is a row of numbers."""
+    """Raise InputError if what stands in the header's place is a row of readings."""
     numbers = [name for name in sheet.header if re.fullmatch(r"\s*[-+]?\d[-+\d.,:/ eETZ]*", name)]
     if 2 * len(numbers) > len(sheet.header):
         raise InputError(f"{origin}: has no header. Add a first line that names its columns.")
+    labelled = [name for name in sheet.header if re.search(r"[a-z\"']\s*[=:]\s*-?\d", name, re.I)]
+    if 2 * len(labelled) > len(sheet.header):
+        raise InputError(
+            f"{origin}: has a name beside each value, as JSON or key=value text has. Write it as "
+            "CSV, or as JSON Lines with nothing else on a line."
+        )
 
 
 def refuse_wide(columns: int, origin: str) -> None:

@@ -104,6 +104,7 @@ def test_a_log_of_current_is_not_taken_for_switches(tmp_path):
     [
         't_s,wheels,laser,Remarks\n0,1,0,"to the dock,\nslowly"\n0.5,0,1\n',
         "Time (ms),Wheels,Laser,Speed\n0,1,0,1.2\n500,0,1,0.3\n",
+        "t_s,wheels,laser,Notes\n0,Y,N,on\n0.5,N,Y,off\n",
         "Time,Wheels,Laser\ns,,\n0,yes,no\n0.5,no,yes\n",
         "Date;Time;Wheels;Laser\n2026-03-01;23:59:59,5;WAHR;FALSCH\n2026-03-02;00:00:00;0;1\n",
         '{"t_s": 0, "wheels": true, "laser": false}\n{"t_s": 0.5, "wheels": false, "laser": true}',
@@ -126,3 +127,8 @@ def test_an_actuation_log_may_be_a_workbook_or_parquet(tmp_path):
 def test_a_column_that_is_ignored_is_named(tmp_path):
     (tmp_path / "log.csv").write_text("t_s,wheels,Remarks\n0,1,parked\n")
     assert "ignored: 'Remarks'" in read_demand(tmp_path / "log.csv").notes[0]
+
+
+def test_a_measurement_that_is_mostly_0_is_no_consumer(tmp_path):
+    (tmp_path / "log.csv").write_text("t_s,wheels,Speed\n0,0,0\n1,1,1.2\n2,0,0\n")
+    assert read_demand(tmp_path / "log.csv").current_a.tolist() == [0, 2.16, 0]
