@@ -126,6 +126,11 @@ class Cleaner:
             ):
                 if tally.count:
                     notes.append(f"the counter {name} restarts at 0 in {self._where(tally)}{what}")
+            if name == COUNTER and counter.strays:
+                notes.append(
+                    f"the counter {name} ends {counter.astray_ah:+.3g} Ah from the integral of the "
+                    "current; if it sticks or jumps, correct the column or remove it"
+                )
         told_of_a_cell = False  # one example does for a hundred cells
         for name, tally in self._unknown.items():
             example = self._text[name].example or self._absurd[name].example

@@ -139,6 +139,14 @@ def test_a_counter_that_restarts_is_carried_on(read, tmp_path, monkeypatch, kind
     assert_allclose(np.concatenate([chunk.reference for chunk in chunks]), COUNT_AH, atol=1e-9)
 
 
+@pytest.mark.parametrize(
+    "count_ah", [np.minimum(COUNT_AH, 0.8), COUNT_AH - 0.3 * (TIME_S > 400), COUNT_AH / 2]
+)
+def test_a_counter_that_sticks_or_jumps_elsewhere_is_named(read, count_ah):
+    (note,) = read(NATIVE | {"ah_discharged": count_ah}).notes
+    assert f"ah_discharged ends {count_ah[-1] - COUNT_AH[-1]:+.3g} Ah from the integral" in note
+
+
 def test_a_counter_that_is_set_to_0_at_full_charge_is_left_alone(read):
     current_a = np.where(TIME_S < 300, 10.0, -10.0) * (TIME_S < 570)
     count_ah = np.cumsum(current_a) / 3600 * (TIME_S < 580)
@@ -167,6 +175,20 @@ def test_a_loggers_start_or_stop_does_not_decide_the_sign(read, event, fall_v, p
     else:
         with pytest.raises(InputError, match="--sign"):
             read(columns)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_noise_does_not_hide_the_drift_that_belies_a_dropout(read, seed):
+    noise_v = np.random.default_rng(seed).normal(0, 0.002, ROWS)
+    dropout = TIME_S == 250
+    voltage_v = np.where(dropout, 2.7, 3.9 - 0.06 * TIME_S / ROWS + noise_v)
+    with pytest.raises(InputError, match="--sign"):
+        read(PLAIN | {"Current (A)": 0.8 * ~dropout, "Voltage (V)": voltage_v})
+
+
+def test_a_name_that_may_not_be_the_packs_is_said(read):
+    log = read({"Time (s)": TIME_S, "Current (A)": CURRENT_A, "Input voltage": VOLTAGE_V})
+    assert "took voltage from 'Input voltage'" in log.notes[0]
 
 
 def test_one_step_is_enough_where_the_drift_agrees(read):

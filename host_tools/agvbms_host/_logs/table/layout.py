@@ -21,6 +21,7 @@ from agvbms_host._logs.table.bms_columns import BMS_COLUMNS, HIGHEST_TEMPERATURE
 from agvbms_host._logs.table.instruments import NATIVE, PLAIN
 from agvbms_host._logs.table.names import (
     DATE_NAME,
+    LOOSE_RANK,
     VEHICLE_NAME,
     WALL_CLOCK_NAME,
     is_rival,
@@ -158,10 +159,10 @@ def _best(sheet: Sheet, column: str, layout: Layout, origin: str) -> int | None:
             f"{origin}: has more than one column for {role}: {listed(names)}. "
             f"Choose with --column {role}=NAME."
         )
-    if len(best) > 1:
+    if len(best) > 1 or (lowest == LOOSE_RANK and column != TIME):
+        among = f", the first of {len(best)} such columns" * (len(best) > 1)
         sheet.findings.notes.append(
-            f"took temperature from {quoted(names[0])}, the first of {len(best)} such columns; "
-            "--column temperature=NAME takes another"
+            f"took {role} from {quoted(names[0])}{among}; --column {role}=NAME takes another"
         )
     return best[0]
 

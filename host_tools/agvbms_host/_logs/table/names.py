@@ -35,7 +35,7 @@ _LOOSE_STEMS = {
     "timesincestart timeoffset timer clock laufzeit tempo tijd cycsecs 采集时间 時間",
     CURRENT: "amperage currentdraw corrente intensite intensidad stroom 总电流 電流",
     VOLTAGE: "vol vlt potential tensione tensao spanning 总电压 電圧 電壓",
-    TEMPERATURE: "tmp ntc thermistor (?:surface|probe|module|zell)temp(?:erature?)? temperatuur 溫度",
+    TEMPERATURE: "tmp ntc thermistor (?:surface|probe|module|zell)temp(?:erature?)? 溫度",
 }
 _LOOSE_OWNERS = (
     "hv|stack|string|traction|sys|system|akku|batterie|bateria|load|link|input|output|in|out|"
@@ -57,6 +57,7 @@ WALL_CLOCK_NAME = re.compile(
 )
 _MEASURED = re.compile("actual|act|real|ist|total")
 _LONGEST_NAME = 80
+LOOSE_RANK = 50
 
 
 def _pattern(column: str, stems: str, owners: str = "") -> re.Pattern[str]:
@@ -122,7 +123,7 @@ def meaning(column: str, name: str) -> Meaning | None:
     if word in _unit_words(column):
         return Meaning(15, unit_named(column, word))
     if match := _LOOSE_PATTERNS[column].fullmatch(word):
-        return Meaning(50, unit_named(column, match["unit"] or match["word"] or ""))
+        return Meaning(LOOSE_RANK, unit_named(column, match["unit"] or match["word"] or ""))
     return None
 
 

@@ -102,7 +102,9 @@ def _from_steps(current: Floats, voltage: Floats, rows: int) -> Evidence | None:
 def _drift_under_load(current: Floats, voltage: Floats, peak: float) -> int:
     """1 if voltage creeps the way that a heavy current points, -1 if against it, 0 if neither."""
     stride = max(1, len(current) // _DRIFT_PARTS)
-    current, changes = current[::stride], np.diff(voltage[::stride])
+    parts = np.array([current, voltage])[:, : len(current) // stride * stride]
+    current, voltage = np.median(parts.reshape(2, -1, stride), axis=2)  # which sheds the noise
+    changes = np.diff(voltage)
     steady = np.abs(np.diff(current)) < _STEP_SHARE_OF_PEAK * peak
     votes = np.sign(changes * current[1:])[steady & (np.abs(current[1:]) > peak / 2)]
     return int(np.sign(votes.sum())) if votes.sum() ** 2 > 4 * np.count_nonzero(votes) else 0
