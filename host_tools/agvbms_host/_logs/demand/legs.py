@@ -31,6 +31,7 @@ _MOST_LEGS = 100_000
 _RAMP_PARTS = 4
 
 Stretch = tuple[float, float, float]  # seconds, amperes and watts
+Figures = dict[str, float]
 
 
 _VEHICLE = {
@@ -100,7 +101,7 @@ def _read_leg(table: object, place: str) -> Table:
     return read_table(table, _KINDS[kinds[0]] | _ANY_LEG, place)
 
 
-def _stretches(leg: Table, vehicle: Table) -> Iterator[Stretch]:
+def _stretches(leg: Figures, vehicle: Figures) -> Iterator[Stretch]:
     """No credit is taken for braking, descending or lowering."""
     payload_kg = leg.get("payload_kg", 0.0)
     if "wait_s" in leg:
@@ -113,7 +114,7 @@ def _stretches(leg: Table, vehicle: Table) -> Iterator[Stretch]:
         yield from _drive(leg, vehicle, vehicle["mass_kg"] + payload_kg)
 
 
-def _drive(leg: Table, vehicle: Table, mass_kg: float) -> Iterator[Stretch]:
+def _drive(leg: Figures, vehicle: Figures, mass_kg: float) -> Iterator[Stretch]:
     """From a standstill to a standstill."""
     distance_m, rate_m_s2 = leg["drive_m"], vehicle["acceleration_m_s2"]
     top_m_s = min(leg.get("speed_m_s", vehicle["speed_m_s"]), math.sqrt(distance_m * rate_m_s2))
