@@ -28,14 +28,15 @@ _LONGEST_TEXT = 2000  # characters, which keeps the length within 16 bits
 _OTHER_RELEASE = "is from another release of agvbms"
 
 
-def blob_fields(state: State, prefix: str = "") -> "Iterator[tuple[str, State, str]]":
+def blob_fields(*states: State, prefix: str = "") -> "Iterator[tuple[str, State, str]]":
     """Each scalar or vector of a profile: its dotted name, its section and its name there."""
-    for name in sorted(field_names(type(state))):
-        field = getattr(state, name)
-        if isinstance(field, State):
-            yield from blob_fields(field, prefix + name + ".")
-        else:
-            yield prefix + name, state, name
+    for state in states:
+        for name in sorted(field_names(type(state))):  # the same order under any interpreter
+            field = getattr(state, name)
+            if isinstance(field, State):
+                yield from blob_fields(field, prefix=prefix + name + ".")
+            else:
+                yield prefix + name, state, name
 
 
 def encode_blob(parameters: Parameters, about: "Any") -> bytes:

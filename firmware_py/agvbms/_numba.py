@@ -17,15 +17,15 @@ from numba.core import caching, codegen, compiler, registry, serialize
 from numba.extending import lower_builtin, type_callable
 from numpy.typing import NDArray
 
-from agvbms._kernels.base.language import KERNELS, NestedField, State, VectorField, field_names
+from agvbms._kernels.base.language import KERNELS, State
 from agvbms._kernels.gauge import DEFAULT, ESTIMATOR_NAMES, GaugeState
+from agvbms._records import IDLE, as_record
 
 # IEEE results in place of exceptions, as in C: nothing in a step can raise or allocate.
 COMPILE_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 _CACHE_VERSION = 2  # of how this module compiles and stores
 _SCALAR_TYPES = {float: np.float64, int: np.int64, bool: np.bool_}
-_IDLE = "_idle"  # a record with this field is never stepped, so its kernels are not compiled
 
 
 class _LinkOnly(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -72,7 +72,7 @@ def _register(function: Callable[..., Any]) -> None:
     """Let compiled code call a kernel."""
 
     def is_idle(argument_types: tuple[Any, ...]) -> bool:
-        return any(_IDLE in getattr(one, "fields", ()) for one in argument_types)
+        return any(IDLE in getattr(one, "fields", ()) for one in argument_types)
 
     def signature(*given: Any) -> Any:
         if is_idle(given):
@@ -176,41 +176,7 @@ def code_digest(function: Callable[..., Any]) -> str:
     return digest.hexdigest()
 
 
-@cache
-def state_dtype(state_class: Any, idle: tuple[str, ...] = ()) -> np.dtype[np.void]:
-    """The record type that stands for a state class: one object, which Numba recognises fast.
-
-    `idle` names the nested states to mark.
-    """
-    fields: list[Any] = []
-    for name in field_names(state_class):
-        default = getattr(state_class, name)
-        if isinstance(default, VectorField):
-            fields.append((name, np.float64, (default.length,)))
-        elif isinstance(default, NestedField):
-            nested: Any = default.state_class
-            fields.append((name, state_dtype(nested, (_IDLE,) * (name in idle))))
-        else:
-            fields.append((name, _SCALAR_TYPES[state_class.__annotations__[name]]))
-    return np.dtype(fields + [(_IDLE, np.bool_)] * (_IDLE in idle), align=True)
-
-
 def to_record(state: State) -> NDArray[np.void]:
-    """A copy of `state` as an array of one record, which compiled code changes in place.
-
-    A `default` gauge's record marks the other estimators as idle.
-    """
+    """A state for compiled code. A `default` gauge's record marks the other estimators as idle."""
     is_default = isinstance(state, GaugeState) and state.options.estimator == DEFAULT
-    state_class: Any = type(state)
-    record = np.zeros(1, state_dtype(state_class, ESTIMATOR_NAMES[1:] if is_default else ()))
-    _copy_fields(state, record)
-    return record
-
-
-def _copy_fields(state: State, record: NDArray[np.void]) -> None:
-    for name in field_names(type(state)):
-        value = getattr(state, name)
-        if isinstance(value, State):
-            _copy_fields(value, record[name])
-        else:
-            record[name] = value
+    return as_record(state, idle=ESTIMATOR_NAMES[1:] if is_default else ())

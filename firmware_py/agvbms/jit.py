@@ -10,7 +10,7 @@ from agvbms._gauge import Gauge
 from agvbms._kernels.gauge import GaugeState, gauge_read_extremes, gauge_skip, gauge_step
 from agvbms._numba import compile_cached, to_record
 from agvbms._profile import Profile
-from agvbms._record_view import RecordView
+from agvbms._records import RecordView
 
 __all__ = ["JitGauge"]
 

@@ -80,13 +80,13 @@ def loop_case(workload, runtime, estimator):
     runner = open_runner(runtime, workload.profile, everything_on(estimator))
     steps = workload.readings.shape[1]
     batches = [
-        list(workload.readings[:, start : start + BATCH_STEPS].copy())
+        workload.readings[:, start : start + BATCH_STEPS].T.copy()
         for start in range(0, steps, BATCH_STEPS)
     ]
 
     def work():
         for batch in batches:
-            runner.run_batch(*batch)
+            runner.run_batch(batch)
 
     return work, steps
 

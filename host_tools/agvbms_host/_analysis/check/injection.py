@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import repeat
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,16 +27,9 @@ class InjectedRunner(Runner):
         self._random = np.random.RandomState(injection.seed)
         self._gauge = open_runner(settings.runtime, settings.profile, settings.options())
 
-    def run_batch(
-        self,
-        skip_s: Floats,
-        current_a: Floats,
-        voltage_v: Floats,
-        temperature_c: Floats,
-        extremes: Floats | None = None,
-    ) -> NDArray[np.void]:
+    def run_batch(self, rows: Floats) -> NDArray[np.void]:
         """Take the steps, with a new gauge from each restart on."""
-        injection = self._injection
+        injection, skip_s = self._injection, rows[:, 0]
         skipped_s = self._skipped_s + np.cumsum(skip_s)
         elapsed_s = (
             skipped_s + (self._steps + np.arange(len(skip_s))) * self._settings.profile.step_s
@@ -47,17 +38,18 @@ class InjectedRunner(Runner):
         self._skipped_s = float(skipped_s[-1])
         since_s = elapsed_s - injection.from_s
         active = (since_s >= 0.0) & (elapsed_s < injection.until_s)
-        clean = np.array([current_a, voltage_v, temperature_c])
-        spoiled = injection.read(clean, self._random.standard_normal((len(since_s), 2)).T)
-        readings = np.where(active, spoiled, clean)
+        rows = rows.copy()
+        readings, extremes = rows[:, 1:4].T, rows[:, 4:]
+        spoiled = injection.read(readings, self._random.standard_normal((len(since_s), 2)).T)
+        readings[:, active] = spoiled[:, active]
         self._spoiled |= bool(active.any())
         lost = active & (np.fmod(since_s, injection.dropout_every_s) < injection.dropout_s)
         for channel in injection.dropout:
             if channel != "cells":
                 readings[CHANNELS.index(channel), lost] = np.nan
-            elif extremes is not None:
+            elif extremes.size:
                 # They come from the BMS, so the errors of the pack's sensors leave them alone.
-                extremes = np.where(lost[:, np.newaxis], np.nan, extremes)
+                extremes[lost] = np.nan
             else:
                 continue
             self._dropped |= bool(lost.any())
@@ -67,14 +59,12 @@ class InjectedRunner(Runner):
         restarts = np.flatnonzero(np.diff(due, prepend=self._restarts_due))
         self._restarts_due = float(due[-1])
         pieces = []
-        cells = repeat(None) if extremes is None else iter(np.split(extremes, restarts))
-        for index, piece in enumerate(np.split(np.vstack([skip_s, readings]), restarts, axis=1)):
+        for index, piece in enumerate(np.split(rows, restarts)):
             if index:
                 self._restart()
                 piece[0, 0] = 0.0  # a new gauge knows of no gap
-            part: list[Any] = [*piece, next(cells)]
             if piece.size:
-                pieces.append(self._gauge.run_batch(*part))
+                pieces.append(self._gauge.run_batch(piece))
         return np.concatenate(pieces)
 
     def unused_key(self) -> str | None:

@@ -4,7 +4,7 @@ from typing import Any, cast
 
 from agvbms import Profile
 from agvbms._numba import compile_cached, to_record
-from agvbms._record_view import RecordView
+from agvbms._records import RecordView
 from agvbms._route.trip import Departure, Trip, trip_depart, trip_leg
 from agvbms._route.verdict import Verdict
 from agvbms_host._arrays import Floats

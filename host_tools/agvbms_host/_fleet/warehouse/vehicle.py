@@ -151,9 +151,9 @@ class SimulatedVehicle:
         readings = self.traits.read(readings, self._noise[:, first : first + steps])
         if not self.has_voltage:
             readings[1] = np.nan
-        self.estimate = self._gauge.run_batch(
-            _NOTHING[:steps], readings[0], readings[1], readings[2]
-        )[-1]
+        rows = np.zeros((steps, 4))  # no time is skipped
+        rows[:, 1:] = readings.T
+        self.estimate = self._gauge.run_batch(rows)[-1]
         self.sensed = readings[:, -1]
         self.discharged_ah += float(np.maximum(readings[0], 0.0).sum()) / 3600
         self.charged_ah -= float(np.minimum(readings[0], 0.0).sum()) / 3600

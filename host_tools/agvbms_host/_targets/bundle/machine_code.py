@@ -86,8 +86,6 @@ def compile_native(sources: NativeSources, architecture: str, flags: tuple[str, 
         return (folder / "module.bin").read_bytes()
 
     def build(folder: Path) -> Path:
-        for name, text in sources.c_files.items():
-            (folder / name).write_text(text, encoding="utf-8")
         try:
             run_program([*command, "-c", "native_module.c"], folder)
             code, moved = link(folder, 0), link(folder, _OTHER_BASE)
@@ -97,8 +95,8 @@ def compile_native(sources: NativeSources, architecture: str, flags: tuple[str, 
         (folder / "module.mpy").write_bytes(_mpy(architecture, sources.exports, code, offsets))
         return folder / "module.mpy"
 
-    recipe = repr((sources.c_files, architecture, command, Path(__file__).read_bytes()))
-    with cached_library(recipe, build) as path:
+    recipe = repr((architecture, command, Path(__file__).read_bytes()))
+    with cached_library(sources.c_files, recipe, build) as path:
         return path.read_bytes()
 
 

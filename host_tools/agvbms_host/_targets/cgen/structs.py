@@ -4,12 +4,10 @@ import ast
 import re
 import textwrap
 from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from functools import partial
 
 from agvbms._kernels.base.language import NestedField, State, Vector, VectorField, field_names
+from agvbms._records import as_record, state_dtype
 from agvbms_host._targets.cgen.source import source_of
 from agvbms_host._targets.cgen.spelling import (
     INDENT,
@@ -22,7 +20,9 @@ from agvbms_host._targets.cgen.spelling import (
     literal,
 )
 
-_SCALAR_DTYPES = {float: np.float32, int: np.int32, bool: np.bool_}
+# The record type with a struct's layout in memory, and a state as an array of one such.
+struct_dtype = partial(state_dtype, word_bytes=4)
+to_struct = partial(as_record, word_bytes=4)
 
 
 def field_type(state_class: type[State], name: str) -> type:
@@ -80,32 +80,6 @@ def struct_definition(state_class: type[State], public_tags: dict[type[State], s
         lines += block_comment(source.comment_above(field), INDENT)
         lines += code_lines(code, INDENT, "; ".join(filter(None, notes)))
     return "\n".join([*lines, "};"])
-
-
-def struct_dtype(state_class: type[State]) -> np.dtype[np.void]:
-    """The record type with the struct's layout in memory."""
-    fields: list[Any] = []
-    for name in field_names(state_class):
-        kind = field_type(state_class, name)
-        if kind is Vector:
-            fields.append((name, np.float32, (getattr(state_class, name).length,)))
-        elif issubclass(kind, State):
-            fields.append((name, struct_dtype(kind)))
-        else:
-            fields.append((name, _SCALAR_DTYPES[kind]))
-    return np.dtype(fields, align=True)
-
-
-def to_struct(state: State) -> NDArray[np.void]:
-    """A copy of `state` as an array of one struct."""
-
-    def values(part: State) -> tuple[Any, ...]:
-        fields = (getattr(part, name) for name in field_names(type(part)))
-        return tuple(values(field) if isinstance(field, State) else field for field in fields)
-
-    struct = np.zeros(1, struct_dtype(type(state)))
-    struct[0] = values(state)
-    return struct
 
 
 def initialiser_lines(state: State, indent: str = INDENT) -> Iterator[str]:

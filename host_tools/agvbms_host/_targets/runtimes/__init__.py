@@ -7,13 +7,14 @@ from agvbms._kernels.gauge import Options
 from agvbms_host._errors import InputError
 from agvbms_host._targets.runtimes.runner import Runner
 
-RUNTIME_NAMES = ("numba", "c", "micropython", "python")
+_CLASS_PREFIXES = {"numba": "Numba", "c": "C", "micropython": "MicroPython", "python": "Python"}
+RUNTIME_NAMES = tuple(_CLASS_PREFIXES)
 
 
 def open_runner(runtime: str, profile: Profile, options: Options) -> Runner:
     """A started gauge in the named runtime. Use it in a `with` block."""
     if runtime not in RUNTIME_NAMES:
         raise InputError(f"unknown runtime {runtime!r}; choose from {', '.join(RUNTIME_NAMES)}")
-    # Imported on use: Numba alone takes about a second.
-    runner: Runner = import_module(f"{__name__}.{runtime}_runner").RUNNER(profile, options)
+    module = import_module(f"{__name__}.{runtime}_runner")  # on use: Numba takes about a second
+    runner: Runner = getattr(module, f"{_CLASS_PREFIXES[runtime]}Runner")(profile, options)
     return runner

@@ -8,19 +8,23 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+Build = Callable[[Path], Path]  # from a folder with the source files, to the library in it
+
 
 @contextmanager
-def cached_library(recipe: str, build: Callable[[Path], Path]) -> Iterator[Path]:
-    """Give the library for a recipe, calling `build(empty_folder)` unless it is cached.
+def cached_library(files: dict[str, str], recipe: str, build: Build) -> Iterator[Path]:
+    """Give the library for some source files and a recipe, calling `build` unless it is cached.
 
     Without a private, writable cache, the library lasts only as long as the block.
     """
-    cache, key = _private_folder(), _digest(recipe.encode())
+    cache, key = _private_folder(), _digest(repr((files, recipe)).encode())
     for path in cache.glob(f"{key}-*") if cache else ():
         if path.name == _file_name(key, path):  # a damaged library would crash the process
             yield path
             return
     with tempfile.TemporaryDirectory(prefix="agvbms-build-", dir=cache) as folder:
+        for name, text in files.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
         built = build(Path(folder))
         yield built.replace((cache or built.parent) / _file_name(key, built))
 

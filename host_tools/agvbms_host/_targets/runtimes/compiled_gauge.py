@@ -2,8 +2,8 @@
 
 from agvbms import Gauge, Profile
 from agvbms._kernels.gauge import GaugeState
-from agvbms._record_view import RecordView
-from agvbms_host._targets.runtimes.c_library import CGauge
+from agvbms._records import RecordView
+from agvbms_host._targets.runtimes.c_runner import CRunner
 
 
 class CompiledGauge(Gauge):
@@ -20,7 +20,7 @@ class CompiledGauge(Gauge):
         **options: float | None,
     ) -> None:
         super().__init__(profile, estimator, soc0, **options)
-        self._c = CGauge(profile, self._state.options)
+        self._c = CRunner(profile, self._state.options)
         self._state = self._c  # type: ignore[assignment]  # outputs are read from its `estimate`
         library = self._c.library
         entry_points = library.agvbms_step, library.agvbms_skip, library.agvbms_read_extremes

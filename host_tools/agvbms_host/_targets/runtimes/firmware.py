@@ -4,7 +4,7 @@ from pathlib import Path
 
 import agvbms
 
-_NUMBA_MODULES = ("agvbms/_numba.py", "agvbms/jit.py")
+_NUMBA_MODULES = ("agvbms/_numba", "agvbms/_records.py", "agvbms/jit.py")
 # The application that `agvbms flash` installs. A bundle is the library alone.
 _APPLICATION = ("agvbms/_sensors/", "agvbms/_telemetry/", "agvbms/_vehicle/")
 
@@ -18,7 +18,7 @@ def firmware_sources(
     return {
         name: path.read_bytes()
         for name, path in sorted(paths.items())
-        if (with_numba or name not in _NUMBA_MODULES)
+        if (with_numba or not name.startswith(_NUMBA_MODULES))
         and (with_application or not name.startswith(_APPLICATION))
     }
 

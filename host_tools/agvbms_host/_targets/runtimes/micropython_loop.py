@@ -1,4 +1,4 @@
-"""The far end of MicroPythonRunner. MicroPython runs this file; CPython borrows `slots`.
+"""The far end of MicroPythonRunner. MicroPython runs this file; CPython borrows `step_row`.
 
 Each request is a count and that many doubles. The first holds the options and the profile;
 each later one holds rows of readings, and is answered with a row of outputs for each.
@@ -8,8 +8,9 @@ import struct
 import sys
 from array import array
 
+from agvbms._blob import blob_fields
 from agvbms._kernels.base.estimate import Estimate
-from agvbms._kernels.base.language import State, field_names
+from agvbms._kernels.base.language import field_names
 from agvbms._kernels.gauge import (
     GaugeState,
     gauge_read_extremes,
@@ -19,21 +20,19 @@ from agvbms._kernels.gauge import (
 )
 from agvbms._kernels.profile.parameters import Parameters
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-
 OUTPUT_NAMES = sorted(field_names(Estimate))
+ROW_WIDTH = 7
 
 
-def slots(*states: State) -> "Iterator[tuple[State, str]]":
-    """Each scalar or vector within the states, in the same order under any interpreter."""
-    for state in states:
-        for name in sorted(field_names(type(state))):
-            if isinstance(getattr(state, name), State):
-                yield from slots(getattr(state, name))
-            else:
-                yield state, name
+def step_row(
+    gauge: GaugeState, profile: Parameters, row: "list[float] | tuple[float, ...]"
+) -> None:
+    """Take one of the rows of `Runner.run_batch`."""
+    if row[0] != 0.0:
+        gauge_skip(gauge, profile, row[0])
+    if len(row) > 4:
+        gauge_read_extremes(gauge, row[4], row[5], row[6])
+    gauge_step(gauge, profile, row[1], row[2], row[3])
 
 
 def _receive() -> "tuple[float, ...]":
@@ -47,7 +46,7 @@ def _receive() -> "tuple[float, ...]":
 def _serve() -> None:
     gauge, profile = GaugeState(), Parameters()
     numbers = iter(_receive())
-    for state, name in slots(gauge.options, profile):
+    for _, state, name in blob_fields(gauge.options, profile):
         field = getattr(state, name)
         if isinstance(field, array):
             for index in range(len(field)):
@@ -57,11 +56,8 @@ def _serve() -> None:
     gauge_start(gauge, profile)
     while True:
         readings = _receive()
-        for row in range(0, len(readings), 7):
-            if readings[row] != 0.0:
-                gauge_skip(gauge, profile, readings[row])
-            gauge_read_extremes(gauge, readings[row + 4], readings[row + 5], readings[row + 6])
-            gauge_step(gauge, profile, readings[row + 1], readings[row + 2], readings[row + 3])
+        for start in range(0, len(readings), ROW_WIDTH):
+            step_row(gauge, profile, readings[start : start + ROW_WIDTH])
             outputs = [getattr(gauge.estimate, name) for name in OUTPUT_NAMES]
             sys.stdout.buffer.write(array("d", outputs))
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agvbms import Profile
+from agvbms._blob import blob_fields
 from agvbms._kernels.gauge import Options
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import ToolError
@@ -18,7 +19,7 @@ from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.runtimes import micropython_loop
 from agvbms_host._targets.runtimes.firmware import firmware_sources, lay_out
 from agvbms_host._targets.runtimes.programs import failure, find_program
-from agvbms_host._targets.runtimes.runner import EXTREME_COUNT, Runner
+from agvbms_host._targets.runtimes.runner import Runner
 
 INSTALL_MICROPYTHON = "Install it with `micromamba install -c conda-forge micropython`."
 
@@ -47,24 +48,14 @@ class MicroPythonRunner(Runner):
             except OSError as error:
                 raise ToolError(f"{self._program} could not be run: {error}") from error
             held.callback(self._stop)
-            fields = micropython_loop.slots(options, parameters_of(profile))
-            self._exchange(np.hstack([getattr(*field) for field in fields], dtype=np.float64), 0)
+            fields = blob_fields(options, parameters_of(profile))
+            self._exchange(np.hstack([getattr(state, name) for _, state, name in fields]), 0)
             self._held = held.pop_all()
 
-    def run_batch(
-        self,
-        skip_s: Floats,
-        current_a: Floats,
-        voltage_v: Floats,
-        temperature_c: Floats,
-        extremes: Floats | None = None,
-    ) -> NDArray[np.void]:
-        if extremes is None:
-            extremes = np.full((len(skip_s), EXTREME_COUNT), np.nan)
-        rows = np.column_stack((skip_s, current_a, voltage_v, temperature_c, extremes))
-        return np.frombuffer(
-            self._exchange(rows, len(rows) * _OUTPUT_DTYPE.itemsize), _OUTPUT_DTYPE
-        )
+    def run_batch(self, rows: Floats) -> NDArray[np.void]:
+        padding = np.full((len(rows), micropython_loop.ROW_WIDTH - rows.shape[1]), np.nan)
+        answer = self._exchange(np.hstack((rows, padding)), len(rows) * _OUTPUT_DTYPE.itemsize)
+        return np.frombuffer(answer, _OUTPUT_DTYPE)
 
     def _exchange(self, numbers: Floats, answer_bytes: int) -> bytes:
         assert self._process.stdin is not None
@@ -91,6 +82,3 @@ class MicroPythonRunner(Runner):
     def close(self) -> None:
         """End the interpreter and remove its files."""
         self._held.close()
-
-
-RUNNER = MicroPythonRunner

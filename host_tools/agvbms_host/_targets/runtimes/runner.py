@@ -7,23 +7,25 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from agvbms import Profile
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.extremes import Extremes
 from agvbms._kernels.base.language import field_names
-from agvbms._kernels.gauge import GaugeState, Options
+from agvbms._kernels.gauge import GaugeState, Options, gauge_start
+from agvbms._records import state_dtype
 from agvbms_host._arrays import Floats
+from agvbms_host._profiles.store import parameters_of
 
 BATCH_STEPS = 2048  # few enough to be still in the processor's cache when they become columns
 EXTREME_COUNT = len(field_names(Extremes))
-ESTIMATE_DTYPE = np.dtype(
-    [(name, Estimate.__annotations__[name]) for name in field_names(Estimate)], align=True
-)
+ESTIMATE_DTYPE = state_dtype(Estimate)
 
 
-def fresh_state(options: Options) -> GaugeState:
-    """A state that is ready for `gauge_start`."""
+def started_state(profile: Profile, options: Options) -> GaugeState:
+    """Starting happens once, and costs less in Python than compiling it would."""
     state = GaugeState()
     state.options = deepcopy(options)
+    gauge_start(state, parameters_of(profile))
     return state
 
 
@@ -43,15 +45,12 @@ class Runner(ABC):
         Where `skip_s` is not 0, that time is skipped before the step. `extremes` has a row for
         each step, with the fields of `Extremes`.
         """
-        readings = [
-            np.ascontiguousarray(column, np.float64)
-            for column in (skip_s, current_a, voltage_v, temperature_c)
-        ]
+        readings = [skip_s, current_a, voltage_v, temperature_c]
         # Compiled loops do not check their indices.
-        if any(column.shape != (len(readings[0]),) for column in readings):
+        if any(np.shape(column) != (len(skip_s),) for column in readings):
             raise ValueError("the readings must be one-dimensional and of one length")
         if extremes is not None:
-            readings.append(np.ascontiguousarray(extremes, np.float64))
+            readings.append(extremes)
             if extremes.shape != (len(skip_s), EXTREME_COUNT):
                 raise ValueError(f"extremes must have {EXTREME_COUNT} readings for each step")
         columns = {
@@ -59,23 +58,18 @@ class Runner(ABC):
         }
         for start in range(0, len(skip_s), BATCH_STEPS):
             batch = slice(start, start + BATCH_STEPS)
-            estimates = self.run_batch(*(reading[batch] for reading in readings))
+            rows = np.column_stack([reading[batch] for reading in readings])
+            estimates = self.run_batch(np.ascontiguousarray(rows, np.float64))
             for name, column in columns.items():
                 column[batch] = estimates[name]
         return columns
 
     @abstractmethod
-    def run_batch(
-        self,
-        skip_s: Floats,
-        current_a: Floats,
-        voltage_v: Floats,
-        temperature_c: Floats,
-        extremes: Floats | None = None,
-    ) -> NDArray[np.void]:
-        """One record for each step, with the fields of `Estimate` in any precision.
+    def run_batch(self, rows: Floats) -> NDArray[np.void]:
+        """One record for each row, with the fields of `Estimate` in any precision.
 
-        The readings are contiguous, of one length and no longer than BATCH_STEPS.
+        A row has the arguments of `run` for one step, with or without the extremes. The rows
+        are contiguous, and no more than BATCH_STEPS.
         """
 
     def close(self) -> None:  # noqa: B027 - most runtimes hold nothing

@@ -57,7 +57,7 @@ def test_the_cells_pass_through_sensor_errors_and_restarts_until_they_drop_out(
     given = []
     run_batch = NumbaRunner.run_batch
     monkeypatch.setattr(
-        NumbaRunner, "run_batch", lambda *args: given.append(args[-1]) or run_batch(*args)
+        NumbaRunner, "run_batch", lambda *args: given.append(args[-1][:, 4:]) or run_batch(*args)
     )
     extremes = np.tile([3.6, 3.7, 30.0], (400, 1))
     trouble = {"voltage_gain": 1.1, "restart_every_s": 70.0, "from_s": 100.0, "dropout_s": 50.0}

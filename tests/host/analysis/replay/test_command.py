@@ -92,7 +92,7 @@ def test_parquet_and_gzip_hold_what_csv_holds(replay, save, hour, monkeypatch):
 
 def test_the_runtime_is_the_one_asked_for(replay, save, hour, monkeypatch):
     replay(save(hour.head(100)), "-o", "numba.csv")
-    monkeypatch.setattr("agvbms_host._targets.runtimes.numba_runner.RUNNER", None)
+    monkeypatch.setattr("agvbms_host._targets.runtimes.numba_runner.NumbaRunner", None)
     assert replay("log.csv", "-o", "python.csv", "--runtime", "python").exit_code == 0
     assert_allclose(read("python.csv")["soc"], read("numba.csv")["soc"], atol=1e-5)
 

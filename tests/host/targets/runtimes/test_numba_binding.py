@@ -56,7 +56,7 @@ control(1)
 counts = {"control": [allocations(control, steps) for steps in (1, 2000)]}
 for index, options in enumerate(choices):
     run = open_runner("numba", profile, options).run_batch
-    counts[index] = [allocations(run, *readings[:, :steps].copy()) for steps in (1, 1, 2000)][1:]
+    counts[index] = [allocations(run, readings[:, :steps].T.copy()) for steps in (1, 1, 2000)][1:]
 print(json.dumps(counts))
 """
 

@@ -63,7 +63,7 @@ def test_a_micropython_that_dies_is_quoted(shift, monkeypatch, tmp_path):
     [("no-such-cc", "no-such-cc is not on PATH. Install a C compiler"), ("false", "status 1")],
 )
 def test_a_missing_or_failing_compiler_is_a_tool_error(tmp_path, compiler, message):
-    script = "from agvbms_host._targets.runtimes.c_library import _load; _load()"
+    script = "from agvbms_host._targets.runtimes.c_runner import _load; _load()"
     environment = {**os.environ, "CC": compiler, "XDG_CACHE_HOME": str(tmp_path)}
     done = subprocess.run(
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=False
@@ -85,7 +85,7 @@ class TestBuildCache:
             (folder / "built").write_text(f"library of {recipe}")
             return folder / "built"
 
-        with cached_library(recipe, build) as path:
+        with cached_library({}, recipe, build) as path:
             assert path.read_text() == f"library of {recipe}"
             return path
 
