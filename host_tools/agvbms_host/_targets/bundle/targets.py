@@ -7,10 +7,11 @@ from typing import Any
 
 from agvbms import Profile, __version__
 from agvbms._blob import encode_blob
+from agvbms._telemetry import can_frames
 from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.bundle.bytecode import Modules, compile_modules
-from agvbms_host._targets.bundle.can_files import can_files
-from agvbms_host._targets.cgen.library import library_files
+from agvbms_host._targets.bundle.dbc import dbc_text
+from agvbms_host._targets.cgen.library import library_files, render
 from agvbms_host._targets.runtimes.firmware import firmware_sources
 
 Files = dict[str, bytes]
@@ -24,14 +25,14 @@ def blob_of(profile: Profile) -> bytes:
 
 
 def c_files(profile: Profile, named: Mapping[str, Profile] | None = None) -> Files:
-    """A header, a source file, a blob, an example and a CMake file.
+    """A header, a source file, a blob, the CAN frames' two files, an example and a CMake file.
 
     `named` are all the packs to build in, beginning with `profile`, if there are several.
     """
-    library = library_files(named or {"pack": profile})
+    library = library_files(named or {"pack": profile}) | render(("agvbms_can.h",), can=can_frames)
     return {
         **{name: text.encode() for name, text in library.items()},
-        **can_files(),
+        "agvbms.dbc": dbc_text().encode(),
         "pack.bin": blob_of(profile),
         "example.c": (_EXTRAS / "example.c").read_bytes(),
         "CMakeLists.txt": (_EXTRAS / "CMakeLists.txt").read_bytes(),

@@ -12,7 +12,6 @@ from agvbms import Profile, __version__, _blob
 from agvbms._kernels.base.estimate import Estimate
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.base.language import State, Vector
-from agvbms._kernels.base.memory import SAVED_FLOATS, SAVED_SOC
 from agvbms._kernels.gauge import (
     ESTIMATOR_NAMES,
     GaugeState,
@@ -25,8 +24,7 @@ from agvbms._kernels.gauge import (
 from agvbms._kernels.memory import gauge_restore, gauge_save
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
 from agvbms._kernels.profile.parameters import Parameters
-from agvbms._route import trip
-from agvbms._route.verdict import HALVINGS, LARGEST_LEG
+from agvbms._route import trip, verdict
 from agvbms._saved import record
 from agvbms_host._profiles.store import parameters_of
 from agvbms_host._targets.cgen.source import SubsetError
@@ -71,57 +69,29 @@ def translation() -> Translation:
 def library_files(profiles: Mapping[str, Profile]) -> dict[str, str]:
     """The text of agvbms.h and agvbms.c, with these profiles built in under their names."""
     in_header = list(dict.fromkeys(contained_classes(GaugeState) + contained_classes(Parameters)))
-    context = {
-        "version": __version__,
-        "estimator_names": ESTIMATOR_NAMES,
-        "flag_names": {"fault": FAULT_NAMES, "alert": ALERT_NAMES},
-        "options_struct": struct_definition(Options, PUBLIC_TAGS),
-        "estimate_struct": struct_definition(Estimate, PUBLIC_TAGS),
-        "private_structs": [
-            struct_definition(kind, PUBLIC_TAGS)
-            for kind in in_header
-            if kind not in (Options, Estimate)
-        ],
-        "kernels": translation().text(in_header, PUBLIC_TAGS),
-        "option_defaults": list(initialiser_lines(Options(), indent="")),
-        "gauge_defaults": [
-            line for line in default_assignments(GaugeState, "gauge->") if "->options." not in line
-        ],
-        "packs": [_pack(name, profile) for name, profile in profiles.items()],
-        "blob_magic": _blob.MAGIC.decode(),
-        "blob_version": _blob.FORMAT_VERSION,
-        "profile_fields": [_profile_field(*field) for field in _blob.blob_fields(Parameters())],
-        "record": {
-            "magic": record.MAGIC.decode(),
-            "version": record.FORMAT_VERSION,
-            "bytes": record.RECORD_BYTES,
-            "shortest_bytes": record.VERSION_1_BYTES,
-            "whole_numbers": record.WHOLE_NUMBERS,
-            "floats": SAVED_FLOATS,
-            "soc_place": SAVED_SOC,
-            "every_soc": literal(record.SAVE_EVERY_SOC),
-        },
-        "trip_defaults": list(default_assignments(trip.Trip, "trip->")),
-        "route_reasons": {
-            "GOES": trip.TRIP_GOES,
-            "RESERVE": trip.TRIP_BELOW_RESERVE,
-            "VOLTAGE": trip.TRIP_BELOW_CUTOFF,
-        },
-        "route_halvings": HALVINGS,
-        "largest_leg": literal(LARGEST_LEG),
-    }
-    return render(("agvbms.h", "agvbms.c"), context)
+    gauge_defaults = default_assignments(GaugeState, "gauge->")
+    return render(
+        ("agvbms.h", "agvbms.c"),
+        estimator_names=ESTIMATOR_NAMES,
+        flag_names={"fault": FAULT_NAMES, "alert": ALERT_NAMES},
+        structs={kind.__name__: struct_definition(kind, PUBLIC_TAGS) for kind in in_header},
+        kernels=translation().text(in_header, PUBLIC_TAGS),
+        options=Options(),
+        gauge_defaults=[line for line in gauge_defaults if "->options." not in line],
+        packs=[_pack(name, profile) for name, profile in profiles.items()],
+        profile_fields=[_profile_field(*field) for field in _blob.blob_fields(Parameters())],
+        blob=_blob,
+        record=record,
+        trip=trip,
+        verdict=verdict,
+    )
 
 
 def _pack(name: str, profile: Profile) -> dict[str, Any]:
     about = [f"Profile: {profile.name} ({profile.chemistry})", profile.credit]
     about += [_ILLUSTRATIVE] * profile.illustrative
-    return {
-        "name": name,
-        "comment": block_comment("\n".join(filter(None, about))),
-        "step_s": literal(float(profile.step_s)),
-        "values": list(initialiser_lines(parameters_of(profile))),
-    }
+    comment = "\n".join(filter(None, about))
+    return {"name": name, "comment": comment, "parameters": parameters_of(profile)}
 
 
 def _profile_field(key: str, section: State, name: str) -> dict[str, Any]:
@@ -134,7 +104,7 @@ def _profile_field(key: str, section: State, name: str) -> dict[str, Any]:
     }
 
 
-def render(names: tuple[str, ...], context: dict[str, Any]) -> dict[str, str]:
+def render(names: tuple[str, ...], **context: Any) -> dict[str, str]:
     """The text of each file, from its template."""
     templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent / "templates"),
@@ -143,4 +113,10 @@ def render(names: tuple[str, ...], context: dict[str, Any]) -> dict[str, str]:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
+    helpers = (block_comment, default_assignments, initialiser_lines, literal)
+    templates.filters |= {helper.__name__: helper for helper in helpers}
+    templates.filters["lines"] = lambda lines, indent=0: "\n".join(
+        " " * indent + one for one in lines
+    )
+    context["version"] = __version__
     return {name: templates.get_template(f"{name}.jinja").render(context) for name in names}

@@ -12,7 +12,7 @@ from agvbms._kernels.gauge import Options
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms_host._targets.cgen.expressions import Signature
 from agvbms_host._targets.cgen.library import ENTRY_POINTS, library_files, render, translation
-from agvbms_host._targets.cgen.structs import default_assignments, struct_dtype
+from agvbms_host._targets.cgen.structs import struct_dtype
 
 _UCTYPES = {"float32": "uctypes.FLOAT32", "int32": "uctypes.INT32", "bool": "uctypes.UINT8"}
 
@@ -40,20 +40,18 @@ def native_sources(imported: Collection[str], attributes: Collection[str]) -> Na
     """The module for a package. Of a state's fields, Python gets those among `attributes`."""
     signatures = _signatures(imported)
     shown = {*attributes, *field_names(Estimate), *field_names(Options)}
-    states = [
-        {
-            "name": kind.__name__,
-            "size": struct_dtype(kind).itemsize,
-            "layout": _layout(struct_dtype(kind), shown),
-            "defaults": list(default_assignments(kind, "state->")),
-        }
-        for kind in _states(signatures)
-    ]
-    exports = ["load_parameters", *(f"prepare_{state['name']}" for state in states)]
+    states = {kind: struct_dtype(kind) for kind in _states(signatures)}
+    exports = ["load_parameters", *(f"prepare_{kind.__name__}" for kind in states)]
     exports += [signature.name for signature in signatures]
-    context = {"states": states, "kernels": list(map(_call, signatures)), "exports": exports}
-    c_files = library_files({}) | render(("native_module.c",), context)
-    return NativeSources(c_files, exports, render(("native.py",), context)["native.py"])
+    texts = render(
+        ("native_module.c", "native.py"),
+        states=states,
+        layouts={kind: _layout(struct, shown) for kind, struct in states.items()},
+        kernels=list(map(_call, signatures)),
+        exports=exports,
+    )
+    python = texts.pop("native.py")
+    return NativeSources(library_files({}) | texts, exports, python)
 
 
 def _signatures(imported: Collection[str]) -> list[Signature]:

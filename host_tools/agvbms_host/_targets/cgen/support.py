@@ -1,6 +1,14 @@
 """C functions for the operations that C defines otherwise than Python, or at too great a size."""
 
 SUPPORT_PREAMBLE = """\
+#include <math.h>
+#include <string.h>
+
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) \\
+    || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "agvbms needs NaN and compensated sums: compile this file without -ffast-math or -Ofast"
+#endif
+
 /* Floats take so much code to compare on a Cortex-M that a call is smaller. */
 #if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
 #define INLINE_UNLESS_SMALL __attribute__((noinline))
@@ -14,22 +22,16 @@ typedef union {
 } float_bits;"""
 
 _EXTREME = """\
-static {inline} {c_type} {which}_{kind}({c_type} a, {c_type} b)
+static {0} {1} {2}({1} a, {1} b)
 {{
-    return b {operator} a ? b : a;
+    return b {3} a ? b : a;
 }}"""
 
 SUPPORT_FUNCTIONS = {
-    **{
-        f"{which}_{kind}": _EXTREME.format(
-            inline=inline, c_type=c_type, which=which, kind=kind, operator=operator
-        )
-        for which, operator in (("min", "<"), ("max", ">"))
-        for kind, c_type, inline in (
-            ("float", "float", "INLINE_UNLESS_SMALL"),
-            ("int", "int32_t", "inline"),
-        )
-    },
+    "min_float": _EXTREME.format("INLINE_UNLESS_SMALL", "float", "min_float", "<"),
+    "min_int": _EXTREME.format("inline", "int32_t", "min_int", "<"),
+    "max_float": _EXTREME.format("INLINE_UNLESS_SMALL", "float", "max_float", ">"),
+    "max_int": _EXTREME.format("inline", "int32_t", "max_int", ">"),
     "clamp_float": """\
 static INLINE_UNLESS_SMALL float clamp_float(float a, float lowest, float highest)
 {

@@ -56,10 +56,10 @@ class Translation:
         functions = self._functions.values()
         callers = Counter(callee.name for function in functions for callee in function.callees())
         paragraphs = [
+            SUPPORT_PREAMBLE,
             *self._program.constants.paragraphs(),
             *(struct_definition(kind, public_tags) for kind in needed if kind not in in_header),
             typedefs,
-            SUPPORT_PREAMBLE,
             *(text for name, text in SUPPORT_FUNCTIONS.items() if name in self._program.support),
             *(function.text(callers[function.signature.name]) for function in functions),
         ]
