@@ -31,6 +31,14 @@ compiled = compile_cached(loop)
 print([compiled(5.0), len(compiled.stats.cache_hits)])
 """
 
+# Numba's own modules keep what they have imported already.
+LATER_NUMBA = """
+import numba
+numba.__version__ = "0.99.0"
+del numba.core.caching.FunctionCache
+numba.core.codegen = None
+"""
+
 # The product compiles without Numba's allocator, under which the counters could never move.
 # So this switches it on, for the loop and for every kernel.
 COUNT_ALLOCATIONS = """
@@ -90,6 +98,12 @@ def test_it_works_where_the_install_folder_cannot_be_written(tmp_path, user_cach
     for _ in range(1 + hits):
         answer = run_script(tmp_path, LOOP, XDG_CACHE_HOME=str(tmp_path / user_cache))
     assert answer == [10.0, hits]
+
+
+def test_a_numba_with_other_internals_still_compiles_and_caches(tmp_path):
+    (tmp_path / "amplifier.py").write_text(KERNEL.format(gain="2.0", operator="*"))
+    answers = [run_script(tmp_path, LATER_NUMBA + LOOP) for _ in range(2)]
+    assert answers == [[10.0, 0], [10.0, 1]]
 
 
 def cut_short(data):
