@@ -6,7 +6,15 @@ from binascii import crc32
 from agvbms._gauge import Gauge
 from agvbms._kernels.base.language import NAN
 from agvbms._kernels.memory import gauge_restore, gauge_save
-from agvbms._saved.record import SAVE_EVERY_SOC, Record
+from agvbms._saved.record import (
+    MOST_C_RATE,
+    MOST_SAVES_IN_HAND,
+    MOST_V,
+    SAVE_EVERY_S,
+    SAVE_EVERY_SOC,
+    SAVES_A_SECOND,
+    Record,
+)
 from agvbms._saved.slots import Slots
 
 TYPE_CHECKING = False
@@ -15,15 +23,10 @@ if TYPE_CHECKING:
 
 __all__ = ["SavedState"]
 
-_SAVE_EVERY_S = 3600.0
 _RETRY_S = 60.0
-# A sensor gone wild must not wear the flash out: saves are drawn from an allowance.
-_SAVES_A_DAY = 3000.0
-_MOST_SAVES_IN_HAND = 600.0
 _JUDGED_FOR_S = 180.0  # of readings, in which the voltage may contradict the saved SOC
 _MISMATCH_SOC = 0.1
 _NOTICES_LAST_S = 3600.0
-_MOST_C_RATE = 100.0
 
 
 class SavedState:
@@ -53,7 +56,7 @@ class SavedState:
         self._capacity_ah = gauge._parameters.pack.capacity_ah
         # What the record's whole numbers do not hold yet. Floats this small do not stall.
         self._discharged_as = self._charged_as = self._discharged_ws = self._unsaved_s = 0.0
-        self._saves_in_hand = _MOST_SAVES_IN_HAND
+        self._saves_in_hand = MOST_SAVES_IN_HAND
         self._notice_s = self._judged_s = 0.0
         self._expected_soc = self._allowed_soc = NAN
         self._unread = True
@@ -93,9 +96,9 @@ class SavedState:
         step_s = self._step_s
         self._unsaved_s += step_s
         drawn_as = 0.0
-        if current_a is not None and abs(current_a) < _MOST_C_RATE * self._capacity_ah:
+        if current_a is not None and abs(current_a) < MOST_C_RATE * self._capacity_ah:
             drawn_as = current_a * step_s
-        has_voltage = voltage_v is not None and 0.0 < voltage_v < 1e4
+        has_voltage = voltage_v is not None and 0.0 < voltage_v < MOST_V
         if drawn_as < 0.0:
             self._charged_as -= drawn_as
         else:
@@ -178,12 +181,12 @@ class SavedState:
     def _is_due(self) -> bool:
         if self.failing:
             return self._unsaved_s >= _RETRY_S
-        if self._unsaved_s >= _SAVE_EVERY_S:
+        if self._unsaved_s >= SAVE_EVERY_S:
             return True
         soc = self._gauge.soc
         if math.isnan(soc) or abs(soc - self._record.soc) < SAVE_EVERY_SOC:
             return False
-        return self._saves_in_hand + self._unsaved_s * _SAVES_A_DAY / 86400.0 >= 1.0
+        return self._saves_in_hand + self._unsaved_s * SAVES_A_SECOND >= 1.0
 
     def _save(self, now_s: "int | None", orderly: bool) -> None:
         record, gauge = self._record, self._gauge
@@ -205,8 +208,8 @@ class SavedState:
         )
         record.operating_ms += round(1000 * elapsed_s)
         self._unsaved_s = 0.0
-        in_hand = self._saves_in_hand + elapsed_s * _SAVES_A_DAY / 86400.0 - 1.0
-        self._saves_in_hand = min(max(in_hand, 0.0), _MOST_SAVES_IN_HAND)
+        in_hand = self._saves_in_hand + elapsed_s * SAVES_A_SECOND - 1.0
+        self._saves_in_hand = min(max(in_hand, 0.0), MOST_SAVES_IN_HAND)
         self._notice_s += elapsed_s
         if self._notice_s >= _NOTICES_LAST_S:
             self.notices = ()

@@ -27,7 +27,15 @@ WHOLE_NUMBERS = (
 _FLOATS_AT = _HEAD_BYTES + 8 * len(WHOLE_NUMBERS)
 VERSION_1_BYTES = 144
 RECORD_BYTES = _FLOATS_AT + 4 * SAVED_FLOATS + _CHECKSUM_BYTES
+
+# When a save is due, in Python and in C.
 SAVE_EVERY_SOC = 0.004
+SAVE_EVERY_S = 3600.0
+# A sensor gone wild must not wear the flash out: saves are drawn from an allowance.
+SAVES_A_SECOND = 3000.0 / 86400.0
+MOST_SAVES_IN_HAND = 600.0
+# Readings beyond these are left out of the totals.
+MOST_C_RATE, MOST_V = 100.0, 1e4
 
 
 class Record:

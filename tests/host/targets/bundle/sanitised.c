@@ -48,7 +48,10 @@ static void restore(const void *bytes, size_t size)
         = agvbms_restore(&saved, &gauge, &agvbms_pack_profile, bytes, size, NOW_S, "shunt");
     printf("%d %lld %d %.7f ", status, (long long)agvbms_record_sequence(bytes, size),
            saved.profile_changed || saved.sensor_changed, gauge.estimate.soc);
-    work(&agvbms_pack_profile, 40);
+    for (int k = 0; k < 40; ++k) {
+        work(&agvbms_pack_profile, 1);
+        agvbms_after_step(&saved, &gauge, &agvbms_pack_profile, 5.0f, 25.9f);
+    }
     if (agvbms_save(&saved, &gauge, NOW_S, true, record, sizeof record - 1) != 0) {
         exit(1);
     }
@@ -83,13 +86,15 @@ static void live(const float (*rows)[4], size_t count, bool with_clock)
         }
         agvbms_step(&gauge, pack, rows[k][1], rows[k][2], rows[k][3]);
         agvbms_step(&restarted, pack, rows[k][1], rows[k][2], rows[k][3]);
-        if (agvbms_save_is_due(&saved, &restarted)) {
+        if (agvbms_after_step(&saved, &restarted, pack, rows[k][1], rows[k][2])) {
             saves += agvbms_save(&saved, &restarted, -1, false, record, sizeof record) > 0;
         }
         const float apart = fabsf(gauge.estimate.soc - restarted.estimate.soc);
         worst = isnan(worst) || apart <= worst ? worst : apart;
     }
-    printf("%f %lld %d\n", worst, (long long)saved.boot, saves);
+    printf("%f %lld %d %lld %lld %lld %lld\n", worst, (long long)saved.boot, saves,
+           (long long)saved.discharged_mah, (long long)saved.charged_mah,
+           (long long)saved.discharged_mwh, (long long)saved.operating_ms);
 }
 
 int main(void)

@@ -100,7 +100,7 @@ def test_the_c_has_a_few_prefixed_names_and_no_heap_or_variables(bundle, require
         *("agvbms_fault_name", "agvbms_alert_name", "agvbms_pack_profile"),
         *("agvbms_read_extremes", "agvbms_load_profile", "agvbms_step_s"),
         *("agvbms_check_route", "agvbms_route_soc_needed"),
-        *("agvbms_save", "agvbms_restore", "agvbms_save_is_due", "agvbms_record_sequence"),
+        *("agvbms_save", "agvbms_restore", "agvbms_after_step", "agvbms_record_sequence"),
     }
     assert {kind for kind, _ in symbols} <= set("TtRrU")  # code, constants and imports
     imports = {name for kind, name in symbols if kind == "U"}

@@ -18,8 +18,10 @@ from tests.support.workloads import from_log, simulated_shift
 from agvbms import Gauge, Profile, ProfileError, load_profile
 from agvbms._blob import blob_fields
 from agvbms._saved.record import RECORD_BYTES, decode_record, encode_record
+from agvbms._saved.slots import Slots
 from agvbms.route import check_route
 from agvbms.saved import SavedState
+from agvbms_host import CompiledGauge
 from agvbms_host._logs.reader import read_log
 from agvbms_host._profiles.store import builtin_names, parameters_of, resolve_profile
 from agvbms_host._targets.bundle.targets import blob_of, c_files
@@ -178,6 +180,7 @@ def test_c_restores_pythons_record_and_python_restores_cs(ask, tmp_path):
     assert float(soc) == pytest.approx(gauge.soc, abs=1e-5)
     for _ in range(40):
         gauge.step(5.0, 25.9, 20.0)
+        saved.after_step(5.0, 25.9, NOW_S)
     saved.save(NOW_S)
 
     answer = bytes.fromhex(answer)
@@ -235,8 +238,40 @@ def working_days():
 )
 def test_a_week_of_nightly_restarts_stays_with_a_gauge_that_ran_on(ask, week, clock):
     readings = week()
-    worst, starts, saves = ask(clock, readings.T.astype("<f4").tobytes())
+    worst, starts, saves, *_ = ask(clock, readings.T.astype("<f4").tobytes())
     print(f"at most {100 * float(worst):.3f} points apart; {saves} saves")
     assert float(worst) < 0.005
     assert int(starts) == 1 + np.count_nonzero(readings[0, 1:]) >= 7
     assert int(saves) > 500
+
+
+def with_bad_readings():
+    readings = simulated_shift().readings.copy()
+    readings[1, 100:110], readings[1, 200], readings[2, 300:310] = np.nan, np.inf, -np.inf
+    return readings
+
+
+def parked_for_a_day():
+    return np.tile([[0.0], [0.0], [25.9], [20.0]], 86_400)
+
+
+def gone_wild_for_half_a_day():
+    readings = parked_for_a_day()[:, :43_200]
+    readings[1] = np.tile(np.repeat([5.0, -5.0], 20), 1080) * PROFILE.capacity_ah
+    readings[2, 1:] = np.nan
+    return readings
+
+
+@pytest.mark.parametrize("duty", [with_bad_readings, parked_for_a_day, gone_wild_for_half_a_day])
+def test_c_counts_the_totals_and_saves_as_often_as_python(ask, duty, tmp_path, monkeypatch):
+    readings, writes = duty(), []
+    monkeypatch.setattr(Slots, "write", lambda _, record: writes.append(record.sequence))
+    gauge = CompiledGauge(PROFILE)
+    saved = SavedState(tmp_path, gauge)
+    for row in readings[1:].T.tolist():
+        gauge.step(*row)
+        saved.after_step(*row[:2])
+    _, _, saves, *thousandths = ask("w", readings.T.astype("<f4").tobytes())
+    totals = saved.discharged_ah, saved.charged_ah, saved.discharged_wh, saved.operating_s
+    assert [int(total) / 1000 for total in thousandths] == pytest.approx(totals, rel=1e-5, abs=1e-3)
+    assert 20 < int(saves) == pytest.approx(len(writes), abs=3)
