@@ -48,7 +48,7 @@ class AnalogShunt(CountingSensor):
     """Current from an amplifier whose output rests at `zero_v`, and voltage from a divider."""
 
     def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
-        self._ports, self._settings = ports, settings
+        super().__init__(ports, settings)
         self._zero_v: float = settings["zero_v"]
         self._a_per_v: float = 1.0 / (settings["amplifier_gain"] * settings["shunt_ohm"])
         self._ratio: float = 1.0 + settings["divider_top_ohm"] / settings["divider_bottom_ohm"]

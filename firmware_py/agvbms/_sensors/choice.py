@@ -9,61 +9,37 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from agvbms._sensors.smart_bms import SmartBms
-
-SMART_BMS_TYPES = ("jbd", "daly", "jk")
+# Each type of sensor's module in this folder, and its class.
+DRIVERS = {
+    "ina226": ("ina", "Ina226"),
+    "ina228": ("ina", "Ina228"),
+    "adc": ("analog", "AnalogShunt"),
+    "vedirect": ("vedirect", "VeDirect"),
+    "jbd": ("jbd", "Jbd"),
+    "daly": ("daly", "Daly"),
+    "jk": ("jk", "Jk"),
+    "log": ("recorded", "Recorded"),
+}
 _THERMISTOR_EVERY_MS = 1000
 
 
 def make_sensor(config: "dict[str, Any]", ports: "Any", sensor: "Sensor | None" = None) -> Sensor:
-    """The configured sensor, or `sensor` where the caller has the driver. Nothing is opened yet.
-
-    `ports` opens `i2c(settings)`, `uart(settings, baud)` and `adc(pin)`, as the sensor needs.
-    """
+    """The configured sensor, or `sensor` where the caller has the driver. Nothing is opened yet."""
     thermistor = None
     if config["thermistor"]:
         from agvbms._sensors.analog import Thermistor
 
         thermistor = Thermistor(ports, config["thermistor"])
-    return _Calibrated(sensor or _driver(config["sensor"], ports), config["sensor"], thermistor)
+    settings = config["sensor"]
+    sensor = sensor or driver_class(settings["type"])(ports, settings)
+    return _Calibrated(sensor, settings, thermistor)
 
 
-def smart_bms_driver(kind: str) -> "type[SmartBms]":
-    """The class for one of `SMART_BMS_TYPES`. A board loads only the one that it uses."""
-    if kind == "jbd":
-        from agvbms._sensors.jbd import Jbd
-
-        return Jbd
-    if kind == "daly":
-        from agvbms._sensors.daly import Daly
-
-        return Daly
-    from agvbms._sensors.jk import Jk
-
-    return Jk
-
-
-def _driver(settings: "dict[str, Any]", ports: "Any") -> Sensor:
-    kind = settings["type"]
-    if kind in ("ina226", "ina228"):
-        from agvbms._sensors.ina import Ina226, Ina228
-
-        return (Ina226 if kind == "ina226" else Ina228)(ports, settings)
-    if kind == "adc":
-        from agvbms._sensors.analog import AnalogShunt
-
-        return AnalogShunt(ports, settings)
-    if kind == "vedirect":
-        from agvbms._sensors.vedirect import VeDirect
-
-        return VeDirect(ports, settings)
-    if kind in SMART_BMS_TYPES:
-        return smart_bms_driver(kind)(ports, settings)
-    if kind == "log":
-        from agvbms._sensors.recorded import Recorded
-
-        return Recorded(settings["file"])
-    raise ValueError(f"no driver for a sensor of type {kind}")
+def driver_class(kind: str) -> "type[Sensor]":
+    """The class for one of `DRIVERS`. A board loads only the one that it uses."""
+    module, name = DRIVERS[kind]
+    found: type[Sensor] = getattr(__import__("agvbms._sensors." + module, None, None, [name]), name)
+    return found
 
 
 class _Calibrated(CountingSensor):

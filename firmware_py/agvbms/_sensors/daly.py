@@ -10,8 +10,6 @@ from agvbms._sensors.smart_bms import SmartBms
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from agvbms._sensors.smart_bms import Round
 
 _PACK, _TEMPERATURES, _SWITCHES, _COUNTS, _CELLS = 0x90, 0x92, 0x93, 0x94, 0x95
@@ -32,11 +30,8 @@ class Daly(SmartBms):
 
     STALE_MS = 5000
     DECLARED = {"current_dead_band_a": 2.5, "current_step_a": 0.1, "voltage_step_v": 0.1}
-
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
-        super().__init__(ports, settings)
-        self._cell_count = 0
-        self._votes = 1  # for the usual sign, by which a current above the zero is a discharge
+    _cell_count = 0
+    _votes = 1  # for the usual sign, by which a current above the zero is a discharge
 
     def _poll(self) -> "Round":
         found = self._found
@@ -56,7 +51,7 @@ class Daly(SmartBms):
         self._take_switches(charge | discharge << 1)
         found.current_a = self._signed(current - _ZERO_A, state) / 10
         if found.bms_soc >= _LEAST_SOC_FOR_CAPACITY:
-            self.ratings["capacity_ah"] = left_mah / 1000 / found.bms_soc
+            self.ratings = {"capacity_ah": left_mah / 1000 / found.bms_soc}
 
         if probe_count:
             highest, _, lowest = (yield _request(_TEMPERATURES))[0][:3]

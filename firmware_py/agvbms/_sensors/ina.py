@@ -4,7 +4,7 @@ Current comes from the shunt-voltage register. The chips' own current register a
 rounding, and goes wrong silently when a brown-out clears their calibration.
 """
 
-from agvbms._sensors.sensor import CountingSensor, Counts, SensorError, release
+from agvbms._sensors.sensor import CountingSensor, Counts, SensorError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -40,9 +40,8 @@ class _Ina(CountingSensor):
     _BUS_LSB_V = _BUS_LIMIT_V = 0.0
 
     def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
-        self._ports, self._settings = ports, settings
+        super().__init__(ports, settings)
         self._address: int = settings["address"]
-        self._bus: Any = None
         self._word = bytearray(2)
         self._result = bytearray((self._BITS + 7) // 8)
         self._setup = 0
@@ -52,7 +51,7 @@ class _Ina(CountingSensor):
         self._waited_ms: int | None = 0  # for the first conversion; None once it has come
 
     def start(self) -> None:
-        self._bus = self._ports.i2c(self._settings)
+        self._port = self._ports.i2c(self._settings)
         maker, device = self._read(self._ID_REGISTER), self._read(self._ID_REGISTER + 1)
         if maker != _TEXAS_INSTRUMENTS or device >> 4 != self._ID:
             raise SensorError("sensor_wrong_chip")
@@ -86,25 +85,21 @@ class _Ina(CountingSensor):
             self.problems += ("voltage_saturated",)
             counts.voltage = None
 
-    def close(self) -> None:
-        bus, self._bus = self._bus, None
-        release(bus)
-
     def _clipped(self) -> int:
         # Short of the last code, which an average reaches only if every conversion clipped.
         return 63 << (self._BITS - 7)
 
     def _read(self, register: int) -> int:
-        self._bus.readfrom_mem_into(self._address, register, self._word)
+        self._port.readfrom_mem_into(self._address, register, self._word)
         return self._word[0] << 8 | self._word[1]
 
     def _read_result(self, register: int) -> int:
-        self._bus.readfrom_mem_into(self._address, register, self._result)
+        self._port.readfrom_mem_into(self._address, register, self._result)
         value = int.from_bytes(self._result, "big") >> (8 * len(self._result) - self._BITS)
         return value - (1 << self._BITS) if value >> (self._BITS - 1) else value
 
     def _write(self, register: int, value: int) -> None:
-        self._bus.writeto_mem(self._address, register, value.to_bytes(2, "big"))
+        self._port.writeto_mem(self._address, register, value.to_bytes(2, "big"))
 
 
 class Ina226(_Ina):

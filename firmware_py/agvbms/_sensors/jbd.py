@@ -36,7 +36,7 @@ class Jbd(SmartBms):
         self._take_switches(switches)
         probes = struct.unpack_from(f">{probe_count}H", data, _PROBES_AT) if probe_count else ()
         self._take_probes((probe - _ZERO_C) / 10 for probe in probes)
-        self.ratings["capacity_ah"] = nominal * unit_a
+        self.ratings = {"capacity_ah": nominal * unit_a}
 
         data = yield _CELLS
         if not cell_count or len(data) != 2 * cell_count:
@@ -48,16 +48,11 @@ class Jbd(SmartBms):
         while 0 <= start <= len(received) - 7:
             _, command, status, length = received[start : start + 4]
             end = start + 4 + length  # by length, since 77 also occurs in the data
-            if (
-                command
-                in (request[2], request[1])  # early boards repeat A5 in place of the command
-                and status == 0
-                and end + 2 < len(received)
-                and received[end + 2] == _END
-                and (sum(received[start + 2 : end]) + 256 * received[end] + received[end + 1])
-                % 0x10000
-                == 0
-            ):
+            is_ours = command in (request[2], request[1])  # early boards repeat A5 in its place
+            is_whole = end + 2 < len(received) and received[end + 2] == _END
+            checksum = int.from_bytes(received[end : end + 2], "big")
+            sum_is_right = not (sum(received[start + 2 : end]) + checksum) & 0xFFFF
+            if is_ours and status == 0 and is_whole and sum_is_right:
                 return received[start + 4 : end]
             start = received.find(_START, start + 1)
         return None

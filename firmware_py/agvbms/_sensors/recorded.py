@@ -8,7 +8,7 @@ from agvbms._sensors.sensor import Sensor, SensorError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    pass
 
 # The host reads the log, whatever its format, and packs it: float32 could not hold its times.
 # The first line goes on with the readings' names, which the cells follow as CELL. A row has the
@@ -21,22 +21,18 @@ _LONGEST_HEADER = 8192
 class Recorded(Sensor):
     """Gives the log's mean over each sample's interval, so that charge is conserved."""
 
-    def __init__(self, path: str) -> None:
-        self._path = path
-        self._position = self._left_ms = 0
-        self._readings: list[float] = []
-        self._file: Any = None
+    _position = _left_ms = 0  # which outlast a restart
 
     def start(self) -> None:
-        self._file = open(self._path, "rb")  # noqa: SIM115
-        line = self._file.readline(_LONGEST_HEADER)
+        self._port = self._ports.file(self._settings)
+        line = self._port.readline(_LONGEST_HEADER)
         if not line.startswith(HEADER.encode()):
             raise SensorError("sensor_garbled")
         self._names = line[len(HEADER) :].decode().split()
         self._layout = f"<I{len(self._names)}f"
         self._row = bytearray(struct.calcsize(self._layout))
         self._position = self._position or len(line)
-        self._file.seek(self._position)
+        self._port.seek(self._position)
 
     def sample(self, elapsed_ms: int) -> None:
         sums, known_ms = [0.0] * len(self._names), [0] * len(self._names)
@@ -56,14 +52,9 @@ class Recorded(Sensor):
         self.finished = not (self._left_ms or self._next_row())
 
     def _next_row(self) -> bool:
-        while self._file.readinto(self._row) == len(self._row):
+        while self._port.readinto(self._row) == len(self._row):
             self._position += len(self._row)
             self._left_ms, *self._readings = struct.unpack(self._layout, self._row)
             if self._left_ms:
                 return True
         return False
-
-    def close(self) -> None:
-        file, self._file = self._file, None
-        if file:
-            file.close()

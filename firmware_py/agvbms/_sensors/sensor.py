@@ -2,6 +2,10 @@
 
 from agvbms._kernels.base.language import NAN
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 # What a sensor may read. A name that is added here, and to `Readings`, is averaged, recorded and
 # sent in telemetry.
 READINGS = (
@@ -73,6 +77,14 @@ class Sensor(Readings):
 
     problems: "tuple[str, ...]" = ()  # what was wrong with a sample that was still of use
     finished = False  # only a recording ends
+    # What the gauge is told of its readings, by the keys of a profile's `sensors`.
+    DECLARED: "dict[str, float]" = {}
+    ratings: "dict[str, float]" = {}  # what the device was set up with, for a first profile
+    _port: "Any" = None  # what `start` has opened
+
+    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
+        """`ports` has `i2c(settings)`, `uart(settings, baud)`, `adc(pin)` and `file(settings)`."""
+        self._ports, self._settings = ports, settings
 
     def start(self) -> None:
         """Open and set up the device. Called before the first sample, and after any failure."""
@@ -90,6 +102,9 @@ class Sensor(Readings):
 
     def close(self) -> None:
         """Let go of the device. Called after any failure, and at the end."""
+        port, self._port = self._port, None
+        if hasattr(port, "close"):  # Linux's ports need it, and a board's lack it
+            port.close()
 
 
 class CountingSensor(Sensor):
@@ -101,10 +116,3 @@ class CountingSensor(Sensor):
         if counts:
             self.current_a = counts.amperes(counts.current)
             self.voltage_v = counts.volts(counts.voltage)
-
-
-def release(port: object) -> None:
-    """Close a port of the kind that needs it: Linux's do, and a board's have no `close`."""
-    close = getattr(port, "close", None)
-    if close:
-        close()

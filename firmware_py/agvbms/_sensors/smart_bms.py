@@ -3,7 +3,7 @@
 A protocol's file lists its read requests and decodes their replies. Nothing else is ever sent.
 """
 
-from agvbms._sensors.sensor import UNKNOWN, Readings, Sensor, SensorError, release
+from agvbms._sensors.sensor import UNKNOWN, Readings, Sensor, SensorError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,17 +30,10 @@ class SmartBms(Sensor):
     BAUD = 9600
     REPLY_MS = 700
     STALE_MS = 4000
-    # What the gauge is told of its readings, by the keys of a profile's `sensors`.
-    DECLARED: "dict[str, float]"
-
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
-        self.ratings: dict[str, float] = {}  # what the BMS was set up with, for a first profile
-        self._ports, self._settings = ports, settings
-        self._uart: Any = None
-        self._buffer = bytearray(_LONGEST_REPLY)
 
     def start(self) -> None:
-        self._uart = self._ports.uart(self._settings, self._settings.get("baud") or self.BAUD)
+        self._port = self._ports.uart(self._settings, self._settings.get("baud") or self.BAUD)
+        self._buffer = bytearray(_LONGEST_REPLY)
         self._round: Round | None = None
         self._request = self._received = b""
         self._age_ms = self._quiet_ms = 0
@@ -52,7 +45,7 @@ class SmartBms(Sensor):
     def sample(self, elapsed_ms: int) -> None:
         self._age_ms += elapsed_ms
         self._round_ms += elapsed_ms
-        count = self._uart.readinto(self._buffer)
+        count = self._port.readinto(self._buffer)
         self._quiet_ms = 0 if count else self._quiet_ms + elapsed_ms
         if self._round is None:
             if self._round_ms >= _ROUND_MS:
@@ -68,8 +61,8 @@ class SmartBms(Sensor):
             raise SensorError(self._why_stale)
 
     def close(self) -> None:
-        uart, self._uart, self._received = self._uart, None, b""
-        release(uart)
+        self._received = b""  # a JK's reply holds its password
+        super().close()
 
     def _poll(self) -> "Round":
         """Fill `_found`. Raises ValueError for replies that cannot all be true."""
@@ -101,7 +94,7 @@ class SmartBms(Sensor):
         except ValueError:
             self._give_up("sensor_garbled")
         else:
-            self._uart.write(self._request)
+            self._port.write(self._request)
 
     def _finish_round(self) -> None:
         """The checksums are mere sums, which some damage passes; so the figures must agree too."""

@@ -1,12 +1,12 @@
 """A Victron SmartShunt or BMV, which sends its readings unasked about once a second."""
 
 from agvbms._kernels.base.language import NAN
-from agvbms._sensors.sensor import Sensor, SensorError, release
+from agvbms._sensors.sensor import Sensor, SensorError
 from agvbms._sensors.vedirect_blocks import Block, BlockReader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    pass
 
 BAUD = 19_200
 STALE_MS = 3500  # two lost blocks are ridden out
@@ -17,14 +17,9 @@ _READS_PER_SAMPLE = 16  # bounds the time that a babbling port can take
 class VeDirect(Sensor):
     """Holds each block's readings until the next."""
 
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
-        self._ports, self._settings = ports, settings
-        self._uart: Any = None
-        self._buffer = bytearray(256)
-
     def start(self) -> None:
-        self._uart = self._ports.uart(self._settings, BAUD)
-        self._reader = BlockReader()
+        self._port = self._ports.uart(self._settings, BAUD)
+        self._buffer, self._reader = bytearray(256), BlockReader()
         self._power_agrees = False
         self._age_ms = 0
         self._why_stale = "sensor_silent"
@@ -33,7 +28,7 @@ class VeDirect(Sensor):
     def sample(self, elapsed_ms: int) -> None:
         self._age_ms += elapsed_ms
         for _ in range(_READS_PER_SAMPLE):
-            count = self._uart.readinto(self._buffer)
+            count = self._port.readinto(self._buffer)
             if not count:
                 break
             for block in self._reader.feed(bytes(self._buffer[:count])):
@@ -61,7 +56,3 @@ class VeDirect(Sensor):
             self.temperature_c = block.number(b"T")
             self._age_ms = 0
             self._why_stale = "sensor_silent"
-
-    def close(self) -> None:
-        uart, self._uart = self._uart, None
-        release(uart)

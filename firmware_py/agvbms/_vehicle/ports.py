@@ -69,3 +69,7 @@ class BoardPorts:
         if hasattr(machine.ADC, "ATTN_11DB"):
             adc.atten(machine.ADC.ATTN_11DB)
         return adc
+
+    def file(self, settings: "dict[str, Any]") -> "Any":
+        """A log that `agvbms flash` has packed."""
+        return open(settings["file"], "rb")

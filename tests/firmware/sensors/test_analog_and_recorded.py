@@ -94,7 +94,8 @@ def test_the_offset_comes_off_before_gain_and_sign():
 
 def recorded(path):
     settings = UNCALIBRATED | {"type": "log", "file": str(path)}
-    return make_sensor({"sensor": settings, "thermistor": None}, None)
+    ports = SimpleNamespace(file=lambda _: path.open("rb"))
+    return make_sensor({"sensor": settings, "thermistor": None}, ports)
 
 
 def test_a_recorded_log_conserves_charge_and_resumes_after_a_restart(tmp_path):

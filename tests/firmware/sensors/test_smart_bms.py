@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from tests.support.chips.smart_bms import BOARDS, JK_PASSWORD
 
-from agvbms._sensors.choice import SMART_BMS_TYPES, smart_bms_driver
+from agvbms._sensors.choice import driver_class
 from agvbms._sensors.sensor import READINGS, SensorError
 
 # Captured from real boards by the users of fl4p/batmon-ha, syssi/esphome-jbd-bms,
@@ -43,6 +43,7 @@ JK_16 = (
 
 REQUESTS = {"jbd": 2, "daly": 5, "jk": 1}  # in a round
 
+SMART_BMS_TYPES = ("jbd", "daly", "jk")
 each_type = pytest.mark.parametrize("kind", SMART_BMS_TYPES)
 
 
@@ -55,7 +56,7 @@ class Line:
         self.change = lambda request, reply: reply
         self.true_reply = true_reply = board._reply
         board._reply = lambda request: self.change(request, true_reply(request))
-        self.sensor = smart_bms_driver(kind)(SimpleNamespace(uart=self._open), settings)
+        self.sensor = driver_class(kind)(SimpleNamespace(uart=self._open), settings)
         self.sensor.start()
 
     def _open(self, _settings, baud):

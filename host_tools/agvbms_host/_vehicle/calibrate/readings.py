@@ -1,8 +1,5 @@
 """Raw readings from the sensor of a board, or of this computer."""
 
-import tempfile
-from pathlib import Path
-
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.measuring import measure
 from agvbms_host._errors import InputError
@@ -47,6 +44,4 @@ def read_here(config: Table, seconds: int) -> Table:
     from agvbms_host._vehicle.run.sensors import open_sensor
 
     raw = config | {"sensor": config["sensor"] | _UNCALIBRATED}
-    with tempfile.TemporaryDirectory(prefix="agvbms-") as scratch:
-        sensor = open_sensor(raw, Path(scratch))
-        return measure(sensor, Clock(), config["sensor"]["sample_hz"], seconds)
+    return measure(open_sensor(raw), Clock(), config["sensor"]["sample_hz"], seconds)

@@ -1,7 +1,7 @@
 """The profile as a vehicle runs it."""
 
 from agvbms import Profile
-from agvbms._sensors.choice import SMART_BMS_TYPES, smart_bms_driver
+from agvbms._sensors.choice import DRIVERS, driver_class
 from agvbms_host._files.rules import Table
 from agvbms_host._profiles.store import parameters_of, resolve_profile
 
@@ -11,6 +11,6 @@ def vehicle_profile(config: Table) -> Profile:
     profile = resolve_profile(config["profile"])
     parameters, kind = parameters_of(profile), config["sensor"]["type"]
     parameters.pack.min_cell_v = config["min_cell_v"] or parameters.pack.min_cell_v
-    for key, value in smart_bms_driver(kind).DECLARED.items() if kind in SMART_BMS_TYPES else ():
+    for key, value in driver_class(kind).DECLARED.items() if kind in DRIVERS else ():
         setattr(parameters.sensors, key, getattr(parameters.sensors, key) or value)
     return profile

@@ -10,6 +10,7 @@ from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
+from agvbms._sensors.choice import DRIVERS
 from agvbms_host._errors import InputError
 from agvbms_host._files.rules import Table
 from agvbms_host._targets.bundle.bytecode import Modules, compile_modules
@@ -119,7 +120,7 @@ def _application_sources(*, with_gauge: bool) -> Files:
     if not with_gauge:  # the less there is on the heap, the sooner it is collected
         sources |= dict.fromkeys(_GAUGE_ROOTS, b"")
     reached: Files = {}
-    names = list(_ENTRY_MODULES)
+    names = [*_ENTRY_MODULES, *(f"agvbms._sensors.{module}" for module, _ in DRIVERS.values())]
     for name in names:
         module = PurePosixPath(*name.split("."))
         for path in (

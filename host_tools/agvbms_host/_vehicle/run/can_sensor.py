@@ -25,9 +25,9 @@ _PLAIN = {
 class CanSensor(Sensor):
     """Averages the frames within a sample, and holds each signal until it is stale."""
 
-    def __init__(self, settings: dict[str, Any], ports: LinuxPorts) -> None:
+    def __init__(self, ports: LinuxPorts, settings: dict[str, Any]) -> None:
         check_interface(settings, "[sensor]")
-        self._settings, self._ports = settings, ports
+        super().__init__(ports, settings)
         self._timeout_ms = round(1000 * settings["timeout_s"])
         self._readings = find_readings(settings)
         self._by_frame: dict[tuple[int, bool], list[Reading]] = {}

@@ -1,6 +1,5 @@
 """Putting a Linux vehicle's parts around the firmware's main loop."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -53,14 +52,13 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
     """The loop for a checked configuration, ready to run, with its state in `folder`."""
     with ExitStack() as stack:
         profile, ports, notifier = vehicle_profile(config), LinuxPorts(), Notifier()
-        scratch = stack.enter_context(_scratch(config))
         node = stack.enter_context(closing(open_node(config, profile))) if config["ros"] else None
         if node and node.topic:
             sensor = make_sensor(config, ports, node.topic)
             clock = TopicClock(is_simulated=node.is_simulated)
             ports.reason = f"nothing comes on {node.source_name}. Check its name, and timeout_s"
         else:
-            sensor = open_sensor(config, scratch, ports)
+            sensor = open_sensor(config, ports)
         has_folder = stack.enter_context(locked(folder))
 
         gauge = _make_gauge(profile, config["gauge"])
@@ -136,23 +134,6 @@ def _make_gauge(profile: Profile, options: dict[str, Any]) -> Gauge:
         return Gauge(profile, **options)
     with announce_compiling():
         return JitGauge(profile, **options)
-
-
-def check_sensor(config: dict[str, Any]) -> None:
-    """Refuse what is wrong with a DBC file or a log, without opening any device."""
-    if config["sensor"]["type"] != "ros":
-        with _scratch(config) as scratch:
-            open_sensor(config, scratch)
-
-
-@contextmanager
-def _scratch(config: dict[str, Any]) -> Iterator[Path]:
-    """Only a played log needs one, and a vehicle's disk may be read-only."""
-    if config["sensor"]["type"] != "log":
-        yield Path()
-        return
-    with tempfile.TemporaryDirectory(prefix="agvbms-") as name:
-        yield Path(name)
 
 
 class _Journal:

@@ -4,17 +4,14 @@ import math
 import os
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
-from agvbms._sensors.sensor import READINGS
+from agvbms._sensors.sensor import READINGS, Sensor
 from agvbms._telemetry.message import vehicle_id_problem
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError
-
-if TYPE_CHECKING:
-    from agvbms_host._vehicle.setup.probing import Device
 
 
 def command(
@@ -59,22 +56,22 @@ def command(
         if os.path.lexists(path) and not force:
             raise InputError(f"{path}: exists. Give -o DIR, --check to only look, or --force.")
 
-    device = probe(port, kind)
+    kind, device = probe(port, kind)
     if not as_json:
-        console.result(f"{port} is {TITLES[device.kind]}. It reads:")
+        console.result(f"{port} is {TITLES[kind]}. It reads:")
         console.print_fields(_described(device))
     if files:
         profile, configuration = files
-        figures = first_files.datasheet_figures(device, chemistry, cells_series, capacity_ah)
+        figures = first_files.datasheet_figures(kind, device, chemistry, cells_series, capacity_ah)
         try:
-            first_files.write_profile(profile, figures, device.readings.voltage_v)
+            first_files.write_profile(profile, figures, device.voltage_v)
         except ModuleNotFoundError:
             files.remove(profile)
             console.warn(
                 f"a vehicle's install cannot make {profile}. Run this at a desk, and copy the "
                 f"file here: {first_files.profile_command(figures)}"
             )
-        write_text(configuration, first_files.configuration_text(device.kind, port, vehicle_id))
+        write_text(configuration, first_files.configuration_text(kind, port, vehicle_id))
         if not chemistry:
             console.warn(
                 f"{figures['chemistry']} is a guess from the cells' voltages. If it is wrong, run "
@@ -87,18 +84,18 @@ def command(
                 f"Next: agvbms run {shlex.quote(str(configuration))}"
             )
     if as_json:
-        readings = {name: getattr(device.readings, name) for name in (*READINGS, "cells_v")}
+        readings = {name: getattr(device, name) for name in (*READINGS, "cells_v")}
         console.print_json(
-            {"type": device.kind, "readings": readings, "ratings": device.ratings, "files": files}
+            {"type": kind, "readings": readings, "ratings": device.ratings, "files": files}
         )
 
 
-def _described(device: "Device") -> dict[str, str]:
+def _described(device: Sensor) -> dict[str, str]:
     from agvbms_host._vehicle.watch.text import flow, percent, quantity, switches
 
-    cells_v, found = device.readings.cells_v, {}
+    cells_v, found = device.cells_v, {}
     for name in READINGS:
-        found[name] = None if math.isnan(value := getattr(device.readings, name)) else value
+        found[name] = None if math.isnan(value := getattr(device, name)) else value
     fields = {
         "Voltage": quantity(found["voltage_v"], "V", 2),
         "Current": flow(found["current_a"]),

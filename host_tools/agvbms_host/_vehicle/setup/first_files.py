@@ -6,10 +6,11 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from agvbms._sensors.sensor import Sensor
 from agvbms_host._errors import InputError
 from agvbms_host._profiles.store import write_document
 from agvbms_host._vehicle.config.schema import FORMAT_VERSION
-from agvbms_host._vehicle.setup.probing import TITLES, Device
+from agvbms_host._vehicle.setup.probing import TITLES
 
 CONFIGURATION_NAME, PROFILE_NAME = "vehicle.toml", "pack.json"
 _STABLE_NAMES = Path("/dev/serial/by-id")
@@ -34,9 +35,9 @@ rx_pin = 9
 """
 
 
-def guess_chemistry(device: Device) -> str | None:
+def guess_chemistry(device: Sensor) -> str | None:
     """By the BMS's limit, or else by its cells. A JK's own name for it is often left wrong."""
-    limit_v, cells_v = device.ratings.get("max_cell_v"), device.readings.cells_v
+    limit_v, cells_v = device.ratings.get("max_cell_v"), device.cells_v
     for name, (limits_v, telling_v) in _CLUES.items():
         (lowest_v, highest_v), clue_v = (
             (limits_v, limit_v) if limit_v else (telling_v, median(cells_v or [0.0]))
@@ -47,17 +48,21 @@ def guess_chemistry(device: Device) -> str | None:
 
 
 def datasheet_figures(
-    device: Device, chemistry: str | None, cells_series: int | None, capacity_ah: float | None
+    kind: str,
+    device: Sensor,
+    chemistry: str | None,
+    cells_series: int | None,
+    capacity_ah: float | None,
 ) -> dict[str, Any]:
     """The fields of a `Datasheet`. The user's, where given, take the place of the device's."""
-    ratings, cell_count = device.ratings, len(device.readings.cells_v)
+    ratings, cell_count = device.ratings, len(device.cells_v)
     chemistry = chemistry or guess_chemistry(device)
     cells_series = cells_series or cell_count
     capacity_ah = capacity_ah or round(ratings.get("capacity_ah", 0.0), 1)
     if not (chemistry and cells_series and capacity_ah):
         given = {"chemistry": chemistry, "cells-series": cells_series, "capacity-ah": capacity_ah}
         missing = ", ".join(f"--{name}" for name, value in given.items() if not value)
-        raise InputError(f"{TITLES[device.kind]} does not tell all. Give {missing} as well.")
+        raise InputError(f"{TITLES[kind]} does not tell all. Give {missing} as well.")
     figures = {
         "chemistry": chemistry,
         "cells_series": cells_series,
@@ -65,7 +70,7 @@ def datasheet_figures(
         "min_v": round(cell_count * ratings.get("min_cell_v", 0.0), 3),
         "max_v": round(cell_count * ratings.get("max_cell_v", 0.0), 3),
         **{key: ratings.get(key) for key in ("max_discharge_a", "max_charge_a")},
-        **device.declared,
+        **device.DECLARED,
     }
     return {key: value for key, value in figures.items() if value}
 

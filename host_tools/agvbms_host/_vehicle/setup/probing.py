@@ -2,11 +2,9 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass
 
-from agvbms._sensors.choice import SMART_BMS_TYPES, smart_bms_driver
-from agvbms._sensors.sensor import Readings, Sensor, SensorError
-from agvbms._sensors.vedirect import VeDirect
+from agvbms._sensors.choice import driver_class
+from agvbms._sensors.sensor import Sensor, SensorError
 from agvbms._vehicle.clock import Clock
 from agvbms_host._cli import console
 from agvbms_host._errors import InputError, ToolError
@@ -24,29 +22,20 @@ _LISTEN_MS = 1500
 _LONGEST_MS = 10_000  # the drivers give up sooner, unless readings come without a current
 
 
-@dataclass(frozen=True)
-class Device:
-    """What answered."""
+def probe(port: str, kind: str | None = None) -> tuple[str, Sensor]:
+    """Try one kind of device, or each in turn, and give the one that answers.
 
-    kind: str
-    readings: Readings
-    ratings: dict[str, float]  # what it was set up with
-    declared: dict[str, float]  # its dead band and steps
-
-
-def probe(port: str, kind: str | None = None) -> Device:
-    """Try one kind of device, or each in turn. Raises ToolError if none answers."""
+    Raises ToolError if none does.
+    """
     clock = Clock()
     _refuse_our_board(port, clock)
     troubles = {}
     for each in [kind] if kind else TITLES:
         console.message(f"Trying {TITLES[each]}.")
-        driver = smart_bms_driver(each) if each in SMART_BMS_TYPES else VeDirect
-        with closing(driver(LinuxPorts(), {"port": port})) as sensor:
+        with closing(driver_class(each)(LinuxPorts(), {"port": port})) as sensor:
             try:
                 _await_reading(sensor, clock)
-                facts = (getattr(sensor, name, {}) for name in ("ratings", "DECLARED"))
-                return Device(each, sensor, *facts)
+                return each, sensor
             except SensorError as error:
                 troubles[each] = error.args[0]
             except OSError as error:

@@ -150,7 +150,7 @@ def open_can(configure, bms, tmp_path):
     def start(dbc=DBC, table=CAN):
         (tmp_path / "pack.dbc").write_text(dbc, encoding="cp1252")
         opened.append(
-            CanSensor(read_configuration(configure(table), "linux")["sensor"], LinuxPorts())
+            CanSensor(LinuxPorts(), read_configuration(configure(table), "linux")["sensor"])
         )
         opened[-1].start()
         return opened[-1]
@@ -275,7 +275,7 @@ def test_a_real_capture_comes_through_a_serial_port_whole(measured_data, cable):
     for block in live_blocks:
         piece, sent = capture[sent : block.end()], block.end()
         cable.write(piece)
-        wait_until(lambda piece=piece: sensor._uart.in_waiting == len(piece), "the bytes")
+        wait_until(lambda piece=piece: sensor._port.in_waiting == len(piece), "the bytes")
         sensor.sample(3000)  # one missed block would make the reading stale
         assert (sensor.voltage_v, sensor.current_a) == (int(block[1]) / 1000, -int(block[2]) / 1000)
     sensor.close()
