@@ -7,6 +7,7 @@ import time
 from agvbms._telemetry import topics
 from agvbms._telemetry.backlog import Backlog, PackedBacklog
 from agvbms._telemetry.connection import MICROPYTHON, Connection, read_secret, tls_context
+from agvbms._telemetry.link import Link
 from agvbms._telemetry.mqtt_session import RefusedError, Session, connect_packet
 from agvbms._telemetry.stopwatch import Stopwatch
 
@@ -70,8 +71,8 @@ def broker_secret(settings: "dict[str, Any]") -> "bytes | None":
     return given.encode() if given else read_secret(settings.get("password_file"))
 
 
-class MqttLink:
-    """No method but `close` waits for the network, and none raises when the network fails."""
+class MqttLink(Link):
+    """No method raises when the network fails."""
 
     def __init__(
         self,
@@ -82,7 +83,6 @@ class MqttLink:
         ticks: "Any" = None,
     ) -> None:
         """`network.poll()` names its problem or gives ""; `network.look_up` begins a lookup."""
-        self.reason = ""  # why the link is down, for a person
         self._port = broker_port(settings)
         self.address = f"{settings['host']}:{self._port}"
         self._vehicle_id = vehicle_id
@@ -116,7 +116,7 @@ class MqttLink:
         return self._session is not None and self._session.accepted
 
     @property
-    def problems(self) -> "tuple[str, ...]":
+    def problems(self) -> "tuple[str, ...]":  # type: ignore[override]
         """The names of what is wrong now."""
         names = (self._problem, "backlog_full" * self._overflowed, "backlog_cut" * self._reduced)
         return tuple(name for name in names if name)
@@ -135,7 +135,6 @@ class MqttLink:
         self._state = state
 
     def poll(self) -> None:
-        """Do a few milliseconds of whatever is due."""
         try:
             network_problem = self._network.poll()
             if network_problem:

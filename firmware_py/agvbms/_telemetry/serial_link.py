@@ -3,6 +3,7 @@
 import select
 from binascii import crc32
 
+from agvbms._telemetry.link import Link
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.outlet import Outlet
 from agvbms._telemetry.stopwatch import Stopwatch
@@ -24,12 +25,11 @@ def frame_line(payload: bytes) -> bytes:
     return b"$" + payload + f"*{crc32(payload):08X}\r\n".encode()
 
 
-class SerialLink:
+class SerialLink(Link):
     """Writes only while the port has room, and drops old lines if nobody reads them."""
 
     def __init__(self, stream: "Any", outlet: "Outlet | None" = None) -> None:
         """`stream` is unbuffered and can be polled: a UART, or MicroPython's stdout."""
-        self.problems: tuple[str, ...] = ()
         self.dropped = 0
         self._outlet = outlet or Outlet(stream)
         self._poller = select.poll()

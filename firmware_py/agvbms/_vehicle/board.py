@@ -4,6 +4,8 @@ import gc
 import json
 
 from agvbms._sensors.choice import make_sensor
+from agvbms._telemetry.link import Link
+from agvbms._telemetry.stopwatch import Stopwatch
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.console import Console
 from agvbms._vehicle.ports import BoardPorts, start_watchdog
@@ -35,7 +37,7 @@ class Application:
             self._gauge = Gauge(self._profile, **config["gauge"])
             self._watchdog.feed()
             # Loaded now, so that the trial before an update finds a board that is too small.
-            for name in ("agvbms.saved", "agvbms._vehicle.assembly"):
+            for name in ("agvbms.saved", "agvbms._vehicle.loop"):
                 __import__(name)
                 gc.collect()
             self._links = self._make_links()
@@ -50,7 +52,7 @@ class Application:
 
     def loop(self) -> "Any":
         """Restore the gauge, and put the loop around it."""
-        from agvbms._vehicle.assembly import make_loop
+        from agvbms._vehicle.loop import Loop
         from agvbms.saved import SavedState
 
         config, clock = self._config, self._clock
@@ -63,7 +65,7 @@ class Application:
 
             on_sample.append(Stream(self._console.output.write))
         gc.collect()
-        return make_loop(
+        return Loop(
             config,
             self._profile,
             self._gauge,
@@ -76,9 +78,9 @@ class Application:
             on_sample=on_sample,
         )
 
-    def _make_links(self) -> "list[Any]":
+    def _make_links(self) -> "list[Link]":
         config = self._config
-        links: list[Any] = []
+        links: list[Link] = []
         if config["telemetry"]["serial"] and config["stream"]:
             links.append(_WholeLines(self._console.output))
         elif config["telemetry"]["serial"]:
@@ -93,17 +95,14 @@ class Application:
 
     def _wait_for_date(self) -> None:
         """Give the network a moment: with the date, the gauge knows how long it was off."""
-        clock = self._clock
-        began = clock.ticks_ms()
-        while (
-            clock.time_s() is None and clock.ticks_diff(clock.ticks_ms(), began) < _WAIT_FOR_DATE_MS
-        ):
+        waited = Stopwatch()
+        while self._clock.time_s() is None and waited.elapsed_ms() < _WAIT_FOR_DATE_MS:
             try:
                 self._links[-1].poll()
             except Exception:  # noqa: BLE001 (the loop reports it, and starts without the date)
                 return
             self._watchdog.feed()
-            clock.sleep_ms(_POLL_MS)
+            self._clock.sleep_ms(_POLL_MS)
 
     def _only_stream(self) -> None:
         from agvbms._vehicle.stream import Stream
@@ -119,10 +118,8 @@ class Application:
             self._console.discard_input()
 
 
-class _WholeLines:
+class _WholeLines(Link):
     """Telemetry beside the stream, whose samples would cut into a line that was sent in parts."""
-
-    problems = ()
 
     def __init__(self, output: "Any") -> None:
         self._output = output
@@ -132,12 +129,6 @@ class _WholeLines:
         from agvbms._telemetry.serial_link import frame_line
 
         self._output.write(frame_line(encode(message)))
-
-    def poll(self) -> None:
-        pass
-
-    def close(self) -> None:
-        pass
 
 
 def _read_configuration(folder: str) -> "Any":

@@ -1,19 +1,19 @@
 """The main loop, for MicroPython and CPython alike: sample, average, step, save, report."""
 
-from agvbms._sensors.sensor import READINGS
+from agvbms import Gauge, Profile
+from agvbms._sensors.sensor import READINGS, Sensor
+from agvbms._telemetry.link import Link
+from agvbms._telemetry.message import Reporter
+from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.means import Means
+from agvbms._vehicle.sampler import Sampler
+from agvbms.saved import SavedState
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
     from typing import Any
-
-    from agvbms import Gauge
-    from agvbms._telemetry.message import Reporter
-    from agvbms._vehicle.clock import Clock
-    from agvbms._vehicle.sampler import Sampler
-    from agvbms.saved import SavedState
 
 # One reading may stand for a stall of this long. A longer one is a gap, which counts no charge.
 LONGEST_HELD_MS = 10_000
@@ -27,15 +27,15 @@ class Loop:
 
     def __init__(
         self,
-        gauge: "Gauge",
-        sampler: "Sampler",
-        clock: "Clock",
-        reporter: "Reporter",
+        config: "dict[str, Any]",
+        profile: Profile,
+        gauge: Gauge,
+        sensor: Sensor,
+        clock: Clock,
         *,
-        step_s: float,
-        every_s: int = 1,
+        watchdog: "Any" = None,
         every_cell: bool = False,
-        links: "Sequence[Any]" = (),
+        links: "Sequence[Link]" = (),
         saved: "SavedState | None" = None,
         on_step: "Sequence[Callable[[Loop], object]]" = (),
         on_sample: "Sequence[Callable[[Sampler], object]]" = (),
@@ -45,10 +45,12 @@ class Loop:
         self.readings = Means(every_cell=every_cell)  # of the last step
         self.gap_s = 0.0  # skipped just before the last step
         self.uptime_s = self.uptime_ms_part = 0  # at the end of the last step
-        self._sampler, self._reporter, self._links = sampler, reporter, links
+        self.period_ms: int = 1000 // config["sensor"]["sample_hz"]
+        self._sampler = Sampler(sensor, clock, self.period_ms, watchdog)
+        self._reporter, self._links = Reporter(config["vehicle_id"], profile), links
         self._on_step, self._on_sample = on_step, on_sample
-        self._step_ms = round(1000 * step_s)
-        self._every_ms = 1000 * every_s
+        self._step_ms = round(1000 * profile.step_s)
+        self._every_ms: int = 1000 * config["telemetry"]["every_s"]
         self._message_means = Means(worst_cells=True)
         self._in_step_ms = self._unreported_ms = self._gap_ms = 0
         self._problems: list[str] = []  # since the last message, so that brief ones are seen
@@ -58,7 +60,7 @@ class Loop:
         self._stepped_at_s: int | None = None
         self._stopping = False
         if saved:
-            saved._slots.may_commit = sampler.has_time_to_spare
+            saved._slots.may_commit = self._sampler.has_time_to_spare
 
     @property
     def overruns(self) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from agvbms._telemetry.link import Link
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.serial_link import frame_line
 from agvbms_host._vehicle.telemetry.sources import WAIT_S, LineSource
@@ -15,10 +16,8 @@ SOCKET_NAME = "telemetry.sock"
 _MOST_READERS = 16
 
 
-class SocketLink:
+class SocketLink(Link):
     """A link that writes the serial port's lines to each reader, and reads nothing."""
-
-    problems = ()
 
     def __init__(self, folder: Path) -> None:
         """The caller holds the folder's lock, so a socket that is already there is a dead one."""
@@ -50,9 +49,6 @@ class SocketLink:
             except OSError:
                 reader.close()
                 self._readers.remove(reader)
-
-    def poll(self) -> None:
-        """All is done in `send`."""
 
     def close(self) -> None:
         """Hang up on the readers, and remove the socket."""

@@ -10,8 +10,8 @@ from agvbms import Gauge, Profile
 from agvbms._saved.slots import Slots
 from agvbms._sensors.sensor import Sensor, SensorError
 from agvbms._telemetry.message import encode
-from agvbms._vehicle.assembly import make_loop
 from agvbms._vehicle.clock import Clock
+from agvbms._vehicle.loop import Loop
 from agvbms.saved import SavedState
 from agvbms_host._profiles.store import read_document
 from agvbms_host._vehicle.telemetry.validation import parse_message
@@ -86,7 +86,7 @@ class Rig:
         }
         parts["links"] = [*parts.get("links", ()), self.link]
         parts["saved"] = SavedState(folder, self.gauge) if folder else None
-        self.loop = make_loop(
+        self.loop = Loop(
             config, profile, self.gauge, self.sensor, self.clock, watchdog=self, **parts
         )
 

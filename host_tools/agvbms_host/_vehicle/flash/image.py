@@ -24,7 +24,7 @@ from agvbms_host._vehicle.telemetry.certificates import for_board
 Files = dict[str, bytes]
 
 _ENTRY_MODULES = ("agvbms._vehicle.board", "agvbms._vehicle.measuring")
-_GAUGE_ROOTS = ("agvbms/__init__.py", "agvbms/saved.py", "agvbms/_vehicle/assembly.py")
+_GAUGE_ROOTS = ("agvbms/__init__.py", "agvbms/saved.py", "agvbms/_vehicle/loop.py")
 _CPYTHON_ONLY = "agvbms/_telemetry/system_network.py"
 _LONGEST_PASSWORD_BYTES = 1024
 _LOADING_THRESHOLD_BYTES = 8192

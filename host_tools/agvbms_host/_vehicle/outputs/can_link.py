@@ -8,6 +8,7 @@ from typing import Any
 import can
 
 from agvbms._telemetry.can_frames import encode_frames
+from agvbms._telemetry.link import Link
 from agvbms_host._targets.bundle.dbc import LAST_STANDARD_ID
 from agvbms_host._vehicle.outputs.can_bus import open_bus
 from agvbms_host._vehicle.telemetry.validation import Message
@@ -17,12 +18,10 @@ _CLOSING_S = 2.0
 _MOST_DISCARDED_FRAMES = 20_000  # two seconds of a full bus
 
 
-class CanLink:
+class CanLink(Link):
     """Sends the latest message only. After a failure, the next one opens the bus again."""
 
     def __init__(self, settings: dict[str, Any]) -> None:
-        self.problems: tuple[str, ...] = ()
-        self.reason = ""
         self._settings = settings
         self._bus: can.BusABC | None = None
         self._latest: deque[Message] = deque(maxlen=1)
@@ -36,9 +35,6 @@ class CanLink:
             self._fail("the adapter does not keep up")
         self._latest.append(message)
         self._wake.set()
-
-    def poll(self) -> None:
-        """The thread does all."""
 
     def close(self) -> None:
         """Send what is waiting, unless the adapter hangs."""

@@ -5,6 +5,7 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+from agvbms._telemetry.link import Link
 from agvbms_host._errors import InputError
 
 _EXTRAS = {
@@ -20,9 +21,9 @@ def require_extra(extra: str, user: str) -> None:
         raise InputError(f"{user} needs the extra agvbms[{extra}]: run `pip install {packages}`.")
 
 
-def link_openers(config: dict[str, Any]) -> list[Callable[[], Any]]:
+def link_openers(config: dict[str, Any]) -> list[Callable[[], Link]]:
     """Check each link's settings, and give the call that opens it."""
-    openers: list[Callable[[], Any]] = []
+    openers: list[Callable[[], Link]] = []
     if config["modbus"]:
         require_extra("modbus", "[modbus]")
         from agvbms_host._vehicle.outputs.modbus_link import ModbusLink

@@ -12,6 +12,7 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.server.requesthandler import ServerRequestHandler
 from pymodbus.simulator import DataType, SimData, SimDevice
 
+from agvbms._telemetry.link import Link
 from agvbms_host._vehicle.outputs.registers import REGISTER_COUNT, registers
 from agvbms_host._vehicle.telemetry.validation import Message
 
@@ -22,13 +23,11 @@ _RETRY_S = 2.0
 _CLOSING_S = 2.0
 
 
-class ModbusLink:
+class ModbusLink(Link):
     """Serves the latest message. It keeps trying for its port, which may come up after we do."""
 
     def __init__(self, settings: dict[str, Any]) -> None:
         logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)  # a client's mistakes
-        self.problems: tuple[str, ...] = ()
-        self.reason = ""
         self._address = settings["host"], settings["port"]
         self._registers = registers(None)
         self._events, self._closing = asyncio.new_event_loop(), asyncio.Event()
@@ -40,9 +39,6 @@ class ModbusLink:
     def send(self, message: Message) -> None:
         """One assignment, so that a request never sees parts of two messages."""
         self._registers = registers(message)
-
-    def poll(self) -> None:
-        """The thread does all."""
 
     def close(self) -> None:
         """Hang up, so that a PLC notices at once."""

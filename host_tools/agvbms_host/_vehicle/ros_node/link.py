@@ -7,6 +7,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from sensor_msgs.msg import BatteryState
 
+from agvbms._telemetry.link import Link
 from agvbms._telemetry.message import NAME_LIST_KEYS, encode
 from agvbms._telemetry.ros import battery_state
 from agvbms._vehicle.loop import Loop
@@ -17,10 +18,8 @@ from agvbms_host._vehicle.watch.text import interval, percent
 _GRAVE = {"low_voltage", "high_voltage", "high_temperature", "discharge_switch_open"}
 
 
-class RosLink:
+class RosLink(Link):
     """A link, and a hook for the steps, from which it takes the cells."""
-
-    problems = ()
 
     def __init__(self, node: GaugeNode, settings: dict[str, Any]) -> None:
         self._node, self._braking_s = node, settings["braking_s"]
@@ -51,9 +50,6 @@ class RosLink:
     def poll(self) -> None:
         """Let the node hear its topics, and answer for its parameters."""
         self._node.spin(0.0)
-
-    def close(self) -> None:
-        """The node's owner closes it."""
 
     def _stamped(self, message: Any) -> Any:
         seconds, milliseconds = divmod(self._node.stamp_ms(), 1000)

@@ -26,11 +26,9 @@ class TopicClock(Clock):
 class PacedLoop:
     """Has `run` and `stop`, as the loop does. The loop must have a `TopicClock`."""
 
-    def __init__(
-        self, loop: Loop, topic: BatteryTopic, period_ms: int, wait: Callable[[], None]
-    ) -> None:
+    def __init__(self, loop: Loop, topic: BatteryTopic, wait: Callable[[], None]) -> None:
         """`wait` waits a little for messages, and keeps the links and the watchdog going."""
-        self._loop, self._topic, self._period_ms, self._wait = loop, topic, period_ms, wait
+        self._loop, self._topic, self._wait = loop, topic, wait
         self._stopping = False
 
     def run(self) -> None:
@@ -46,8 +44,8 @@ class PacedLoop:
 
     def turn(self) -> None:
         """Take a sample, or wait a little for one. A paused simulation may keep us waiting."""
-        if self._topic.is_ready(self._period_ms):
-            self._loop.clock.sleep_ms(self._topic.gap_ms(self._period_ms))
+        if self._topic.is_ready(self._loop.period_ms):
+            self._loop.clock.sleep_ms(self._topic.gap_ms(self._loop.period_ms))
             self._loop.turn()
         else:
             self._wait()

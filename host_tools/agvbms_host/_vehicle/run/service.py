@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from agvbms import Gauge, Profile
 from agvbms._sensors.choice import make_sensor
+from agvbms._telemetry.link import Link
 from agvbms._telemetry.message import NAME_LIST_KEYS
 from agvbms._telemetry.mqtt_link import MqttLink, open_mqtt
-from agvbms._vehicle.assembly import make_loop
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.loop import Loop
 from agvbms.saved import SavedState
@@ -92,7 +92,7 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
             console.warn(f"{folder}: has no socket for `agvbms watch` ({error.strerror or error}).")
         links.append(_Journal(notifier, ports, mqtt, explainers, folder))
         notifier.notify("READY=1")
-        loop = make_loop(
+        loop = Loop(
             config,
             profile,
             gauge,
@@ -106,7 +106,7 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
         )
         if node and node.topic:
             wait = partial(_wait_for_topic, node, notifier, mqtt)
-            yield PacedLoop(loop, node.topic, 1000 // config["sensor"]["sample_hz"], wait)
+            yield PacedLoop(loop, node.topic, wait)
         else:
             yield loop
 
@@ -136,10 +136,8 @@ def _make_gauge(profile: Profile, options: dict[str, Any]) -> Gauge:
         return JitGauge(profile, **options)
 
 
-class _Journal:
+class _Journal(Link):
     """A link to whoever looks after the service: its log, and `systemctl status`."""
-
-    problems = ()
 
     def __init__(
         self,
@@ -169,9 +167,6 @@ class _Journal:
         if status != self._status:
             self._status = status
             self._notifier.notify(f"STATUS={status}")
-
-    def poll(self) -> None:
-        pass
 
     def close(self) -> None:
         self._notifier.notify("STOPPING=1")

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from agvbms import Gauge
-from agvbms._vehicle.assembly import make_loop
+from agvbms._vehicle.loop import Loop
 from agvbms_host._profiles.store import resolve_profile
 from agvbms_host._vehicle.ros_node.battery_topic import BatteryTopic
 from agvbms_host._vehicle.ros_node.paced_loop import PacedLoop, TopicClock
@@ -25,8 +25,8 @@ class Robot:
         self.topic, self.messages = BatteryTopic(defaults | settings, profile), []
         config = {"vehicle_id": "a", "sensor": {"sample_hz": 10}, "telemetry": {"every_s": 1}}
         link = SimpleNamespace(send=self.messages.append, poll=tuple)
-        self.loop = make_loop(config, profile, Gauge(profile), self.topic, clock, links=[link])
-        self._paced = PacedLoop(self.loop, self.topic, 100, pytest.fail)
+        self.loop = Loop(config, profile, Gauge(profile), self.topic, clock, links=[link])
+        self._paced = PacedLoop(self.loop, self.topic, pytest.fail)
 
     def wait(self, seconds, **flags):
         self.topic.pass_time(round(1000 * seconds), **flags)
