@@ -11,11 +11,7 @@ from binascii import crc32
 from agvbms._kernels.base.language import State, field_names
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms._native import native_parameters
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
+from agvbms._typing import Any, Iterator
 
 MAGIC = b"AGVP"
 FORMAT_VERSION = 1
@@ -28,7 +24,7 @@ _LONGEST_TEXT = 2000  # characters, which keeps the length within 16 bits
 _OTHER_RELEASE = "is from another release of agvbms"
 
 
-def blob_fields(*states: State, prefix: str = "") -> "Iterator[tuple[str, State, str]]":
+def blob_fields(*states: State, prefix: str = "") -> Iterator[tuple[str, State, str]]:
     """Each scalar or vector of a profile: its dotted name, its section and its name there."""
     for state in states:
         for name in sorted(field_names(type(state))):  # the same order under any interpreter
@@ -39,7 +35,7 @@ def blob_fields(*states: State, prefix: str = "") -> "Iterator[tuple[str, State,
                 yield prefix + name, state, name
 
 
-def encode_blob(parameters: Parameters, about: "Any") -> bytes:
+def encode_blob(parameters: Parameters, about: Any) -> bytes:
     """The blob of a profile's numbers. `about` has its texts, and `illustrative`."""
     body = bytearray()
 
@@ -58,7 +54,7 @@ def encode_blob(parameters: Parameters, about: "Any") -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
-def decode_blob(blob: bytes, about: "Any") -> Parameters:
+def decode_blob(blob: bytes, about: Any) -> Parameters:
     """A blob's numbers. Its texts are set on `about`. Raises ValueError with what is wrong."""
     entries = _entries(memoryview(blob))
     for name in TEXT_NAMES:
@@ -88,7 +84,7 @@ def _format(scalar: float) -> str:
     return "<f" if isinstance(scalar, float) else "<i"
 
 
-def _entries(blob: memoryview) -> "dict[int, memoryview]":
+def _entries(blob: memoryview) -> dict[int, memoryview]:
     if len(blob) < _HEAD_BYTES:
         raise ValueError("is damaged")
     magic, version, length = struct.unpack_from(_HEAD, blob)
@@ -108,7 +104,7 @@ def _entries(blob: memoryview) -> "dict[int, memoryview]":
     return entries
 
 
-def _entry(entries: "dict[int, memoryview]", name: str) -> bytes:
+def _entry(entries: dict[int, memoryview], name: str) -> bytes:
     key = crc32(name.encode())
     if key not in entries:
         raise ValueError(_OTHER_RELEASE)

@@ -16,11 +16,9 @@ from agvbms._kernels.gauge import (
 )
 from agvbms._kernels.outputs.alerts import alert_names
 from agvbms._profile import Profile
+from agvbms._typing import Any
 
 TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
 _OPTION_RANGES = {
     "soc0": (0.0, 1.0),
     "cycle_time_s": (0.001, 1e9),
@@ -32,7 +30,7 @@ _OPTION_RANGES = {
 
 
 def make_options(
-    estimator: str = "default", soc0: "float | None" = None, **choices: "float | None"
+    estimator: str = "default", soc0: float | None = None, **choices: float | None
 ) -> Options:
     """Check a user's choices. None or NaN leaves an option at its default."""
     if estimator not in ESTIMATOR_NAMES:
@@ -56,7 +54,7 @@ def make_options(
     return options
 
 
-def _reading(value: "Any", name: str) -> float:
+def _reading(value: Any, name: str) -> float:
     if type(value) is float:
         return value
     if value is None:
@@ -76,8 +74,8 @@ class Gauge:
         self,
         profile: Profile,
         estimator: str = "default",
-        soc0: "float | None" = None,
-        **options: "float | None",
+        soc0: float | None = None,
+        **options: float | None,
     ) -> None:
         """Start from the first readings, or from `soc0`, a hint that may be wrong.
 
@@ -96,12 +94,12 @@ class Gauge:
 
     def step(
         self,
-        current_a: "float | None",
-        voltage_v: "float | None",
-        temperature_c: "float | None" = None,
-        lowest_cell_v: "float | None" = None,
-        highest_cell_v: "float | None" = None,
-        highest_temperature_c: "float | None" = None,
+        current_a: float | None,
+        voltage_v: float | None,
+        temperature_c: float | None = None,
+        lowest_cell_v: float | None = None,
+        highest_cell_v: float | None = None,
+        highest_temperature_c: float | None = None,
     ) -> None:
         """Advance by the profile's fixed step, given the mean readings over it.
 
@@ -124,7 +122,7 @@ class Gauge:
             )
         self._step(self._stepped_state, self._stepped_profile, current_a, voltage_v, temperature_c)
 
-    def skip(self, seconds: "float | None") -> None:
+    def skip(self, seconds: float | None) -> None:
         """Pass over a time without readings; None or NaN if its length is unknown."""
         gap_s = _reading(seconds, "seconds")
         if gap_s < 0.0:
@@ -133,9 +131,7 @@ class Gauge:
             known_s = gap_s if math.isfinite(gap_s) else NAN
             self._skip(self._stepped_state, self._stepped_profile, known_s)
 
-    def _run_on(
-        self, step: "Any", skip: "Any", read_extremes: "Any", state: "Any", profile: "Any"
-    ) -> None:
+    def _run_on(self, step: Any, skip: Any, read_extremes: Any, state: Any, profile: Any) -> None:
         """Choose a runtime's entry points, and its forms of the state and the profile."""
         self._step, self._skip, self._read_extremes = step, skip, read_extremes
         self._stepped_state, self._stepped_profile = state, profile
@@ -145,12 +141,12 @@ class Gauge:
         return self._stepped_state  # type: ignore[no-any-return]
 
     @property
-    def faults(self) -> "tuple[str, ...]":
+    def faults(self) -> tuple[str, ...]:
         """The names of the active faults."""
         return fault_names(self._state.estimate.faults)
 
     @property
-    def alerts(self) -> "tuple[str, ...]":
+    def alerts(self) -> tuple[str, ...]:
         """The names of the active alerts."""
         return alert_names(self._state.estimate.alerts)
 

@@ -7,9 +7,7 @@ heap. This reader packs lists of numbers into float32 arrays as it goes, and can
 import json
 from array import array
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any, BinaryIO
+from agvbms._typing import IO, Any, Table
 
 _MAX_DEPTH = 12  # a board's stack is small too
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
@@ -17,7 +15,7 @@ _SPACE = b" \t\r\n"
 _AFTER_WORD = b" \t\r\n,:]}"
 
 
-def read_json(file: "BinaryIO", dropped_key: str) -> "Any":
+def read_json(file: IO[bytes], dropped_key: str) -> Any:
     """Parse a file, keeping nothing under `dropped_key`. A ValueError names the line at fault."""
     return _Reader(file, dropped_key).document()
 
@@ -25,13 +23,13 @@ def read_json(file: "BinaryIO", dropped_key: str) -> "Any":
 class _Reader:
     """Recursive descent with one byte of look-ahead, which is empty at the end of the file."""
 
-    def __init__(self, file: "BinaryIO", dropped_key: str) -> None:
+    def __init__(self, file: IO[bytes], dropped_key: str) -> None:
         self._file = file
         self._dropped_key = dropped_key
         self._line = 1
         self._next = file.read(1)
 
-    def document(self) -> "Any":
+    def document(self) -> Any:
         marked = self._next == _BYTE_ORDER_MARK[:1]
         if marked and self._take() + self._take() + self._take() != _BYTE_ORDER_MARK:
             raise self._expected("a value")
@@ -40,7 +38,7 @@ class _Reader:
             raise self._expected("the end of the file")
         return value
 
-    def _value(self, depth: int, keep: bool) -> "Any":
+    def _value(self, depth: int, keep: bool) -> Any:
         if depth > _MAX_DEPTH:
             raise self._expected("less nesting")
         if self._accept(b"{"):
@@ -49,8 +47,8 @@ class _Reader:
             return self._list(depth, keep)
         return self._text() if self._next == b'"' else self._word()
 
-    def _object(self, depth: int, keep: bool) -> "dict[str, Any]":
-        members: dict[str, Any] = {}
+    def _object(self, depth: int, keep: bool) -> Table:
+        members: Table = {}
         more = not self._accept(b"}")
         while more:
             if self._peek() != b'"':
@@ -65,7 +63,7 @@ class _Reader:
             more = self._more(b"}")
         return members
 
-    def _list(self, depth: int, keep: bool) -> "Any":
+    def _list(self, depth: int, keep: bool) -> Any:
         items: Any = array("f")
         more = not self._accept(b"]")
         while more:
@@ -78,7 +76,7 @@ class _Reader:
             more = self._more(b"]")
         return items
 
-    def _text(self) -> "Any":
+    def _text(self) -> Any:
         token = bytearray(self._take())
         while self._next != b'"':
             if not self._next:
@@ -89,13 +87,13 @@ class _Reader:
         token.extend(self._take())
         return self._decode(token)
 
-    def _word(self) -> "Any":
+    def _word(self) -> Any:
         token = bytearray()
         while self._next and self._next not in _AFTER_WORD:
             token.extend(self._take())
         return self._decode(token)
 
-    def _decode(self, token: bytearray) -> "Any":
+    def _decode(self, token: bytearray) -> Any:
         try:
             return json.loads(str(token, "utf-8"))
         except ValueError:

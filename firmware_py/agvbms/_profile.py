@@ -9,11 +9,7 @@ from agvbms._json_stream import read_json
 from agvbms._kernels.base.language import State, Vector, field_names
 from agvbms._kernels.profile.parameters import Parameters
 from agvbms._native import native_parameters
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from os import PathLike
-    from typing import Any
+from agvbms._typing import Any, PathLike, Table
 
 FORMAT = "agvbms-profile"
 FORMAT_VERSION = 1
@@ -50,10 +46,10 @@ class Profile:
 
     def __init__(
         self,
-        document: "dict[str, Any] | bytes",
+        document: Table | bytes,
         origin: str = "profile",
         *,
-        _blank: "Parameters | None" = None,
+        _blank: Parameters | None = None,
     ) -> None:
         """Check a parsed document, or the bytes of a blob. `origin` names it in messages."""
         if isinstance(document, bytes):
@@ -73,7 +69,7 @@ class Profile:
             message = f"{origin}: {damage}. {_RESTORE}"
         raise ProfileError(message)
 
-    def _read(self, document: "dict[str, Any]", origin: str) -> None:
+    def _read(self, document: Table, origin: str) -> None:
         version = _scalar(document, "", "format_version", int)
         if version > FORMAT_VERSION:
             raise ProfileError(
@@ -105,7 +101,7 @@ class Profile:
         self.max_v = pack.max_v
 
 
-def load_profile(path: "str | PathLike[str]") -> Profile:
+def load_profile(path: str | PathLike[str]) -> Profile:
     """Read a profile that `agvbms fit`, `profiles` or `bundle` wrote, or raise ProfileError."""
     origin = str(path)
     # Allocated before parsing can fragment a small heap. A blob needs no parsing.
@@ -116,7 +112,7 @@ def load_profile(path: "str | PathLike[str]") -> Profile:
     return profile
 
 
-def _read_document(path: str) -> "Any":
+def _read_document(path: str) -> Any:
     try:
         with open(path, "rb") as file:
             if file.seek(0, 2) > MAX_PROFILE_BYTES:
@@ -137,7 +133,7 @@ def _read_document(path: str) -> "Any":
     raise ProfileError(f"{path}: {problem}")
 
 
-def _fill(state: State, section: "dict[str, Any]", prefix: str) -> None:
+def _fill(state: State, section: Table, prefix: str) -> None:
     names = field_names(type(state))
     # For each count, the most rows that its tables can have, once one of them has shown that.
     room = {_scalar(section, prefix, name, int): 0 for name in names if name.endswith("_count")}
@@ -153,13 +149,13 @@ def _fill(state: State, section: "dict[str, Any]", prefix: str) -> None:
             setattr(state, name, _scalar(section, prefix, name, type(field)))
 
 
-def _member(section: "dict[str, Any]", prefix: str, name: str) -> "Any":
+def _member(section: Table, prefix: str, name: str) -> Any:
     if name not in section:
         raise _DamageError(f"{prefix}{name} is missing")
     return section[name]
 
 
-def _scalar(section: "dict[str, Any]", prefix: str, name: str, kind: type) -> "Any":
+def _scalar(section: Table, prefix: str, name: str, kind: type) -> Any:
     value = _member(section, prefix, name)
     if kind is float:
         return _number(value, prefix + name)
@@ -169,7 +165,7 @@ def _scalar(section: "dict[str, Any]", prefix: str, name: str, kind: type) -> "A
     return value
 
 
-def _number(value: "Any", key: str) -> float:
+def _number(value: Any, key: str) -> float:
     if isinstance(value, bool) or not (
         isinstance(value, (int, float)) and abs(value) < _FLOAT32_MAX
     ):
@@ -177,7 +173,7 @@ def _number(value: "Any", key: str) -> float:
     return float(value)
 
 
-def _fill_vector(field: Vector, value: "Any", key: str, room: "dict[int, int]") -> None:
+def _fill_vector(field: Vector, value: Any, key: str, room: dict[int, int]) -> None:
     """Copy a list, or a list of rows, which may be short only as a `*_count` field explains."""
     if not isinstance(value, (list, array)) or not len(value):
         raise _DamageError(f"{key} must be a list of numbers")

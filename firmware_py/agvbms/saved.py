@@ -16,10 +16,7 @@ from agvbms._saved.record import (
     Record,
 )
 from agvbms._saved.slots import Slots
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from os import PathLike
+from agvbms._typing import PathLike
 
 __all__ = ["SavedState"]
 
@@ -37,9 +34,9 @@ class SavedState:
 
     def __init__(
         self,
-        folder: "str | PathLike[str]",
+        folder: str | PathLike[str],
         gauge: Gauge,
-        now_s: "int | None" = None,
+        now_s: int | None = None,
         sensor: str = "",
     ) -> None:
         """Restore `gauge`, which must not have been stepped yet.
@@ -90,7 +87,7 @@ class SavedState:
         return self._record.operating_ms / 1000 + self._unsaved_s
 
     def after_step(
-        self, current_a: "float | None", voltage_v: "float | None", now_s: "int | None" = None
+        self, current_a: float | None, voltage_v: float | None, now_s: int | None = None
     ) -> None:
         """Call after each of the gauge's steps, with its readings. Saves when that is due."""
         step_s = self._step_s
@@ -110,7 +107,7 @@ class SavedState:
         if self._is_due():
             self._save(now_s, orderly=False)
 
-    def save(self, now_s: "int | None" = None) -> None:
+    def save(self, now_s: int | None = None) -> None:
         """Save now, before an orderly stop."""
         self._save(now_s, orderly=True)
         self._commit()
@@ -143,7 +140,7 @@ class SavedState:
             record.discharged_mwh += found.discharged_mwh
             record.operating_ms += found.operating_ms
 
-    def _restore(self, now_s: "int | None", sensor_crc: int) -> None:
+    def _restore(self, now_s: int | None, sensor_crc: int) -> None:
         record, gauge = self._record, self._gauge
         same_sensors = not record.boot or record.sensor_crc == sensor_crc
         off_s = NAN
@@ -188,7 +185,7 @@ class SavedState:
             return False
         return self._saves_in_hand + self._unsaved_s * SAVES_A_SECOND >= 1.0
 
-    def _save(self, now_s: "int | None", orderly: bool) -> None:
+    def _save(self, now_s: int | None, orderly: bool) -> None:
         record, gauge = self._record, self._gauge
         # A power cut comes, on average, half way to the next save.
         counted = (self._charged_as - self._discharged_as) / (3600.0 * self._capacity_ah)
@@ -214,7 +211,7 @@ class SavedState:
         if self._notice_s >= _NOTICES_LAST_S:
             self.notices = ()
 
-    def _write(self, time_s: "int | None") -> None:
+    def _write(self, time_s: int | None) -> None:
         if self._unread:
             self._read()
         if self._unread:
@@ -229,7 +226,7 @@ class SavedState:
             self.failing = False
 
 
-def _carried(milli_hours: int, seconds: float) -> "tuple[int, float]":
+def _carried(milli_hours: int, seconds: float) -> tuple[int, float]:
     """Move a sum into its total, to the nearest: each restart drops what is left over."""
     whole = round(seconds / 3.6)
     return milli_hours + whole, seconds - 3.6 * whole

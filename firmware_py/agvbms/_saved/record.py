@@ -63,7 +63,7 @@ def encode_record(record: Record) -> bytes:
     return data + struct.pack("<I", crc32(data))
 
 
-def decode_record(data: bytes) -> "Record | None":
+def decode_record(data: bytes) -> Record | None:
     """The record at the start of `data`, or None if it is not whole."""
     if len(data) < VERSION_1_BYTES:
         return None

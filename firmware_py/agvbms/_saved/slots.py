@@ -7,11 +7,7 @@ import os
 from errno import ENOENT
 
 from agvbms._saved.record import LONGEST_BYTES, Record, decode_record, encode_record
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import IO
+from agvbms._typing import IO, Callable
 
 _NAMES = ("state-a", "state-b")
 
@@ -26,7 +22,7 @@ class Slots:
         self.may_commit: Callable[[], bool] = lambda: True  # if not, `commit` has to follow
         self.uncommitted: tuple[IO[bytes], bool] | None = None  # the file, and whether it is new
 
-    def read(self) -> "Record | None":
+    def read(self) -> Record | None:
         """The newest whole record."""
         newest, found = None, False
         for slot in (0, 1):
@@ -80,7 +76,7 @@ class Slots:
     def _path(self, slot: int) -> str:
         return self._folder.rstrip("/") + "/" + _NAMES[slot]
 
-    def _open(self, slot: int, mode: str) -> "IO[bytes] | None":
+    def _open(self, slot: int, mode: str) -> IO[bytes] | None:
         try:
             return open(self._path(slot), mode)
         except OSError as error:

@@ -4,10 +4,7 @@ import math
 
 from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import CountingSensor, Counts
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any, Table
 
 _RAIL_SHARE = 0.01  # of the range; neither an amplifier nor an ADC is linear nearer to a rail
 CALIBRATED_RANGE_V = (0.15, 2.45)  # in which an ESP32's ADC is linear
@@ -15,7 +12,7 @@ _CONVERSIONS = 8  # averaged, against the noise of a microcontroller's ADC
 _ZERO_C_IN_K = 273.15
 
 
-def linear_range_v(reference_v: float) -> "tuple[float, float]":
+def linear_range_v(reference_v: float) -> tuple[float, float]:
     """The lowest and highest voltage that a plain ADC reads truly."""
     return _RAIL_SHARE * reference_v, (1.0 - _RAIL_SHARE) * reference_v
 
@@ -23,7 +20,7 @@ def linear_range_v(reference_v: float) -> "tuple[float, float]":
 class _Input:
     """One pin."""
 
-    def __init__(self, adc: "Any", reference_v: float) -> None:
+    def __init__(self, adc: Any, reference_v: float) -> None:
         # An ESP32's raw counts are far from linear; read_uv applies its factory calibration.
         calibrated = hasattr(adc, "read_uv")
         self._read = adc.read_uv if calibrated else adc.read_u16
@@ -47,7 +44,7 @@ class _Input:
 class AnalogShunt(CountingSensor):
     """Current from an amplifier whose output rests at `zero_v`, and voltage from a divider."""
 
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
+    def __init__(self, ports: Any, settings: Table) -> None:
         super().__init__(ports, settings)
         self._zero_v: float = settings["zero_v"]
         self._a_per_v: float = 1.0 / (settings["amplifier_gain"] * settings["shunt_ohm"])
@@ -73,7 +70,7 @@ class AnalogShunt(CountingSensor):
 class Thermistor:
     """An NTC from the pin to ground, under a fixed resistor from the ADC's reference."""
 
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
+    def __init__(self, ports: Any, settings: Table) -> None:
         self._ports, self._settings = ports, settings
         self._input: _Input | None = None
 

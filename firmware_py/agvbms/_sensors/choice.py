@@ -4,10 +4,7 @@ import math
 
 from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import CountingSensor, Sensor
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any, Table
 
 # Each type of sensor's module in this folder, and its class.
 DRIVERS = {
@@ -23,7 +20,7 @@ DRIVERS = {
 _THERMISTOR_EVERY_MS = 1000
 
 
-def make_sensor(config: "dict[str, Any]", ports: "Any", sensor: "Sensor | None" = None) -> Sensor:
+def make_sensor(config: Table, ports: Any, sensor: Sensor | None = None) -> Sensor:
     """The configured sensor, or `sensor` where the caller has the driver. Nothing is opened yet."""
     thermistor = None
     if config["thermistor"]:
@@ -35,7 +32,7 @@ def make_sensor(config: "dict[str, Any]", ports: "Any", sensor: "Sensor | None" 
     return _Calibrated(sensor, settings, thermistor)
 
 
-def driver_class(kind: str) -> "type[Sensor]":
+def driver_class(kind: str) -> type[Sensor]:
     """The class for one of `DRIVERS`. A board loads only the one that it uses."""
     module, name = DRIVERS[kind]
     found: type[Sensor] = getattr(__import__("agvbms._sensors." + module, None, None, [name]), name)
@@ -45,7 +42,7 @@ def driver_class(kind: str) -> "type[Sensor]":
 class _Calibrated(CountingSensor):
     """A driver's readings after zeroing and gain, with a thermistor's temperature."""
 
-    def __init__(self, driver: Sensor, settings: "dict[str, Any]", thermistor: "Any") -> None:
+    def __init__(self, driver: Sensor, settings: Table, thermistor: Any) -> None:
         self._driver, self._thermistor = driver, thermistor
         self._offset_a: float = settings["current_offset_a"]
         self._current_gain: float = settings["current_gain"] * (

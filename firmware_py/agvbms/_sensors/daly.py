@@ -6,11 +6,7 @@ Every frame has 13 bytes: A5, the sender, the subject, 08, eight of data, and th
 import struct
 
 from agvbms._kernels.base.language import NAN
-from agvbms._sensors.smart_bms import SmartBms
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from agvbms._sensors.smart_bms import Round
+from agvbms._sensors.smart_bms import Round, SmartBms
 
 _PACK, _TEMPERATURES, _SWITCHES, _COUNTS, _CELLS = 0x90, 0x92, 0x93, 0x94, 0x95
 _START, _HOST, _BMS, _FRAME_BYTES = 0xA5, 0x40, 0x01, 13
@@ -33,7 +29,7 @@ class Daly(SmartBms):
     _cell_count = 0
     _votes = 1  # for the usual sign, by which a current above the zero is a discharge
 
-    def _poll(self) -> "Round":
+    def _poll(self) -> Round:
         found = self._found
         self._cell_count, probe_count = (yield _request(_COUNTS))[0][:2]
         voltage, _, current, permille = struct.unpack(">4H", (yield _request(_PACK))[0])
@@ -69,7 +65,7 @@ class Daly(SmartBms):
             return NAN
         return counts if self._votes > 0 else -counts
 
-    def _decode(self, request: bytes, received: bytes) -> "list[bytes] | None":
+    def _decode(self, request: bytes, received: bytes) -> list[bytes] | None:
         """One damaged frame in 256 has the right sum, so nothing may be left over between them."""
         subject, found, start = request[2], [], 0
         while start < len(received):

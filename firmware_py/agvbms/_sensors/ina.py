@@ -5,10 +5,7 @@ rounding, and goes wrong silently when a brown-out clears their calibration.
 """
 
 from agvbms._sensors.sensor import CountingSensor, Counts, SensorError
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any, Table
 
 _TEXAS_INSTRUMENTS = 0x5449
 _AVERAGES = (1, 4, 16, 64, 128, 256, 512, 1024)
@@ -16,7 +13,7 @@ _SHORTEST_CONVERSION_US = 140  # shorter ones are noisy
 _FIRST_CONVERSION_MS = 2500  # over twice the longest sampling period
 
 
-def _timing_codes(conversions_us: "tuple[int, ...]", period_ms: int) -> "tuple[int, int, int]":
+def _timing_codes(conversions_us: tuple[int, ...], period_ms: int) -> tuple[int, int, int]:
     """The codes of averaging, bus time and shunt time whose cycle best fills a sampling period.
 
     Each result is then a mean over nearly the whole period, so a drive's ripple hardly aliases.
@@ -39,7 +36,7 @@ class _Ina(CountingSensor):
     _BITS = 0
     _BUS_LSB_V = _BUS_LIMIT_V = 0.0
 
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
+    def __init__(self, ports: Any, settings: Table) -> None:
         super().__init__(ports, settings)
         self._address: int = settings["address"]
         self._word = bytearray(2)

@@ -6,11 +6,7 @@ the data, a checksum, 77. The checksum is minus the sum from the third byte thro
 
 import struct
 
-from agvbms._sensors.smart_bms import SmartBms
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from agvbms._sensors.smart_bms import Round
+from agvbms._sensors.smart_bms import Round, SmartBms
 
 _STATUS = b"\xdd\xa5\x03\x00\xff\xfd\x77"
 _CELLS = b"\xdd\xa5\x04\x00\xff\xfc\x77"
@@ -24,7 +20,7 @@ class Jbd(SmartBms):
 
     DECLARED = {"current_dead_band_a": 0.5, "current_step_a": 0.01, "voltage_step_v": 0.01}
 
-    def _poll(self) -> "Round":
+    def _poll(self) -> Round:
         found, unit_a = self._found, self._settings.get("current_unit_a", 0.01)
         data = yield _STATUS
         if len(data) < _PROBES_AT or len(data) < _PROBES_AT + 2 * data[_PROBES_AT - 1]:
@@ -43,7 +39,7 @@ class Jbd(SmartBms):
             raise ValueError
         found.cells_v = tuple(cell / 1000 for cell in struct.unpack(f">{cell_count}H", data))
 
-    def _decode(self, request: bytes, received: bytes) -> "bytes | None":
+    def _decode(self, request: bytes, received: bytes) -> bytes | None:
         start = received.find(_START)
         while 0 <= start <= len(received) - 7:
             _, command, status, length = received[start : start + 4]

@@ -6,11 +6,7 @@ number, 68, and a sum of all before it in the last two of four bytes. The data a
 The reply also holds the BMS's password. No frame may go into a log, a file or an exception.
 """
 
-from agvbms._sensors.smart_bms import SmartBms
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from agvbms._sensors.smart_bms import Round
+from agvbms._sensors.smart_bms import Round, SmartBms
 
 _READ_ALL = b"NW\x00\x13\x00\x00\x00\x00\x06\x03\x00\x00\x00\x00\x00\x00\x68\x00\x00\x01\x29"
 _HEAD_BYTES, _TAIL_BYTES = 11, 9
@@ -43,7 +39,7 @@ class Jk(SmartBms):
     STALE_MS = 7000
     DECLARED = {"current_dead_band_a": 0.4, "current_step_a": 0.01, "voltage_step_v": 0.01}
 
-    def _poll(self) -> "Round":
+    def _poll(self) -> Round:
         found = self._found
         cells_v, values = _read_tags((yield _READ_ALL))
         if any(tag not in values for tag in (_VOLTAGE, _CURRENT, _PERCENT, _SWITCHES)):
@@ -62,7 +58,7 @@ class Jk(SmartBms):
         self._take_probes(float(100 - probe if probe > 100 else probe) for probe in probes)
         self.ratings = {name: values[tag] / per for name, tag, per in _RATINGS if tag in values}
 
-    def _decode(self, request: bytes, received: bytes) -> "bytes | None":
+    def _decode(self, request: bytes, received: bytes) -> bytes | None:
         start = received.find(b"NW")
         while start >= 0:
             size = 2 + int.from_bytes(received[start + 2 : start + 4], "big")
@@ -77,7 +73,7 @@ class Jk(SmartBms):
         return None
 
 
-def _read_tags(data: bytes) -> "tuple[list[float], dict[int, int]]":
+def _read_tags(data: bytes) -> tuple[list[float], dict[int, int]]:
     """The cells, and the numbers by tag. Tags rise, which gives away a value of another size."""
     if len(data) < 2 or data[0] != _CELLS or data[1] % 3 or len(data) < 2 + data[1]:
         raise ValueError

@@ -6,10 +6,6 @@ import struct
 from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor, SensorError
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    pass
-
 # The host reads the log, whatever its format, and packs it: float32 could not hold its times.
 # The first line goes on with the readings' names, which the cells follow as CELL. A row has the
 # milliseconds since the row before as uint32, and then each reading over them as float32.

@@ -1,10 +1,7 @@
 """What the main loop asks of a sensor."""
 
 from agvbms._kernels.base.language import NAN
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any, Table
 
 # What a sensor may read. A name that is added here, and to `Readings`, is averaged, recorded and
 # sent in telemetry.
@@ -36,11 +33,11 @@ class Counts:
         """`zero_a` is the current at a count of 0."""
         self.a_per_count, self.v_per_count, self.zero_a = a_per_count, v_per_count, zero_a
 
-    def amperes(self, count: "float | None") -> float:
+    def amperes(self, count: float | None) -> float:
         """The current for a count, or for a mean of counts."""
         return NAN if count is None else count * self.a_per_count + self.zero_a
 
-    def volts(self, count: "float | None") -> float:
+    def volts(self, count: float | None) -> float:
         """Likewise, the voltage."""
         return NAN if count is None else count * self.v_per_count
 
@@ -54,8 +51,8 @@ class Readings:
     lowest_cell_v = highest_cell_v = highest_temperature_c = NAN
     bms_soc = NAN  # the BMS's own, from 0 to 1: reported, and never fed to the gauge
     charge_enabled = discharge_enabled = NAN  # the BMS's switches: 1 conducts, 0 is open
-    cells_v: "tuple[float, ...]" = ()  # every cell, or none
-    counts: "Counts | None" = None  # if there are any, they overrule current_a and voltage_v
+    cells_v: tuple[float, ...] = ()  # every cell, or none
+    counts: Counts | None = None  # if there are any, they overrule current_a and voltage_v
 
     def copy_readings(self, source: "Readings") -> None:
         """Take all of another's readings."""
@@ -75,14 +72,14 @@ class SensorError(Exception):
 class Sensor(Readings):
     """A source of readings, which stay in its attributes until the next sample."""
 
-    problems: "tuple[str, ...]" = ()  # what was wrong with a sample that was still of use
+    problems: tuple[str, ...] = ()  # what was wrong with a sample that was still of use
     finished = False  # only a recording ends
     # What the gauge is told of its readings, by the keys of a profile's `sensors`.
-    DECLARED: "dict[str, float]" = {}
-    ratings: "dict[str, float]" = {}  # what the device was set up with, for a first profile
-    _port: "Any" = None  # what `start` has opened
+    DECLARED: dict[str, float] = {}
+    ratings: dict[str, float] = {}  # what the device was set up with, for a first profile
+    _port: Any = None  # what `start` has opened
 
-    def __init__(self, ports: "Any", settings: "dict[str, Any]") -> None:
+    def __init__(self, ports: Any, settings: Table) -> None:
         """`ports` has `i2c(settings)`, `uart(settings, baud)`, `adc(pin)` and `file(settings)`."""
         self._ports, self._settings = ports, settings
 

@@ -4,14 +4,10 @@ A protocol's file lists its read requests and decodes their replies. Nothing els
 """
 
 from agvbms._sensors.sensor import UNKNOWN, Readings, Sensor, SensorError
+from agvbms._typing import Any, Generator, Iterable, TypeAlias
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Generator, Iterable
-    from typing import Any
-
-    # Yields each request, and is sent what `_decode` made of its reply.
-    Round = Generator[bytes, Any, None]
+# Yields each request, and is sent what `_decode` made of its reply.
+Round: TypeAlias = "Generator[bytes, Any, None]"
 
 _ROUND_MS = 1000
 _REST_MS = 100  # between rounds, as JK asks
@@ -64,11 +60,11 @@ class SmartBms(Sensor):
         self._received = b""  # a JK's reply holds its password
         super().close()
 
-    def _poll(self) -> "Round":
+    def _poll(self) -> Round:
         """Fill `_found`. Raises ValueError for replies that cannot all be true."""
         raise NotImplementedError
 
-    def _decode(self, request: bytes, received: bytes) -> "Any":
+    def _decode(self, request: bytes, received: bytes) -> Any:
         """The checked reply in these bytes, or None."""
         raise NotImplementedError
 
@@ -84,7 +80,7 @@ class SmartBms(Sensor):
         elif self._quiet_ms >= self.REPLY_MS:
             self._give_up("sensor_silent")
 
-    def _advance(self, reply: "Any") -> None:
+    def _advance(self, reply: Any) -> None:
         assert self._round
         self._received, self._quiet_ms = b"", 0
         try:
@@ -117,7 +113,7 @@ class SmartBms(Sensor):
         """The next round begins from the first request, which also wakes a JBD."""
         self._round, self._received, self._why_stale = None, b"", why
 
-    def _take_probes(self, probes_c: "Iterable[float]") -> None:
+    def _take_probes(self, probes_c: Iterable[float]) -> None:
         known_c = [each for each in probes_c if _PROBE_RANGE_C[0] < each < _PROBE_RANGE_C[1]]
         if known_c:
             self._found.temperature_c = sum(known_c) / len(known_c)

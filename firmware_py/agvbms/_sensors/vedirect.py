@@ -4,10 +4,6 @@ from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import Sensor, SensorError
 from agvbms._sensors.vedirect_blocks import Block, BlockReader
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    pass
-
 BAUD = 19_200
 STALE_MS = 3500  # two lost blocks are ridden out
 _POWER_ROUNDING_W, _POWER_SHARE = 1.0, 0.002  # a real BMV's power agrees to its rounding

@@ -33,7 +33,7 @@ class BlockReader:
     def __init__(self) -> None:
         self.unfinished = b""
 
-    def feed(self, data: bytes) -> "list[Block]":
+    def feed(self, data: bytes) -> list[Block]:
         """The blocks that these bytes complete, damaged ones too."""
         text = _without_hex_frames(self.unfinished + data)
         blocks = []
@@ -70,7 +70,7 @@ def _hex_end(text: bytes, end: int) -> int:
     return end
 
 
-def _checked_fields(text: bytes) -> "dict[bytes, bytes]":
+def _checked_fields(text: bytes) -> dict[bytes, bytes]:
     """One damaged block in 256 still sums to 0, so its form is checked as well."""
     if sum(text) & 0xFF or not text.startswith(b"\r\n"):
         return {}

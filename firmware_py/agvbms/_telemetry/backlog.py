@@ -12,10 +12,7 @@ from agvbms._telemetry.message import (
     TOTAL_KEYS,
     encode,
 )
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from agvbms._telemetry.message import Message
+from agvbms._typing import Message
 
 _FLOAT_KEYS = ESTIMATE_KEYS + READING_KEYS + TOTAL_KEYS
 _LAYOUT = f"<{len(COUNT_KEYS)}I{len(ESTIMATE_KEYS + READING_KEYS)}f{len(TOTAL_KEYS)}dIIQ"
@@ -45,7 +42,7 @@ class Backlog:
         """The oldest message that is held, delivered or not."""
         return max(0, self.first - REPEATED, self.end - self.capacity)
 
-    def append(self, message: "Message") -> None:
+    def append(self, message: Message) -> None:
         """Hold one more."""
         self._store(self.end % self.capacity, message)
         self.end += 1
@@ -61,7 +58,7 @@ class Backlog:
         """Note what has been delivered."""
         self.first = max(self.first, number)
 
-    def _store(self, slot: int, message: "Message") -> None:
+    def _store(self, slot: int, message: Message) -> None:
         raise NotImplementedError
 
     def _load(self, slot: int) -> bytes:
@@ -81,7 +78,7 @@ class PackedBacklog(Backlog):
         self._fixed: Message = {}
         self._names: list[list[str]] = [[] for _ in NAME_LIST_KEYS]
 
-    def _store(self, slot: int, message: "Message") -> None:
+    def _store(self, slot: int, message: Message) -> None:
         for key in FIXED_KEYS:
             self._fixed[key] = message[key]
         values = [_NO_COUNT if message[key] is None else message[key] for key in COUNT_KEYS]

@@ -7,10 +7,7 @@ share. The first holds a bit for each alert and fault.
 from agvbms._kernels.base.faults import FAULT_NAMES
 from agvbms._kernels.outputs.alerts import ALERT_NAMES
 from agvbms._telemetry.message import OUTPUTS, as_integer
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from agvbms._telemetry.message import Message
+from agvbms._typing import Message
 
 FIRST_ID = 0x6A0  # in the range that CANopen assigns to nothing
 RESERVED_IDS = 16  # so that later outputs collide with nothing
@@ -19,7 +16,7 @@ SIGNAL_BITS = 56
 FLAGS = (("alerts", ALERT_NAMES, 0, 24), ("faults", FAULT_NAMES, 24, 32))
 
 
-def frame_signals() -> "list[list[tuple[str, int, int, int]]]":
+def frame_signals() -> list[list[tuple[str, int, int, int]]]:
     """For each frame after the first: each signal's name, decimals, first bit and size in bits."""
     frames: list[list[tuple[str, int, int, int]]] = []
     used = SIGNAL_BITS
@@ -33,7 +30,7 @@ def frame_signals() -> "list[list[tuple[str, int, int, int]]]":
     return frames
 
 
-def encode_frames(message: "Message") -> "list[bytes]":
+def encode_frames(message: Message) -> list[bytes]:
     """The data for the first identifier, and for each that follows it."""
     words = [0]
     for key, names, first, _ in FLAGS:

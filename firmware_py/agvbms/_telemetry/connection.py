@@ -5,13 +5,11 @@ import select
 import socket
 import sys
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any
 
 MICROPYTHON = sys.implementation.name == "micropython"
 
-_WOULD_WAIT: "tuple[type[Exception], ...]" = ()  # MicroPython returns None instead
+_WOULD_WAIT: tuple[type[Exception], ...] = ()  # MicroPython returns None instead
 if not MICROPYTHON:
     import ssl
 
@@ -24,7 +22,7 @@ def read_file(path: str) -> bytes:
         return file.read()
 
 
-def read_secret(path: "str | None") -> "bytes | None":
+def read_secret(path: str | None) -> bytes | None:
     """The password in a file, without the line ending and byte order mark that editors add."""
     if not path:
         return None
@@ -32,9 +30,7 @@ def read_secret(path: "str | None") -> "bytes | None":
     return secret[3:] if secret.startswith(b"\xef\xbb\xbf") else secret
 
 
-def tls_context(
-    ca_file: "str | None", certificate_file: "str | None", key_file: "str | None"
-) -> "Any":
+def tls_context(ca_file: str | None, certificate_file: str | None, key_file: str | None) -> Any:
     """A context that always checks the broker's certificate and name."""
     if not MICROPYTHON:
         trusting = ssl.create_default_context(cafile=ca_file)
@@ -56,7 +52,7 @@ def tls_context(
 class Connection:
     """Raises OSError when it fails; MicroPython raises ValueError for a bad certificate."""
 
-    def __init__(self, found: "Any", context: "Any" = None, server_name: str = "") -> None:
+    def __init__(self, found: Any, context: Any = None, server_name: str = "") -> None:
         """Begin to connect to `found`, an entry of `getaddrinfo`."""
         self.reached = False  # whether the other end accepted the TCP connection
         self._context = context

@@ -1,17 +1,15 @@
 """What the main loop asks of whatever carries its messages."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from agvbms._telemetry.message import Message
+from agvbms._typing import Message
 
 
 class Link:
     """No method but `close` may wait for the far end."""
 
-    problems: "tuple[str, ...]" = ()  # the names of what is wrong now
+    problems: tuple[str, ...] = ()  # the names of what is wrong now
     reason = ""  # why, for a person
 
-    def send(self, message: "Message") -> None:
+    def send(self, message: Message) -> None:
         """Take a message."""
         raise NotImplementedError
 

@@ -5,10 +5,7 @@ import os
 import socket
 
 from agvbms._telemetry.stopwatch import Stopwatch
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any
 
 _ANSWER_TIMEOUT_MS = 4000
 _LONGEST_DATAGRAM = 512
@@ -25,7 +22,7 @@ def is_numeric(host: str) -> bool:
 class Question:
     """One datagram, and the wait for its answer."""
 
-    def __init__(self, address: "Any", request: bytes, ticks: "Any" = None) -> None:
+    def __init__(self, address: Any, request: bytes, ticks: Any = None) -> None:
         self._waited = Stopwatch(ticks)
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
@@ -57,7 +54,7 @@ class Lookup:
     """Asks a name server for a host's IPv4 address (RFC 1035)."""
 
     def __init__(
-        self, host: str, port: int, name_server: "tuple[str, int] | None", ticks: "Any" = None
+        self, host: str, port: int, name_server: tuple[str, int] | None, ticks: Any = None
     ) -> None:
         self._host, self._port = host, port
         self._question: Question | None = None
@@ -70,7 +67,7 @@ class Lookup:
         self._request = os.urandom(2) + _RECURSE_ON_ONE_QUESTION + name + _INTERNET_ADDRESS
         self._question = Question(_entries(*name_server)[0][-1], self._request, ticks)
 
-    def poll(self) -> "list[Any]":
+    def poll(self) -> list[Any]:
         """The host's entries, as from `getaddrinfo`, or none yet. Raises OSError on failure."""
         if self._question is not None:
             answer = self._question.poll()
@@ -118,5 +115,5 @@ def address_in(answer: bytes, request: bytes) -> str:
     raise OSError("its name was not found")
 
 
-def _entries(address: str, port: int) -> "list[Any]":
+def _entries(address: str, port: int) -> list[Any]:
     return socket.getaddrinfo(address, port, socket.AF_INET, socket.SOCK_STREAM)

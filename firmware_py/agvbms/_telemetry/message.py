@@ -4,16 +4,9 @@ import json
 import math
 import os
 
+from agvbms import Gauge, Profile
 from agvbms._sensors.sensor import READINGS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-    from typing import Any
-
-    from agvbms import Gauge, Profile
-
-    Message = dict[str, Any]
+from agvbms._typing import Any, Iterable, Message
 
 FORMAT_VERSION = 1
 
@@ -55,7 +48,7 @@ _ID_CHARACTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789
 _FLOAT32_MAX = 3e38
 
 
-def vehicle_id_problem(vehicle_id: "Any") -> str:
+def vehicle_id_problem(vehicle_id: Any) -> str:
     """What makes this unfit to name a vehicle in a topic, or ""."""
     if (
         isinstance(vehicle_id, str)
@@ -74,7 +67,7 @@ def random_boot() -> int:
 class Reporter:
     """Makes the numbered messages of one start of one vehicle."""
 
-    def __init__(self, vehicle_id: str, profile: "Profile", boot: "int | None" = None) -> None:
+    def __init__(self, vehicle_id: str, profile: Profile, boot: int | None = None) -> None:
         problem = vehicle_id_problem(vehicle_id)
         if problem:
             raise ValueError("vehicle_id " + problem)
@@ -86,14 +79,14 @@ class Reporter:
 
     def message(
         self,
-        gauge: "Gauge",
+        gauge: Gauge,
         uptime_s: float,
-        time_s: "float | None" = None,
+        time_s: float | None = None,
         *,
         overruns: int = 0,
-        problems: "Iterable[str]" = (),
-        **readings: "float | None",
-    ) -> "Message":
+        problems: Iterable[str] = (),
+        **readings: float | None,
+    ) -> Message:
         """The next message. `readings` include the totals, and NaN becomes None."""
         message: Message = {
             "format_version": FORMAT_VERSION,
@@ -125,7 +118,7 @@ class Reporter:
         return message
 
 
-def encode(message: "Message") -> bytes:
+def encode(message: Message) -> bytes:
     """The JSON of a message's known keys, in one order on every runtime."""
     members = []
     for key in KEYS:
@@ -142,24 +135,24 @@ def encode(message: "Message") -> bytes:
     return ("{" + ",".join(members) + "}").encode()
 
 
-def is_charging(message: "Message") -> bool:
+def is_charging(message: Message) -> bool:
     """The gauge has a time to full only once charge has flowed in for longer than braking lasts."""
     current_a = message["current_a"]
     return message["time_to_full_s"] is not None and (current_a is None or current_a < 0.0)
 
 
-def as_integer(value: "float | None", decimals: int, bits: int) -> int:
+def as_integer(value: float | None, decimals: int, bits: int) -> int:
     """The bits of a signed integer that is held within its range. The lowest means unknown."""
     most = (1 << bits - 1) - 1
     counts = -most - 1 if value is None else max(-most, min(most, round(value * 10**decimals)))
     return int(counts) & (1 << bits) - 1
 
 
-def _known(value: "float | None") -> "float | None":
+def _known(value: float | None) -> float | None:
     return float(value) if value is not None and abs(value) < _FLOAT32_MAX else None
 
 
-def _once_each(names: "Iterable[str]") -> "list[str]":
+def _once_each(names: Iterable[str]) -> list[str]:
     kept = []
     for name in names:
         if name not in kept:

@@ -10,15 +10,9 @@ from agvbms._telemetry.connection import MICROPYTHON, Connection, read_secret, t
 from agvbms._telemetry.link import Link
 from agvbms._telemetry.mqtt_session import RefusedError, Session, connect_packet
 from agvbms._telemetry.stopwatch import Stopwatch
+from agvbms._typing import Any, Callable, Message, Table, TypeAlias
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from agvbms._telemetry.message import Message
-
-    Mapper = Callable[[Message], dict[str, Any]]
+Mapper: TypeAlias = "Callable[[Message], Table]"
 
 DEFAULT_BACKLOG = 120 if MICROPYTHON else 86_400
 _DEFAULT_KEEPALIVE_S = 30
@@ -34,9 +28,9 @@ _FAILURES = (OSError, ValueError, MemoryError, RefusedError)
 
 def open_mqtt(
     vehicle_id: str,
-    settings: "dict[str, Any]",
-    wifi: "dict[str, Any] | None" = None,
-    backlog: "Backlog | None" = None,
+    settings: Table,
+    wifi: Table | None = None,
+    backlog: Backlog | None = None,
 ) -> "MqttLink":
     """The link that the configuration's [mqtt] and [wifi] tables describe."""
     network: Any
@@ -55,17 +49,17 @@ def open_mqtt(
     return MqttLink(vehicle_id, settings, network, backlog)
 
 
-def uses_tls(settings: "dict[str, Any]") -> bool:
+def uses_tls(settings: Table) -> bool:
     """Whether an [mqtt] table asks for TLS."""
     return bool(settings.get("tls") or settings.get("ca_file") or settings.get("certificate_file"))
 
 
-def broker_port(settings: "dict[str, Any]") -> int:
+def broker_port(settings: Table) -> int:
     """The port in an [mqtt] table, or the usual one."""
     return settings.get("port") or (8883 if uses_tls(settings) else 1883)
 
 
-def broker_secret(settings: "dict[str, Any]") -> "bytes | None":
+def broker_secret(settings: Table) -> bytes | None:
     """The password from its file, or the one that a command line's environment gave."""
     given = settings.get("username") and settings.get("password")
     return given.encode() if given else read_secret(settings.get("password_file"))
@@ -77,10 +71,10 @@ class MqttLink(Link):
     def __init__(
         self,
         vehicle_id: str,
-        settings: "dict[str, Any]",
-        network: "Any",
-        backlog: "Backlog | None" = None,
-        ticks: "Any" = None,
+        settings: Table,
+        network: Any,
+        backlog: Backlog | None = None,
+        ticks: Any = None,
     ) -> None:
         """`network.poll()` names its problem or gives ""; `network.look_up` begins a lookup."""
         self._port = broker_port(settings)
@@ -116,12 +110,12 @@ class MqttLink(Link):
         return self._session is not None and self._session.accepted
 
     @property
-    def problems(self) -> "tuple[str, ...]":  # type: ignore[override]
+    def problems(self) -> tuple[str, ...]:  # type: ignore[override]
         """The names of what is wrong now."""
         names = (self._problem, "backlog_full" * self._overflowed, "backlog_cut" * self._reduced)
         return tuple(name for name in names if name)
 
-    def send(self, message: "Message") -> None:
+    def send(self, message: Message) -> None:
         """Queue a message, and publish it if that can be done at once."""
         dropped = self.backlog.dropped
         self.backlog.append(message)
@@ -280,7 +274,7 @@ class MqttLink(Link):
         self._lookup = self._session = None
 
 
-def _mappers(settings: "dict[str, Any]") -> "list[tuple[str, Mapper]]":
+def _mappers(settings: Table) -> list[tuple[str, Mapper]]:
     """The further topics. Their modules cost a board no heap unless they are asked for."""
     mappers: list[tuple[str, Mapper]] = []
     version = settings.get("vda5050")

@@ -2,13 +2,9 @@
 
 import struct
 
+from agvbms._telemetry.connection import Connection
 from agvbms._telemetry.stopwatch import Stopwatch
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from agvbms._telemetry.connection import Connection
+from agvbms._typing import Any
 
 _CONNECT = 0x10
 _CONNACK = 0x20
@@ -45,8 +41,8 @@ def connect_packet(
     keepalive_s: int,
     will_topic: str,
     will: bytes,
-    username: "str | None",
-    password: "bytes | None",
+    username: str | None,
+    password: bytes | None,
 ) -> bytes:
     """The first packet. The session is clean, because the backlog knows what to send again."""
     flags = _CLEAN_SESSION | _RETAINED_WILL_AT_QOS_1
@@ -64,7 +60,7 @@ class Session:
     """Writes one packet at a time. Every method raises OSError once the connection is no good."""
 
     def __init__(
-        self, connection: "Connection", greeting: bytes, keepalive_s: int, ticks: "Any" = None
+        self, connection: Connection, greeting: bytes, keepalive_s: int, ticks: Any = None
     ) -> None:
         self.connection = connection
         self.accepted = False
@@ -101,7 +97,7 @@ class Session:
         self._write(_packet(_PUBLISH, _field(topic.encode()) + payload))
 
     def publish_acknowledged(
-        self, topic: str, payload: bytes, tag: "int | None" = None, *, retain: bool = False
+        self, topic: str, payload: bytes, tag: int | None = None, *, retain: bool = False
     ) -> None:
         """Publish at QoS 1. `tag` stays in `unacknowledged` until the broker has the message."""
         self._packet_id = self._packet_id % 0xFFFF + 1

@@ -1,11 +1,7 @@
 """Writing to a port whose far end may vanish, without waiting for it."""
 
 from agvbms._telemetry.stopwatch import Stopwatch
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+from agvbms._typing import Any, Callable
 
 _STALL_MS = 250  # MicroPython gives up on a full USB buffer after 500
 _FIRST_REST_MS = 5000
@@ -17,7 +13,7 @@ class Outlet:
     """A port that is left alone after a write has stalled, for twice as long each time."""
 
     def __init__(
-        self, stream: "Any", usb_frame: "Callable[[], int] | None" = None, ticks: "Any" = None
+        self, stream: Any, usb_frame: Callable[[], int] | None = None, ticks: Any = None
     ) -> None:
         """`usb_frame` gives a number that changes each millisecond while a USB host is there."""
         self.stream = stream
@@ -26,7 +22,7 @@ class Outlet:
         self._rest_ms = 0
         self._since_write, self._since_frame = Stopwatch(ticks), Stopwatch(ticks)
 
-    def write(self, data: "bytes | memoryview") -> int:
+    def write(self, data: bytes | memoryview) -> int:
         """How many bytes the port took."""
         if self._since_write.elapsed_ms() < self._rest_ms or self._host_is_gone():
             return 0

@@ -1,12 +1,7 @@
 """A message as the fields of ROS 2's sensor_msgs/BatteryState. None stands for ROS's NaN."""
 
 from agvbms._telemetry.message import is_charging
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from agvbms._telemetry.message import Message
+from agvbms._typing import Message, Table
 
 _UNKNOWN = 0
 _CHARGING, _DISCHARGING, _NOT_CHARGING, _FULL = 1, 2, 3, 4
@@ -24,7 +19,7 @@ _IDLE_C_RATE = 0.01
 _FULL_SOC = 0.99
 
 
-def battery_state(message: "Message") -> "dict[str, Any]":
+def battery_state(message: Message) -> Table:
     """Current is negative on discharge, and `percentage` runs from 0 to 1."""
     soc, current_a = message["soc"], message["current_a"]
     capacity_ah, soh = message["capacity_ah"], message["soh"]
@@ -48,7 +43,7 @@ def battery_state(message: "Message") -> "dict[str, Any]":
     }
 
 
-def _status(message: "Message") -> int:
+def _status(message: Message) -> int:
     soc, current_a, capacity_ah = message["soc"], message["current_a"], message["capacity_ah"]
     if current_a is None or capacity_ah is None:
         return _UNKNOWN
@@ -59,7 +54,7 @@ def _status(message: "Message") -> int:
     return _FULL if soc is not None and soc >= _FULL_SOC else _NOT_CHARGING
 
 
-def _health(message: "Message") -> int:
+def _health(message: Message) -> int:
     for alert, health in _HEALTH_OF_ALERT:
         if alert in message["alerts"]:
             return health

@@ -7,12 +7,7 @@ from agvbms._telemetry.link import Link
 from agvbms._telemetry.message import encode
 from agvbms._telemetry.outlet import Outlet
 from agvbms._telemetry.stopwatch import Stopwatch
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from agvbms._telemetry.message import Message
+from agvbms._typing import Any, Message
 
 _CHUNK_BYTES = 32  # a UART's FIFO: under 3 ms at 115200 baud, even where writing waits
 _TURN_MS = 3
@@ -28,7 +23,7 @@ def frame_line(payload: bytes) -> bytes:
 class SerialLink(Link):
     """Writes only while the port has room, and drops old lines if nobody reads them."""
 
-    def __init__(self, stream: "Any", outlet: "Outlet | None" = None) -> None:
+    def __init__(self, stream: Any, outlet: Outlet | None = None) -> None:
         """`stream` is unbuffered and can be polled: a UART, or MicroPython's stdout."""
         self.dropped = 0
         self._outlet = outlet or Outlet(stream)
@@ -38,7 +33,7 @@ class SerialLink(Link):
         self._unwritten = memoryview(b"")
         self._turn = Stopwatch()
 
-    def send(self, message: "Message") -> None:
+    def send(self, message: Message) -> None:
         """Queue a message, and start on it."""
         if len(self._waiting) == _MOST_WAITING_LINES:
             self._write(whole_line=True)

@@ -2,9 +2,7 @@
 
 import time
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any
 
 
 class _MonotonicTicks:
@@ -24,7 +22,7 @@ _TICKS = time if hasattr(time, "ticks_ms") else _MonotonicTicks()
 class Stopwatch:
     """Times anything up to six days, and stops there. `ticks` has `ticks_ms` and `ticks_diff`."""
 
-    def __init__(self, ticks: "Any" = None) -> None:
+    def __init__(self, ticks: Any = None) -> None:
         self._ticks = ticks or _TICKS
         self.restart()
 

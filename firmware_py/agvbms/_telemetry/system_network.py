@@ -2,10 +2,7 @@
 
 import socket
 import threading
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from typing import Any
 
 
 class SystemNetwork:
@@ -26,7 +23,7 @@ class _Lookup:
         self._failure = ""
         threading.Thread(target=self._ask, args=(host, port), daemon=True).start()
 
-    def poll(self) -> "list[Any]":
+    def poll(self) -> list[Any]:
         if self._failure:
             raise OSError(self._failure)
         return self._found

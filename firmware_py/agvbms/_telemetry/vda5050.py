@@ -4,15 +4,10 @@ The standard has no partial state, so publishing on its topics would mean invent
 """
 
 from agvbms._telemetry.message import is_charging
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from agvbms._telemetry.message import Message
+from agvbms._typing import Message, Table
 
 
-def state_fragment(message: "Message", version: str) -> "dict[str, Any]":
+def state_fragment(message: Message, version: str) -> Table:
     """The battery object and errors for `version`, which is "2.0", "2.1" or "3.0"."""
     third = version.startswith("3")
     fragment = {
@@ -28,7 +23,7 @@ def state_fragment(message: "Message", version: str) -> "dict[str, Any]":
     return fragment
 
 
-def _battery(message: "Message", third: bool) -> "dict[str, Any]":
+def _battery(message: Message, third: bool) -> Table:
     current_a = message["current_a"]
     battery = {
         "stateOfCharge" if third else "batteryCharge": round(100.0 * message["soc"], 2),
@@ -43,7 +38,7 @@ def _battery(message: "Message", third: bool) -> "dict[str, Any]":
     return battery
 
 
-def _errors(message: "Message", third: bool) -> "list[dict[str, str]]":
+def _errors(message: Message, third: bool) -> list[dict[str, str]]:
     """Never FATAL: whether the vehicle can still run is not for a gauge to say."""
     names = [(name, "URGENT" if third else "WARNING") for name in message["alerts"]]
     names += [(name, "WARNING") for name in message["faults"]]

@@ -6,10 +6,7 @@ import time
 from agvbms._telemetry.connection import read_secret
 from agvbms._telemetry.lookup import Lookup, Question
 from agvbms._telemetry.stopwatch import Stopwatch
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any, Table
 
 _REJOIN_MS = 30_000
 _CLOCK_RETRY_MS = 15_000  # the shortest interval that RFC 4330 allows
@@ -27,7 +24,7 @@ class Wifi:
     name_server_port = 53
     time_server_port = 123
 
-    def __init__(self, settings: "dict[str, Any]", ticks: "Any" = None) -> None:
+    def __init__(self, settings: Table, ticks: Any = None) -> None:
         self._settings = settings
         self._ticks = ticks
         self._radio: Any = None

@@ -6,14 +6,11 @@ import json
 from agvbms._sensors.choice import make_sensor
 from agvbms._telemetry.link import Link
 from agvbms._telemetry.stopwatch import Stopwatch
+from agvbms._typing import Any, Table
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.console import Console
 from agvbms._vehicle.ports import BoardPorts, start_watchdog
 from agvbms._vehicle.sampler import Sampler
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 _STATE_FOLDER = "agvbms-state"
 _WAIT_FOR_DATE_MS = 10_000
@@ -50,7 +47,7 @@ class Application:
         else:
             self._only_stream()
 
-    def loop(self) -> "Any":
+    def loop(self) -> Any:
         """Restore the gauge, and put the loop around it."""
         from agvbms._vehicle.loop import Loop
         from agvbms.saved import SavedState
@@ -78,7 +75,7 @@ class Application:
             on_sample=on_sample,
         )
 
-    def _make_links(self) -> "list[Link]":
+    def _make_links(self) -> list[Link]:
         config = self._config
         links: list[Link] = []
         if config["telemetry"]["serial"] and config["stream"]:
@@ -121,17 +118,17 @@ class Application:
 class _WholeLines(Link):
     """Telemetry beside the stream, whose samples would cut into a line that was sent in parts."""
 
-    def __init__(self, output: "Any") -> None:
+    def __init__(self, output: Any) -> None:
         self._output = output
 
-    def send(self, message: "dict[str, Any]") -> None:
+    def send(self, message: Table) -> None:
         from agvbms._telemetry.message import encode
         from agvbms._telemetry.serial_link import frame_line
 
         self._output.write(frame_line(encode(message)))
 
 
-def _read_configuration(folder: str) -> "Any":
+def _read_configuration(folder: str) -> Any:
     with open(folder + "/vehicle.json") as file:
         config = json.load(file)
     for name in ("sensor", "mqtt", "wifi"):

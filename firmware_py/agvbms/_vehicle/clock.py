@@ -2,11 +2,9 @@
 
 import time
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any
 
-_time: "Any" = time  # which has other functions on a board
+_time: Any = time  # which has other functions on a board
 TICKS_PERIOD_MS = 1 << 30  # a board's ticks wrap here, after 12.4 days
 _TICKS_MASK = 0x3FFF_FFFF  # the largest small int: arithmetic with the period would allocate
 # A clock that reads before 2024 was never set: boards wake in 2000 or 2021, and Linux in 1970.
@@ -41,7 +39,7 @@ class Clock:
         else:
             time.sleep(duration_ms / 1000.0)
 
-    def time_s(self) -> "int | None":
+    def time_s(self) -> int | None:
         """Unix time in whole seconds, since float32 could not hold it; None if it was never set."""
         now_s = int(time.time()) + _EPOCH_S
         return now_s if now_s >= _EARLIEST_S else None

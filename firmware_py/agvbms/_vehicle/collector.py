@@ -2,11 +2,9 @@
 
 import gc
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any
 
-_gc: "Any" = gc  # which has other functions on a board
+_gc: Any = gc  # which has other functions on a board
 # With PSRAM, `mem_free` counts megabytes that the heap would first have to grow into.
 _MOST_GARBAGE_BYTES = 32 * 1024
 

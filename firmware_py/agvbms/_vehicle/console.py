@@ -4,10 +4,7 @@ import select
 import sys
 
 from agvbms._telemetry.outlet import Outlet
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any
 
 _MOST_DISCARDED_BYTES = 1024  # twice a Pico's buffer
 _USB_FRAME_REGISTER = 0x5011_0048  # SOF_RD, of an RP2040 and an RP2350 alike
@@ -34,7 +31,7 @@ class Console:
                 return
 
 
-def _usb_frame_counter() -> "Any":
+def _usb_frame_counter() -> Any:
     """An RP2 never sees its cable go, and would wait on every write. Only the frames stop."""
     if sys.platform != "rp2":
         return None

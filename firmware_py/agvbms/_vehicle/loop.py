@@ -4,16 +4,12 @@ from agvbms import Gauge, Profile
 from agvbms._sensors.sensor import READINGS, Sensor
 from agvbms._telemetry.link import Link
 from agvbms._telemetry.message import Reporter
+from agvbms._typing import Any, Callable, Iterable, Sequence, Table
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.collector import Collector
 from agvbms._vehicle.means import Means
 from agvbms._vehicle.sampler import Sampler
 from agvbms.saved import SavedState
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Sequence
-    from typing import Any
 
 # One reading may stand for a stall of this long. A longer one is a gap, which counts no charge.
 LONGEST_HELD_MS = 10_000
@@ -27,18 +23,18 @@ class Loop:
 
     def __init__(
         self,
-        config: "dict[str, Any]",
+        config: Table,
         profile: Profile,
         gauge: Gauge,
         sensor: Sensor,
         clock: Clock,
         *,
-        watchdog: "Any" = None,
+        watchdog: Any = None,
         every_cell: bool = False,
-        links: "Sequence[Link]" = (),
-        saved: "SavedState | None" = None,
+        links: Sequence[Link] = (),
+        saved: SavedState | None = None,
         on_step: "Sequence[Callable[[Loop], object]]" = (),
-        on_sample: "Sequence[Callable[[Sampler], object]]" = (),
+        on_sample: Sequence[Callable[[Sampler], object]] = (),
     ) -> None:
         """A hook's `problems` are reported as a link's are. `every_cell` is for recordings."""
         self.gauge, self.clock, self.saved = gauge, clock, saved
@@ -199,13 +195,13 @@ class Loop:
             self._guarded("link_failed", link.close)
         self._sampler.close()
 
-    def _guarded(self, problem: str, call: "Callable[..., object]", *arguments: "Any") -> None:
+    def _guarded(self, problem: str, call: Callable[..., object], *arguments: Any) -> None:
         try:
             call(*arguments)
         except Exception:  # noqa: BLE001 (whatever it was, the estimate goes on)
             self._note((problem,))
 
-    def _note(self, problems: "Iterable[str]") -> None:
+    def _note(self, problems: Iterable[str]) -> None:
         for problem in problems:
             if problem not in self._problems:
                 self._problems.append(problem)

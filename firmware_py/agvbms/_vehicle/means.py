@@ -4,11 +4,7 @@ import math
 
 from agvbms._kernels.base.language import NAN
 from agvbms._sensors.sensor import READINGS, Counts, Readings
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+from agvbms._typing import Any, Callable
 
 
 class _Mean:
@@ -49,19 +45,19 @@ class _CountMean:
     def __init__(self) -> None:
         self._sum = self._known_ms = 0
 
-    def add(self, count: "int | None", span_ms: int) -> None:
+    def add(self, count: int | None, span_ms: int) -> None:
         if count is not None:
             self._sum += count * span_ms
             self._known_ms += span_ms
 
-    def take(self) -> "float | None":
+    def take(self) -> float | None:
         mean = self._sum / self._known_ms if self._known_ms else None
         self._sum = self._known_ms = 0
         return mean
 
 
 class _Extreme:
-    def __init__(self, choose: "Callable[[float, float], float]") -> None:
+    def __init__(self, choose: Callable[[float, float], float]) -> None:
         self._choose, self._value = choose, NAN
 
     def add(self, value: float, _span_ms: int) -> None:

@@ -2,25 +2,21 @@
 
 import math
 
+from agvbms._sensors.sensor import Sensor
+from agvbms._typing import Any, Table
+from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.means import Means
 from agvbms._vehicle.sampler import Sampler
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from agvbms._sensors.sensor import Sensor
-    from agvbms._vehicle.clock import Clock
 
 _SETTLING_S = 2  # for a first conversion, or a first block
 
 
 def measure(
-    sensor: "Sensor", clock: "Clock", sample_hz: int, seconds: int, watchdog: "Any" = None
-) -> "dict[str, Any]":
+    sensor: Sensor, clock: Clock, sample_hz: int, seconds: int, watchdog: Any = None
+) -> Table:
     """The mean current and voltage of each second, None where unknown, and all problems."""
     sampler, means = Sampler(sensor, clock, 1000 // sample_hz, watchdog), Means()
-    found: dict[str, Any] = {"current_a": [], "voltage_v": [], "problems": []}
+    found: Table = {"current_a": [], "voltage_v": [], "problems": []}
     for second in range(-_SETTLING_S, seconds):
         for _ in range(sample_hz):
             sampler.take()

@@ -4,9 +4,7 @@ import sys
 
 import machine
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from agvbms._typing import Any, Table
 
 _WATCHDOG_MS = 8000  # an RP2040 can count to 8388
 _I2C_HZ = 100_000  # the slow mode, for a noisy vehicle and for isolators
@@ -24,15 +22,15 @@ class _NoWatchdog:
 class _PromptUart:
     """An RP2 waits a millisecond for each further byte, and so reads to the end of a burst."""
 
-    def __init__(self, port: "Any") -> None:
+    def __init__(self, port: Any) -> None:
         self._port, self.write = port, port.write
 
-    def readinto(self, buffer: bytearray) -> "Any":
+    def readinto(self, buffer: bytearray) -> Any:
         waiting = min(self._port.any(), len(buffer))
         return self._port.readinto(buffer, waiting) if waiting else None
 
 
-def start_watchdog() -> "Any":
+def start_watchdog() -> Any:
     """Something to `feed`. Only a reset stops it."""
     return machine.WDT(timeout=_WATCHDOG_MS) if hasattr(machine, "WDT") else _NoWatchdog()
 
@@ -40,7 +38,7 @@ def start_watchdog() -> "Any":
 class BoardPorts:
     """Opens what a sensor asks for."""
 
-    def i2c(self, settings: "dict[str, Any]") -> "Any":
+    def i2c(self, settings: Table) -> Any:
         """The bus, freed first from any chip that a reset left in the middle of a byte."""
         pin = machine.Pin
         scl = pin(settings["scl_pin"], pin.OPEN_DRAIN, pin.PULL_UP, value=1)
@@ -51,7 +49,7 @@ class BoardPorts:
                 scl.value(1)
         return machine.I2C(settings["bus"], scl=scl, sda=sda, freq=_I2C_HZ)
 
-    def uart(self, settings: "dict[str, Any]", baud: int) -> "Any":
+    def uart(self, settings: Table, baud: int) -> Any:
         """A port whose reads never wait."""
         port = machine.UART(
             settings["uart"],
@@ -63,13 +61,13 @@ class BoardPorts:
         )
         return _PromptUart(port) if sys.platform == "rp2" else port
 
-    def adc(self, pin: int) -> "Any":
+    def adc(self, pin: int) -> Any:
         """An input at its widest range."""
         adc = machine.ADC(machine.Pin(pin))
         if hasattr(machine.ADC, "ATTN_11DB"):
             adc.atten(machine.ADC.ATTN_11DB)
         return adc
 
-    def file(self, settings: "dict[str, Any]") -> "Any":
+    def file(self, settings: Table) -> Any:
         """A log that `agvbms flash` has packed."""
         return open(settings["file"], "rb")

@@ -3,11 +3,8 @@
 import math
 
 from agvbms._sensors.sensor import UNKNOWN, Readings, Sensor, SensorError
+from agvbms._typing import Any
 from agvbms._vehicle.clock import TICKS_PERIOD_MS, Clock
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 RETRY_MS = 1000
 _FEED_EVERY_MS = 500
@@ -16,9 +13,7 @@ _FEED_EVERY_MS = 500
 class Sampler(Readings):
     """The latest sample. Its readings are NaN while the sensor is failing."""
 
-    def __init__(
-        self, sensor: Sensor, clock: Clock, period_ms: int, watchdog: "Any" = None
-    ) -> None:
+    def __init__(self, sensor: Sensor, clock: Clock, period_ms: int, watchdog: Any = None) -> None:
         self.sensor = sensor
         self.problems: tuple[str, ...] = ()
         self.elapsed_ms = 0  # the interval that the sample stands for

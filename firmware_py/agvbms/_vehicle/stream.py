@@ -8,11 +8,8 @@ The 1 is the format's version. The CRC covers all between `#` and `*`; unknown i
 import math
 from binascii import crc32
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from agvbms._vehicle.sampler import Sampler
+from agvbms._typing import Callable
+from agvbms._vehicle.sampler import Sampler
 
 COUNTER_PERIOD = 1_000_000_000  # both counters wrap here, within a board's small ints
 
@@ -31,12 +28,12 @@ def sample_line(
 class Stream:
     """Numbers deadlines rather than lines, so that a reader sees a missed sample as a lost one."""
 
-    def __init__(self, write: "Callable[[bytes], object]") -> None:
+    def __init__(self, write: Callable[[bytes], object]) -> None:
         self._write = write
         self._number = -1
         self._time_ms = 0
 
-    def __call__(self, sampler: "Sampler") -> None:
+    def __call__(self, sampler: Sampler) -> None:
         """Send the sampler's latest sample."""
         self._number = (self._number + 1 + sampler.missed) % COUNTER_PERIOD
         self._time_ms = (self._time_ms + sampler.elapsed_ms) % COUNTER_PERIOD
