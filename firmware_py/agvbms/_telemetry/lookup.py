@@ -22,8 +22,8 @@ def is_numeric(host: str) -> bool:
 class Question:
     """One datagram, and the wait for its answer."""
 
-    def __init__(self, address: Any, request: bytes, ticks: Any = None) -> None:
-        self._waited = Stopwatch(ticks)
+    def __init__(self, address: Any, request: bytes) -> None:
+        self._waited = Stopwatch()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
             self._socket.setblocking(False)
@@ -53,9 +53,7 @@ class Question:
 class Lookup:
     """Asks a name server for a host's IPv4 address (RFC 1035)."""
 
-    def __init__(
-        self, host: str, port: int, name_server: tuple[str, int] | None, ticks: Any = None
-    ) -> None:
+    def __init__(self, host: str, port: int, name_server: tuple[str, int] | None) -> None:
         self._host, self._port = host, port
         self._question: Question | None = None
         if is_numeric(host):
@@ -65,7 +63,7 @@ class Lookup:
         labels = [label.encode() for label in host.rstrip(".").split(".")]
         name = b"".join(bytes((len(label),)) + label for label in labels) + b"\0"
         self._request = os.urandom(2) + _RECURSE_ON_ONE_QUESTION + name + _INTERNET_ADDRESS
-        self._question = Question(_entries(*name_server)[0][-1], self._request, ticks)
+        self._question = Question(_entries(*name_server)[0][-1], self._request)
 
     def poll(self) -> list[Any]:
         """The host's entries, as from `getaddrinfo`, or none yet. Raises OSError on failure."""

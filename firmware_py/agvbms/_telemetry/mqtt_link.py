@@ -27,10 +27,7 @@ _FAILURES = (OSError, ValueError, MemoryError, RefusedError)
 
 
 def open_mqtt(
-    vehicle_id: str,
-    settings: Table,
-    wifi: Table | None = None,
-    backlog: Backlog | None = None,
+    vehicle_id: str, settings: Table, wifi: Table | None = None, backlog: Backlog | None = None
 ) -> "MqttLink":
     """The link that the configuration's [mqtt] and [wifi] tables describe."""
     network: Any
@@ -69,12 +66,7 @@ class MqttLink(Link):
     """No method raises when the network fails."""
 
     def __init__(
-        self,
-        vehicle_id: str,
-        settings: Table,
-        network: Any,
-        backlog: Backlog | None = None,
-        ticks: Any = None,
+        self, vehicle_id: str, settings: Table, network: Any, backlog: Backlog | None = None
     ) -> None:
         """`network.poll()` names its problem or gives ""; `network.look_up` begins a lookup."""
         self._port = broker_port(settings)
@@ -82,7 +74,6 @@ class MqttLink(Link):
         self._vehicle_id = vehicle_id
         self._settings = settings
         self._network = network
-        self._ticks = ticks
         self._mappers = _mappers(settings)
         wanted = settings.get("backlog") or DEFAULT_BACKLOG
         self.backlog = PackedBacklog(wanted) if backlog is None else backlog
@@ -101,8 +92,8 @@ class MqttLink(Link):
         self._mappers_done = 0
         self._failures = 0
         self._retry_ms = 0
-        self._waited = Stopwatch(ticks)
-        self._turn = Stopwatch(ticks)
+        self._waited = Stopwatch()
+        self._turn = Stopwatch()
 
     @property
     def connected(self) -> bool:
@@ -190,7 +181,7 @@ class MqttLink(Link):
             self._context,
             settings.get("server_name") or settings["host"],
         )
-        self._session = Session(connection, greeting, keepalive_s, self._ticks)
+        self._session = Session(connection, greeting, keepalive_s)
         self._next = self._acknowledged = self.backlog.oldest()
         self._announced = ""
 

@@ -4,7 +4,6 @@ import struct
 
 from agvbms._telemetry.connection import Connection
 from agvbms._telemetry.stopwatch import Stopwatch
-from agvbms._typing import Any
 
 _CONNECT = 0x10
 _CONNACK = 0x20
@@ -59,9 +58,7 @@ def connect_packet(
 class Session:
     """Writes one packet at a time. Every method raises OSError once the connection is no good."""
 
-    def __init__(
-        self, connection: Connection, greeting: bytes, keepalive_s: int, ticks: Any = None
-    ) -> None:
+    def __init__(self, connection: Connection, greeting: bytes, keepalive_s: int) -> None:
         self.connection = connection
         self.accepted = False
         self.pinged = False  # and not yet answered
@@ -70,7 +67,7 @@ class Session:
         self._unwritten = memoryview(greeting)
         self._unread = b""
         self._packet_id = 0
-        self._silence = Stopwatch(ticks)
+        self._silence = Stopwatch()
 
     def poll(self) -> None:
         """Write, read, and notice a broker that has gone silent."""

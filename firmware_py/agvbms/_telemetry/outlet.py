@@ -12,15 +12,13 @@ _FRAME_WAIT_MS = 3
 class Outlet:
     """A port that is left alone after a write has stalled, for twice as long each time."""
 
-    def __init__(
-        self, stream: Any, usb_frame: Callable[[], int] | None = None, ticks: Any = None
-    ) -> None:
+    def __init__(self, stream: Any, usb_frame: Callable[[], int] | None = None) -> None:
         """`usb_frame` gives a number that changes each millisecond while a USB host is there."""
         self.stream = stream
         self._usb_frame = usb_frame
         self._frames_count = self._frames_stopped = False
         self._rest_ms = 0
-        self._since_write, self._since_frame = Stopwatch(ticks), Stopwatch(ticks)
+        self._since_write, self._since_frame = Stopwatch(), Stopwatch()
 
     def write(self, data: bytes | memoryview) -> int:
         """How many bytes the port took."""

@@ -16,22 +16,21 @@ class _MonotonicTicks:
 
 
 _LONGEST_MS = 1 << 29  # half of the ticks' period
-_TICKS = time if hasattr(time, "ticks_ms") else _MonotonicTicks()
+_TICKS: Any = time if hasattr(time, "ticks_ms") else _MonotonicTicks()
 
 
 class Stopwatch:
-    """Times anything up to six days, and stops there. `ticks` has `ticks_ms` and `ticks_diff`."""
+    """Times anything up to six days, and stops there."""
 
-    def __init__(self, ticks: Any = None) -> None:
-        self._ticks = ticks or _TICKS
+    def __init__(self) -> None:
         self.restart()
 
     def restart(self) -> None:
         """Count from now."""
-        self._started_ms = self._ticks.ticks_ms()
+        self._started_ms = _TICKS.ticks_ms()
 
     def elapsed_ms(self) -> int:
         """The time since the last restart."""
-        elapsed_ms: int = self._ticks.ticks_diff(self._ticks.ticks_ms(), self._started_ms)
+        elapsed_ms: int = _TICKS.ticks_diff(_TICKS.ticks_ms(), self._started_ms)
         # Ticks that are further apart come out negative, and a wait would begin all over again.
         return elapsed_ms if elapsed_ms >= 0 else _LONGEST_MS

@@ -24,14 +24,13 @@ class Wifi:
     name_server_port = 53
     time_server_port = 123
 
-    def __init__(self, settings: Table, ticks: Any = None) -> None:
+    def __init__(self, settings: Table) -> None:
         self._settings = settings
-        self._ticks = ticks
         self._radio: Any = None
         self._problem = "wifi_down"
         self._joining: Stopwatch | None = None
         self._clock_due_ms = 0
-        self._clock_waited = Stopwatch(ticks)
+        self._clock_waited = Stopwatch()
         self._lookup: Lookup | None = None
         self._question: Question | None = None
         self._request = b""
@@ -41,7 +40,7 @@ class Wifi:
         if self._radio is None or not self._radio.isconnected():
             self._stop_asking(0)
             if self._joining is None or self._joining.elapsed_ms() > _REJOIN_MS:
-                self._joining = Stopwatch(self._ticks)
+                self._joining = Stopwatch()
                 self._join()
             return self._problem
         self._joining = None
@@ -54,7 +53,7 @@ class Wifi:
 
     def look_up(self, host: str, port: int) -> Lookup:
         """Begin to find a host's address."""
-        return Lookup(host, port, (self._radio.ifconfig()[3], self.name_server_port), self._ticks)
+        return Lookup(host, port, (self._radio.ifconfig()[3], self.name_server_port))
 
     def _join(self) -> None:
         self._problem = "wifi_down"
@@ -84,7 +83,7 @@ class Wifi:
             if addresses:
                 # The server repeats the last eight bytes, which marks its answer as ours.
                 self._request = _SNTP_4_CLIENT + bytes(39) + os.urandom(8)
-                self._question = Question(addresses[0][-1], self._request, self._ticks)
+                self._question = Question(addresses[0][-1], self._request)
         elif self._clock_waited.elapsed_ms() >= self._clock_due_ms:
             self._lookup = self.look_up(self._settings["time_server"], self.time_server_port)
 

@@ -9,6 +9,7 @@ from tests.support.mosquitto import Mosquitto, find_mosquitto
 
 from agvbms import Gauge, load_profile
 from agvbms._telemetry.message import Reporter
+from agvbms._vehicle.clock import TICKS_PERIOD_MS, Clock
 from agvbms_host._profiles.store import profile_path
 
 
@@ -78,3 +79,17 @@ def start_script(repository, require_tool, tmp_path):
     for process in processes:
         process.kill()
         process.communicate()
+
+
+class Ticks(Clock):
+    now_ms = 0
+
+    def ticks_ms(self):
+        return self.now_ms % TICKS_PERIOD_MS
+
+
+@pytest.fixture
+def ticks(monkeypatch):
+    """The time of every stopwatch. It wraps as a board's does, and moves only when it is set."""
+    monkeypatch.setattr("agvbms._telemetry.stopwatch._TICKS", ticks := Ticks())
+    return ticks

@@ -1,5 +1,7 @@
 """A port that stalls, as a Pico's USB does once its cable is pulled."""
 
+import pytest
+
 from agvbms._telemetry.outlet import Outlet
 
 
@@ -32,13 +34,18 @@ class Usb:
         return 0
 
 
+@pytest.fixture
+def usb(monkeypatch):
+    monkeypatch.setattr("agvbms._telemetry.stopwatch._TICKS", usb := Usb())
+    return usb
+
+
 def lines_taken(outlet, usb, seconds):
     return sum(bool(usb.wait(1000) or outlet.write(b"line")) for _ in range(seconds))
 
 
-def test_a_port_that_stalls_is_tried_ever_less_often_and_comes_back():
-    usb = Usb()
-    outlet = Outlet(usb, ticks=usb)
+def test_a_port_that_stalls_is_tried_ever_less_often_and_comes_back(usb):
+    outlet = Outlet(usb)
     assert lines_taken(outlet, usb, 10) == 10
     usb.is_plugged_in = False
     assert lines_taken(outlet, usb, 3600) == 0
@@ -48,9 +55,8 @@ def test_a_port_that_stalls_is_tried_ever_less_often_and_comes_back():
     assert lines_taken(outlet, usb, 10) == 10
 
 
-def test_with_a_frame_counter_it_never_stalls_and_comes_back_at_once():
-    usb = Usb()
-    outlet = Outlet(usb, usb.frame, usb)
+def test_with_a_frame_counter_it_never_stalls_and_comes_back_at_once(usb):
+    outlet = Outlet(usb, usb.frame)
     assert lines_taken(outlet, usb, 10) == 10
     usb.wait(400)
     usb.is_plugged_in = False
@@ -59,6 +65,5 @@ def test_with_a_frame_counter_it_never_stalls_and_comes_back_at_once():
     assert lines_taken(outlet, usb, 10) == 10
 
 
-def test_a_frame_counter_that_never_counts_silences_nothing():
-    usb = Usb()
-    assert lines_taken(Outlet(usb, lambda: 0, usb), usb, 10) == 10
+def test_a_frame_counter_that_never_counts_silences_nothing(usb):
+    assert lines_taken(Outlet(usb, lambda: 0), usb, 10) == 10

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from agvbms._telemetry.connection import read_secret
 from agvbms._telemetry.mqtt_link import MqttLink
 from agvbms._telemetry.mqtt_session import RefusedError, Session
-from agvbms._vehicle.clock import TICKS_PERIOD_MS, Clock
+from agvbms._vehicle.clock import TICKS_PERIOD_MS
 
 CONNACK = b"\x20\x02\x00\x00"
 PINGREQ, PINGRESP = b"\xc0\x00", b"\xd0\x00"
@@ -29,17 +29,10 @@ class Wire:
         return min(len(data), self._most)
 
 
-class Ticks(Clock):
-    now_ms = 0
-
-    def ticks_ms(self):
-        return self.now_ms % TICKS_PERIOD_MS
-
-
 @given(st.binary(max_size=40), st.integers(1, 9))
 def test_arbitrary_answers_end_the_session_or_leave_the_message_unacknowledged(answer, most):
     wire = Wire(CONNACK)
-    session = Session(wire, b"", 30, Ticks())
+    session = Session(wire, b"", 30)
     session.poll()
     session.publish_acknowledged("t", b"x", 7)
     wire.incoming, wire._most = answer, most
@@ -53,7 +46,7 @@ def test_arbitrary_answers_end_the_session_or_leave_the_message_unacknowledged(a
 
 def test_packets_survive_a_connection_that_takes_one_byte_at_a_time():
     wire = Wire(CONNACK, bytes_at_a_time=1)
-    session = Session(wire, b"hello", 30, Ticks())
+    session = Session(wire, b"hello", 30)
     for payload in (b"a" * 200, b"b"):
         while not session.can_publish():
             session.poll()
@@ -67,18 +60,18 @@ def test_packets_survive_a_connection_that_takes_one_byte_at_a_time():
 
 
 def test_packet_ids_go_round_without_becoming_zero():
-    session = Session(Wire(bytes_at_a_time=0), b"", 30, Ticks())
+    session = Session(Wire(bytes_at_a_time=0), b"", 30)
     for _ in range(0x10001):
         session.publish_acknowledged("t", b"")
     assert [sent[0] for sent in session.unacknowledged[-3:]] == [0xFFFF, 1, 2]
 
 
 @pytest.mark.parametrize("start_ms", [0, TICKS_PERIOD_MS - 10_000])
-def test_timeouts_hold_across_the_wrap_of_the_ticks(start_ms):
+def test_timeouts_hold_across_the_wrap_of_the_ticks(ticks, start_ms):
     """dalathegreat/Battery-Emulator PR 2707: timeouts misfired where milliseconds wrapped."""
-    ticks, wire = Ticks(), Wire(CONNACK)
+    wire = Wire(CONNACK)
     ticks.now_ms = start_ms
-    session = Session(wire, b"", 30, ticks)
+    session = Session(wire, b"", 30)
     pings_s = []
 
     def run_for(seconds):
@@ -96,12 +89,12 @@ def test_timeouts_hold_across_the_wrap_of_the_ticks(start_ms):
 
 
 @pytest.mark.parametrize("days", [1, 7, 12, 19])
-def test_the_broker_is_dialled_as_soon_as_wifi_is_back_however_long_the_link_had_stood(days):
+def test_the_broker_is_dialled_as_soon_as_wifi_is_back_however_long_it_had_stood(ticks, days):
     """dalathegreat/Battery-Emulator PR 2707: after 6.2 days, an old tick looks like the future."""
-    ticks, troubles, dialled = Ticks(), ["", "wifi_down"], []
+    troubles, dialled = ["", "wifi_down"], []
     lookup = SimpleNamespace(poll=list)
     network = SimpleNamespace(poll=troubles.pop, look_up=lambda *to: dialled.append(to) or lookup)
-    link = MqttLink("agv7", {"host": "broker.test", "backlog": 1}, network, ticks=ticks)
+    link = MqttLink("agv7", {"host": "broker.test", "backlog": 1}, network)
     ticks.now_ms = days * 86_400_000
     link.poll()
     link.poll()

@@ -23,16 +23,6 @@ AFTER_NTP_WRAPS = datetime(2037, 3, 4, 5, 6, 7, tzinfo=UTC)
 QUESTION = b"ab\x01\x00\x00\x01" + bytes(6) + b"\x06broker\x04test\x00\x00\x01\x00\x01"
 
 
-class Ticks:
-    now_ms = 0
-
-    def ticks_ms(self):
-        return self.now_ms
-
-    def ticks_diff(self, new, old):
-        return new - old
-
-
 def name_answer(request):
     """An alias, and then the address of what it stands for."""
     alias = b"\xc0\x0c" + struct.pack(">HHIH", 5, 1, 60, 7) + b"\x04real\xc0\x0c"
@@ -87,15 +77,15 @@ def test_a_board_joins_finds_its_broker_sets_its_clock_and_rides_out_lost_wifi(
         assert list(dict.fromkeys(received)) == list(range(20))  # a new connection repeats some
 
 
-def test_a_radio_that_fails_is_tried_again_every_half_minute(monkeypatch):
-    attempts, ticks = [], Ticks()
+def test_a_radio_that_fails_is_tried_again_every_half_minute(monkeypatch, ticks):
+    attempts = []
 
     def failing_radio(_interface):
         attempts.append(ticks.now_ms // 1000)
         raise OSError("Wifi Internal Error")
 
     monkeypatch.setitem(sys.modules, "network", SimpleNamespace(WLAN=failing_radio, STA_IF=0))
-    wifi = Wifi({"ssid": "hall"}, ticks)
+    wifi = Wifi({"ssid": "hall"})
     for ticks.now_ms in range(0, 70_000, 1000):
         assert wifi.poll() == "wifi_down"
     assert attempts == [0, 31, 62]
@@ -109,14 +99,13 @@ def test_a_radio_without_ram_is_not_taken_for_a_wrong_password(monkeypatch, erro
         raise error
 
     monkeypatch.setitem(sys.modules, "network", SimpleNamespace(WLAN=starved_radio, STA_IF=0))
-    assert Wifi({"ssid": "hall"}, Ticks()).poll() == "wifi_no_memory"
+    assert Wifi({"ssid": "hall"}).poll() == "wifi_no_memory"
 
 
-def test_a_name_server_that_never_answers_is_not_waited_for():
+def test_a_name_server_that_never_answers_is_not_waited_for(ticks):
     with socket.socket(type=socket.SOCK_DGRAM) as mute:
         mute.bind(("127.0.0.1", 0))
-        ticks = Ticks()
-        lookup = Lookup("broker.test", 1883, mute.getsockname(), ticks)
+        lookup = Lookup("broker.test", 1883, mute.getsockname())
         assert mute.recv(512)[2:] == QUESTION[2:]
         assert lookup.poll() == []
         ticks.now_ms = 5000
