@@ -13,6 +13,7 @@ from agvbms._saved.record import (
     SAVE_EVERY_S,
     SAVE_EVERY_SOC,
     SAVES_A_SECOND,
+    TOTALS,
     Record,
 )
 from agvbms._saved.slots import Slots
@@ -52,7 +53,8 @@ class SavedState:
         self._step_s = gauge._parameters.pack.step_s
         self._capacity_ah = gauge._parameters.pack.capacity_ah
         # What the record's whole numbers do not hold yet. Floats this small do not stall.
-        self._discharged_as = self._charged_as = self._discharged_ws = self._unsaved_s = 0.0
+        self._unsaved = dict.fromkeys(TOTALS, 0.0)
+        self._unsaved_s = 0.0
         self._saves_in_hand = MOST_SAVES_IN_HAND
         self._notice_s = self._judged_s = 0.0
         self._expected_soc = self._allowed_soc = NAN
@@ -69,41 +71,39 @@ class SavedState:
     @property
     def discharged_ah(self) -> float:
         """The charge that has flowed out, over all starts."""
-        return self._record.discharged_mah / 1000 + self._discharged_as / 3600
+        return self._total("discharged_mah")
 
     @property
     def charged_ah(self) -> float:
         """The charge that has flowed in."""
-        return self._record.charged_mah / 1000 + self._charged_as / 3600
+        return self._total("charged_mah")
 
     @property
     def discharged_wh(self) -> float:
         """The energy that has flowed out."""
-        return self._record.discharged_mwh / 1000 + self._discharged_ws / 3600
+        return self._total("discharged_mwh")
 
     @property
     def operating_s(self) -> float:
         """How long the gauge has run."""
-        return self._record.operating_ms / 1000 + self._unsaved_s
+        return self._total("operating_ms")
 
     def after_step(
         self, current_a: float | None, voltage_v: float | None, now_s: int | None = None
     ) -> None:
         """Call after each of the gauge's steps, with its readings. Saves when that is due."""
-        step_s = self._step_s
+        step_s, unsaved = self._step_s, self._unsaved
         self._unsaved_s += step_s
-        drawn_as = 0.0
+        unsaved["operating_ms"] += 1000.0 * step_s
+        drawn_mah = 0.0
         if current_a is not None and abs(current_a) < MOST_C_RATE * self._capacity_ah:
-            drawn_as = current_a * step_s
+            drawn_mah = current_a * step_s / 3.6
+        unsaved["discharged_mah" if drawn_mah > 0.0 else "charged_mah"] += abs(drawn_mah)
         has_voltage = voltage_v is not None and 0.0 < voltage_v < MOST_V
-        if drawn_as < 0.0:
-            self._charged_as -= drawn_as
-        else:
-            self._discharged_as += drawn_as
-            if has_voltage:
-                self._discharged_ws += drawn_as * (voltage_v or 0.0)
+        if has_voltage and drawn_mah > 0.0:
+            unsaved["discharged_mwh"] += drawn_mah * (voltage_v or 0.0)
         if not math.isnan(self._expected_soc):
-            self._judge_pack(drawn_as, has_voltage)
+            self._judge_pack(drawn_mah, has_voltage)
         if self._is_due():
             self._save(now_s, orderly=False)
 
@@ -111,6 +111,10 @@ class SavedState:
         """Save now, before an orderly stop."""
         self._save(now_s, orderly=True)
         self._commit()
+
+    def _total(self, name: str) -> float:
+        thousandths: int = getattr(self._record, name)
+        return (thousandths + self._unsaved[name]) / 1000
 
     def _commit(self) -> None:
         """Finish a save that a loop has put off: see `Slots.may_commit`."""
@@ -132,13 +136,8 @@ class SavedState:
         if found is not None and not self.failing:
             self._record = found
         elif found is not None:
-            record = self._record
-            record.sequence = found.sequence
-            record.boot += found.boot
-            record.discharged_mah += found.discharged_mah
-            record.charged_mah += found.charged_mah
-            record.discharged_mwh += found.discharged_mwh
-            record.operating_ms += found.operating_ms
+            for name in ("sequence", "boot") + TOTALS:
+                setattr(self._record, name, getattr(self._record, name) + getattr(found, name))
 
     def _restore(self, now_s: int | None, sensor_crc: int) -> None:
         record, gauge = self._record, self._gauge
@@ -157,10 +156,10 @@ class SavedState:
         reach = max(gauge.soc - gauge.soc_low, gauge.soc_high - gauge.soc)
         self._allowed_soc = reach if reach > _MISMATCH_SOC else _MISMATCH_SOC
 
-    def _judge_pack(self, drawn_as: float, has_voltage: bool) -> None:
+    def _judge_pack(self, drawn_mah: float, has_voltage: bool) -> None:
         """Notice a pack that is not where it was left."""
         gauge = self._gauge
-        self._expected_soc -= drawn_as / (3600.0 * self._capacity_ah)
+        self._expected_soc -= drawn_mah / (1000.0 * self._capacity_ah)
         if has_voltage:
             self._judged_s += self._step_s
         expected_soc = min(max(self._expected_soc, 0.0), 1.0)
@@ -188,7 +187,8 @@ class SavedState:
     def _save(self, now_s: int | None, orderly: bool) -> None:
         record, gauge = self._record, self._gauge
         # A power cut comes, on average, half way to the next save.
-        counted = (self._charged_as - self._discharged_as) / (3600.0 * self._capacity_ah)
+        counted_mah = self._unsaved["charged_mah"] - self._unsaved["discharged_mah"]
+        counted = counted_mah / (1000.0 * self._capacity_ah)
         half_way = 0.5 * min(max(counted, -SAVE_EVERY_SOC), SAVE_EVERY_SOC)
         gauge_save(gauge._open_state(), record.memory, 0.0 if orderly else half_way)
         self._carry_totals()
@@ -196,14 +196,10 @@ class SavedState:
 
     def _carry_totals(self) -> None:
         record, elapsed_s = self._record, self._unsaved_s
-        record.discharged_mah, self._discharged_as = _carried(
-            record.discharged_mah, self._discharged_as
-        )
-        record.charged_mah, self._charged_as = _carried(record.charged_mah, self._charged_as)
-        record.discharged_mwh, self._discharged_ws = _carried(
-            record.discharged_mwh, self._discharged_ws
-        )
-        record.operating_ms += round(1000 * elapsed_s)
+        for name in TOTALS:
+            whole = round(self._unsaved[name])  # to the nearest: each restart drops what is left
+            setattr(record, name, getattr(record, name) + whole)
+            self._unsaved[name] -= whole
         self._unsaved_s = 0.0
         in_hand = self._saves_in_hand + elapsed_s * SAVES_A_SECOND - 1.0
         self._saves_in_hand = min(max(in_hand, 0.0), MOST_SAVES_IN_HAND)
@@ -224,9 +220,3 @@ class SavedState:
             self.failing = True
         else:
             self.failing = False
-
-
-def _carried(milli_hours: int, seconds: float) -> tuple[int, float]:
-    """Move a sum into its total, to the nearest: each restart drops what is left over."""
-    whole = round(seconds / 3.6)
-    return milli_hours + whole, seconds - 3.6 * whole

@@ -14,16 +14,8 @@ MAGIC = b"AGVS"
 _HEAD = "<4sHH"  # the magic, the version, and the length with the checksum
 _HEAD_BYTES = 8
 _CHECKSUM_BYTES = 4
-WHOLE_NUMBERS = (
-    "sequence",
-    "boot",
-    "time_s",
-    "sensor_crc",
-    "discharged_mah",
-    "charged_mah",
-    "discharged_mwh",
-    "operating_ms",
-)
+TOTALS = ("discharged_mah", "charged_mah", "discharged_mwh", "operating_ms")
+WHOLE_NUMBERS = ("sequence", "boot", "time_s", "sensor_crc") + TOTALS
 _FLOATS_AT = _HEAD_BYTES + 8 * len(WHOLE_NUMBERS)
 VERSION_1_BYTES = 144
 RECORD_BYTES = _FLOATS_AT + 4 * SAVED_FLOATS + _CHECKSUM_BYTES
