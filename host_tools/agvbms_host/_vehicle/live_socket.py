@@ -63,21 +63,15 @@ class SocketSource(LineSource):
     def __init__(self, folder: Path) -> None:
         super().__init__(str(folder / SOCKET_NAME))
         self._folder = folder
-        self._socket: socket.socket | None = None
-
-    def close(self) -> None:
-        end, self._socket = self._socket, None
-        if end:
-            end.close()
 
     def _read(self) -> bytes:
         try:
-            if self._socket is None:
-                self._socket = socket.socket(socket.AF_UNIX)
-                self._socket.settimeout(WAIT_S)
+            if self._end is None:
+                self._end = socket.socket(socket.AF_UNIX)
+                self._end.settimeout(WAIT_S)
                 with _address(self._folder) as address:
-                    self._socket.connect(address)
-            data = self._socket.recv(1 << 16)
+                    self._end.connect(address)
+            data: bytes = self._end.recv(1 << 16)
         except TimeoutError:
             return b""
         except PermissionError as error:

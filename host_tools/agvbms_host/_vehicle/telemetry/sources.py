@@ -2,8 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-
-import serial
+from typing import Any
 
 from agvbms_host._vehicle.telemetry.lines import MessageDecoder
 from agvbms_host._vehicle.telemetry.serial_port import open_port
@@ -43,6 +42,7 @@ class LineSource(Source):
 
     def __init__(self, name: str) -> None:
         self.name = name
+        self._end: Any = None  # what `_read` has opened
         self._decoder = MessageDecoder()
         self._reopen_at_s = 0.0
 
@@ -62,6 +62,11 @@ class LineSource(Source):
         self.damaged = self._decoder.damaged
         return messages
 
+    def close(self) -> None:
+        end, self._end = self._end, None
+        if end:
+            end.close()
+
     @abstractmethod
     def _read(self) -> bytes:
         """Open if need be, and read."""
@@ -70,18 +75,9 @@ class LineSource(Source):
 class SerialSource(LineSource):
     """A board on a serial port, which may be unplugged and plugged in again. Nothing is sent."""
 
-    def __init__(self, port: str) -> None:
-        super().__init__(port)
-        self._port: serial.Serial | None = None
-
-    def close(self) -> None:
-        port, self._port = self._port, None
-        if port:
-            port.close()
-
     def _read(self) -> bytes:
-        self._port = self._port or open_port(self.name, _BOARD_BAUD, WAIT_S)
+        self._end = self._end or open_port(self.name, _BOARD_BAUD, WAIT_S)
         try:
-            return self._port.read(max(1, self._port.in_waiting))
+            return bytes(self._end.read(max(1, self._end.in_waiting)))
         except OSError as error:
             raise OSError(f"{self.name}: the board was unplugged or has restarted") from error
