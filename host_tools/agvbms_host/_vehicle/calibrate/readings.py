@@ -2,7 +2,7 @@
 
 from agvbms._vehicle.clock import Clock
 from agvbms._vehicle.measuring import measure
-from agvbms_host._errors import InputError
+from agvbms_host._errors import InputError, ToolError
 from agvbms_host._files.rules import Table
 
 _UNCALIBRATED = {
@@ -41,7 +41,12 @@ def read_board(port: str, config: Table, seconds: int) -> Table:
 
 def read_here(config: Table, seconds: int) -> Table:
     """On a Linux board, while `agvbms run` is stopped."""
+    from agvbms_host._vehicle.run.ports import LinuxPorts
     from agvbms_host._vehicle.run.sensors import open_sensor
 
     raw = config | {"sensor": config["sensor"] | _UNCALIBRATED}
-    return measure(open_sensor(raw), Clock(), config["sensor"]["sample_hz"], seconds)
+    ports = LinuxPorts()
+    found = measure(open_sensor(raw, ports), Clock(), config["sensor"]["sample_hz"], seconds)
+    if found["problems"] and ports.reason:
+        raise ToolError(f"{ports.reason}.")
+    return found

@@ -32,6 +32,7 @@ def command(
     from agvbms_host._targets.bundle.dbc import dbc_text
     from agvbms_host._vehicle.config.configuration import read_configuration
     from agvbms_host._vehicle.run import service
+    from agvbms_host._vehicle.run.ports import LinuxPorts
     from agvbms_host._vehicle.run.sensors import open_sensor
     from agvbms_host._vehicle.state_folder import state_folder
     from agvbms_host._vehicle.systemd import unit_text
@@ -44,7 +45,7 @@ def command(
     folder = state_folder(config, file)
     if systemd:
         if config["sensor"]["type"] != "ros":
-            open_sensor(config)  # which checks its files, and opens no device
+            open_sensor(config, LinuxPorts())  # which checks its files, and opens no device
         arguments = ["run", str(file.absolute())]
         arguments += [f"--vehicle-id={vehicle_id}"] if vehicle_id else []
         folders = [folder, *([Path(config["recording"]["folder"])] if config["recording"] else [])]

@@ -11,9 +11,9 @@ from agvbms_host._vehicle.outputs.choice import require_extra
 from agvbms_host._vehicle.run.ports import LinuxPorts
 
 
-def open_sensor(config: dict[str, Any], ports: LinuxPorts | None = None) -> Sensor:
+def open_sensor(config: dict[str, Any], ports: LinuxPorts) -> Sensor:
     """The calibrated sensor, not yet started. Raises InputError for a wrong DBC file or log."""
-    ports, settings = ports or LinuxPorts(), config["sensor"]
+    settings = config["sensor"]
     if settings["type"] == "can":
         require_extra("can", "a CAN sensor")
         from agvbms_host._vehicle.run.can_sensor import CanSensor

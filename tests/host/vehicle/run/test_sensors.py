@@ -285,3 +285,10 @@ def test_this_computers_shunt_is_calibrated(cli, configure, shunt_port):
     file = configure(f'[sensor]\ntype = "vedirect"\nport = "{shunt_port}"\n')
     done = cli("calibrate", file, "--current-a", 12.75, "--voltage-v", 26.13, "--seconds", 2)
     assert done.stdout == "invert_current = false\ncurrent_gain = 1.02\nvoltage_gain = 1.005\n"
+
+
+def test_calibrating_a_port_that_run_still_has_says_so(cli, configure, shunt_port):
+    file = configure(f'[sensor]\ntype = "vedirect"\nport = "{shunt_port}"\n')
+    with LinuxPorts().uart({"port": str(shunt_port)}, 19_200):
+        done = cli("calibrate", file, "--current-a", 0, "--seconds", 2)
+    assert (done.exit_code, "another program has it open" in done.stderr) == (3, True)
