@@ -90,7 +90,7 @@ class Gauge:
         for name in field_names(Options):  # one by one, since a native state is flat memory
             setattr(self._state.options, name, getattr(chosen, name))
         gauge_start(self._state, self._parameters)
-        self._run_on(gauge_step, gauge_skip, gauge_read_extremes, self._state, self._parameters)
+        self._choose_runtime(profile)
 
     def step(
         self,
@@ -131,8 +131,12 @@ class Gauge:
             known_s = gap_s if math.isfinite(gap_s) else NAN
             self._skip(self._stepped_state, self._stepped_profile, known_s)
 
+    def _choose_runtime(self, profile: Profile) -> None:
+        """A compiled gauge has its own, which takes the started state over."""
+        self._run_on(gauge_step, gauge_skip, gauge_read_extremes, self._state, self._parameters)
+
     def _run_on(self, step: Any, skip: Any, read_extremes: Any, state: Any, profile: Any) -> None:
-        """Choose a runtime's entry points, and its forms of the state and the profile."""
+        """Take a runtime's entry points, and its forms of the state and the profile."""
         self._step, self._skip, self._read_extremes = step, skip, read_extremes
         self._stepped_state, self._stepped_profile = state, profile
 

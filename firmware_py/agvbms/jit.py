@@ -37,14 +37,7 @@ _compiled_skip = compile_cached(_skip_record)
 class JitGauge(Gauge):
     """A `Gauge` whose steps run as machine code. It compiles, or loads its cache, when made."""
 
-    def __init__(
-        self,
-        profile: Profile,
-        estimator: str = "default",
-        soc0: float | None = None,
-        **options: float | None,
-    ) -> None:
-        super().__init__(profile, estimator, soc0, **options)
+    def _choose_runtime(self, profile: Profile) -> None:
         states, profiles = to_record(self._state), to_record(self._parameters)
         records = numba.typeof(states), numba.typeof(profiles)
         # Entry points skip the dispatcher, which takes longer to type a record than a step takes.

@@ -12,14 +12,7 @@ class CompiledGauge(Gauge):
     The first one on a machine needs a C compiler; the library is cached after that.
     """
 
-    def __init__(
-        self,
-        profile: Profile,
-        estimator: str = "default",
-        soc0: float | None = None,
-        **options: float | None,
-    ) -> None:
-        super().__init__(profile, estimator, soc0, **options)
+    def _choose_runtime(self, profile: Profile) -> None:
         self._c = CRunner(profile, self._state.options)
         self._state = self._c  # type: ignore[assignment]  # outputs are read from its `estimate`
         library = self._c.library
