@@ -25,19 +25,15 @@ _IDENTITY_KEYS = (
 )
 
 
-def read_configuration(file: Path, target: str, vehicle_id: str | None = None) -> Table:
+def read_configuration(
+    file: Path, target: str, vehicle_id: str | None = None, document: Table | None = None
+) -> Table:
     """The settings for "board" or "linux", as plain JSON with every key present.
 
     Paths count from the file's own folder, and come back absolute. `vehicle_id` overrides the
-    file's, so that one file can serve a fleet.
+    file's, so that one file can serve a fleet. `document` stands in for the file's content.
     """
-    return check_configuration(parse_configuration(file), file, target, vehicle_id)
-
-
-def check_configuration(
-    document: Table, file: Path, target: str, vehicle_id: str | None = None
-) -> Table:
-    """`read_configuration` for a document that is, or stands for, that of `file`."""
+    document = parse_configuration(file) if document is None else document
     if vehicle_id is not None:
         read_keys({"vehicle_id": vehicle_id}, schema.TOP, target, "--vehicle-id")
         document["vehicle_id"] = vehicle_id
@@ -120,8 +116,7 @@ def _find_files(table: Table, file: Path, name: str) -> None:
 def _resolve_paths(config: Table, target: str, file: Path) -> None:
     for name in ("sensor", "mqtt", *["wifi"] * (target == BOARD)):
         _find_files(config[name] or {}, file, name)
-    if config["state_folder"]:
-        config["state_folder"] = _beside(file, config["state_folder"])
+    config["state_folder"] = _beside(file, config["state_folder"] or f"./{file.stem}.state")
     if config["recording"]:
         config["recording"]["folder"] = _beside(file, config["recording"]["folder"])
     if name := config["profile"]:

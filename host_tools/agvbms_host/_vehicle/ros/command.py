@@ -37,9 +37,8 @@ def ros(
     ] = None,
 ) -> None:
     """Be a ROS 2 node that publishes the battery's state, until stopped."""
-    from agvbms_host._vehicle.config.configuration import check_configuration, parse_configuration
+    from agvbms_host._vehicle.config.configuration import parse_configuration, read_configuration
     from agvbms_host._vehicle.run import service
-    from agvbms_host._vehicle.state_folder import state_folder
 
     words = words or []
     ours = words[: words.index("--ros-args")] if "--ros-args" in words else words
@@ -61,7 +60,7 @@ def ros(
         }
     else:
         document = parse_configuration(file)
-    config = check_configuration({"ros": {}, **document}, file, "linux", vehicle_id)
+    config = read_configuration(file, "linux", vehicle_id, {"ros": {}, **document})
     config["ros_arguments"] = words[len(ours) :]
     service.check_links(config, file)
-    service.serve(config, state_folder(config, file), "See it on /diagnostics.")
+    service.serve(config, "See it on /diagnostics.")

@@ -34,7 +34,6 @@ def command(
     from agvbms_host._vehicle.run import service
     from agvbms_host._vehicle.run.ports import LinuxPorts
     from agvbms_host._vehicle.run.sensors import open_sensor
-    from agvbms_host._vehicle.state_folder import state_folder
     from agvbms_host._vehicle.systemd import unit_text
 
     config = read_configuration(file, "linux", vehicle_id)
@@ -42,14 +41,14 @@ def command(
         console.result(dbc_text(config["can"]["first_id"]) if config["can"] else dbc_text())
         return
     service.check_links(config, file)
-    folder = state_folder(config, file)
     if systemd:
         if config["sensor"]["type"] != "ros":
             open_sensor(config, LinuxPorts())  # which checks its files, and opens no device
         arguments = ["run", str(file.absolute())]
         arguments += [f"--vehicle-id={vehicle_id}"] if vehicle_id else []
-        folders = [folder, *([Path(config["recording"]["folder"])] if config["recording"] else [])]
+        folders = [Path(config["state_folder"])]
+        folders += [Path(config["recording"]["folder"])] if config["recording"] else []
         low_port = bool(config["modbus"] and config["modbus"]["port"] < _FIRST_FREE_PORT)
         console.result(unit_text("agvbms battery gauge", arguments, folders, low_port=low_port))
         return
-    service.serve(config, folder, f"See it with `agvbms watch {file}`.")
+    service.serve(config, f"See it with `agvbms watch {file}`.")

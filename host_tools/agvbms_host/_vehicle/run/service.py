@@ -22,12 +22,12 @@ from agvbms_host._vehicle.live_socket import SocketLink
 from agvbms_host._vehicle.outputs.choice import link_openers
 from agvbms_host._vehicle.ros_node.opening import open_node
 from agvbms_host._vehicle.ros_node.paced_loop import PacedLoop, TopicClock
+from agvbms_host._vehicle.run.lock import locked
 from agvbms_host._vehicle.run.log_files import LogFiles
 from agvbms_host._vehicle.run.ports import LinuxPorts
 from agvbms_host._vehicle.run.recorder import Recorder
 from agvbms_host._vehicle.run.sensors import open_sensor
 from agvbms_host._vehicle.run.wall_clock import is_true_time
-from agvbms_host._vehicle.state_folder import locked
 from agvbms_host._vehicle.stopping import stopped_by_signals
 from agvbms_host._vehicle.systemd import Notifier
 from agvbms_host._vehicle.telemetry.broker_options import check_credentials
@@ -40,16 +40,17 @@ if TYPE_CHECKING:
 _TOPIC_WAIT_S = 0.05
 
 
-def serve(config: dict[str, Any], folder: Path, hint: str) -> None:
+def serve(config: dict[str, Any], hint: str) -> None:
     """Run until a signal comes."""
-    with assemble(config, folder, Clock()) as loop, stopped_by_signals(loop.stop):
+    with assemble(config, Clock()) as loop, stopped_by_signals(loop.stop):
         console.message(f"Running {config['vehicle_id']}. {hint}")
         loop.run()
 
 
 @contextmanager
-def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loop | PacedLoop]:
-    """The loop for a checked configuration, ready to run, with its state in `folder`."""
+def assemble(config: dict[str, Any], clock: Clock) -> Iterator[Loop | PacedLoop]:
+    """The loop for a checked configuration, ready to run."""
+    folder = Path(config["state_folder"])
     with ExitStack() as stack:
         profile, ports, notifier = vehicle_profile(config), LinuxPorts(), Notifier()
         node = stack.enter_context(closing(open_node(config, profile))) if config["ros"] else None
@@ -68,12 +69,8 @@ def assemble(config: dict[str, Any], folder: Path, clock: Clock) -> Iterator[Loo
         if not (node and node.topic and node.is_simulated):  # that pack is not the vehicle's
             saved = SavedState(folder, gauge, trusted_s, config["sensor_identity"])
         if recording := config["recording"]:
-            files = LogFiles(
-                Path(recording["folder"]),
-                config["vehicle_id"],
-                round(1e6 * recording["max_mb"]),
-                3600.0 * recording["file_hours"],
-            )
+            cap_bytes, file_s = round(1e6 * recording["max_mb"]), 3600.0 * recording["file_hours"]
+            files = LogFiles(Path(recording["folder"]), config["vehicle_id"], cap_bytes, file_s)
             recorder = Recorder(files, profile.step_s)
             stack.callback(recorder.close)
         links = [open_link() for open_link in link_openers(config)]

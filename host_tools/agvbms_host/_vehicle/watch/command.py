@@ -65,13 +65,12 @@ def _open_source(
     if file:
         from agvbms_host._vehicle.config.configuration import read_configuration
         from agvbms_host._vehicle.live_socket import SocketSource
-        from agvbms_host._vehicle.state_folder import state_folder
 
         if file.is_char_device():
             raise InputError(f"{file}: is a device. Write --port {file}.")
         # Only the folder matters here, so a file that serves a whole fleet needs no id.
         config = read_configuration(file, "linux", vehicle_id or "any")
-        return SocketSource(state_folder(config, file))
+        return SocketSource(Path(config["state_folder"]))
 
     from agvbms_host._vehicle.watch.broker_source import BrokerSource
 

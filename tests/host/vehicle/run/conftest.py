@@ -71,7 +71,7 @@ def virtual_run():
         def __init__(self, file, on_sleep=lambda _ms: None):
             self.clock, self.messages = VirtualClock(on_sleep), []
             config = read_configuration(file, "linux")
-            self._parts = assemble(config, file.with_suffix(".state"), self.clock)
+            self._parts = assemble(config, self.clock)
 
         def __enter__(self):
             self.loop = self._parts.__enter__()

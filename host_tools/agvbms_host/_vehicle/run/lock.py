@@ -1,18 +1,12 @@
-"""The folder of a running gauge: its saved state, its socket and its lock."""
+"""The lock on a running gauge's folder, which holds its saved state and its socket."""
 
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from agvbms_host._cli import console
 from agvbms_host._errors import ToolError
-
-
-def state_folder(config: dict[str, Any], file: Path) -> Path:
-    """The configured folder, or `vehicle.state` beside `vehicle.toml`."""
-    return Path(config["state_folder"] or file.absolute().with_name(f"{file.stem}.state"))
 
 
 @contextmanager
