@@ -115,17 +115,16 @@ def load_profile(path: str | PathLike[str]) -> Profile:
 def _read_document(path: str) -> Any:
     try:
         with open(path, "rb") as file:
-            if file.seek(0, 2) > MAX_PROFILE_BYTES:
+            size = file.seek(0, 2)  # a read of unknown length would grow piece by piece
+            file.seek(0)
+            start = file.read(len(MAGIC))
+            file.seek(0)
+            if size > MAX_PROFILE_BYTES:
                 problem = f"larger than a profile can be ({MAX_PROFILE_BYTES} bytes). {_MAKE_ONE}"
-            elif file.seek(0) == 0 and file.read(2) in (b"\xff\xfe", b"\xfe\xff"):
+            elif start[:2] in (b"\xff\xfe", b"\xfe\xff"):
                 problem = "is saved as UTF-16. Save it as UTF-8."
-            elif file.seek(0) == 0 and file.read(len(MAGIC)) == MAGIC:
-                size = file.seek(0, 2)  # a read of unknown length would grow piece by piece
-                file.seek(0)
-                return file.read(size)
             else:
-                file.seek(0)
-                return read_json(file, "fit")
+                return file.read(size) if start == MAGIC else read_json(file, "fit")
     except OSError as error:
         problem = f"cannot be read ({getattr(error, 'strerror', None) or error}). {_MAKE_ONE}"
     except ValueError as error:

@@ -59,11 +59,6 @@ def vehicle_id_problem(vehicle_id: Any) -> str:
     return "must be 1 to 64 letters, digits and the signs _ . : -"
 
 
-def random_boot() -> int:
-    """A number for this start. A saved count would repeat whenever the store failed."""
-    return int.from_bytes(os.urandom(4), "big") >> 2  # a board allocates above 30 bits
-
-
 class Reporter:
     """Makes the numbered messages of one start of one vehicle."""
 
@@ -74,7 +69,9 @@ class Reporter:
         self._vehicle_id = vehicle_id
         self._profile = profile.name[:LONGEST_NAME]
         self._chemistry = profile.chemistry[:LONGEST_NAME]
-        self._boot = random_boot() if boot is None else boot
+        # Random, since a saved count would repeat whenever the store failed. A board allocates
+        # above 30 bits.
+        self._boot = int.from_bytes(os.urandom(4), "big") >> 2 if boot is None else boot
         self._sequence = 0
 
     def message(
@@ -102,7 +99,7 @@ class Reporter:
             "rejected_readings": int(gauge.rejected_readings),
             "faults": list(gauge.faults),
             "alerts": list(gauge.alerts),
-            "problems": _once_each(problems),
+            "problems": list(problems),
         }
         for key in ESTIMATE_KEYS:
             message[key] = _known(getattr(gauge, key))
@@ -150,11 +147,3 @@ def as_integer(value: float | None, decimals: int, bits: int) -> int:
 
 def _known(value: float | None) -> float | None:
     return float(value) if value is not None and abs(value) < _FLOAT32_MAX else None
-
-
-def _once_each(names: Iterable[str]) -> list[str]:
-    kept = []
-    for name in names:
-        if name not in kept:
-            kept.append(name)
-    return kept

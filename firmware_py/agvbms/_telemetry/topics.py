@@ -19,6 +19,4 @@ def topic(vehicle_id: str, leaf: str) -> str:
 
 def status_payload(vehicle_id: str, state: str) -> bytes:
     """What the status topic holds."""
-    return (
-        '{"format_version":1,"vehicle_id":"' + vehicle_id + '","state":"' + state + '"}'
-    ).encode()
+    return f'{{"format_version":1,"vehicle_id":"{vehicle_id}","state":"{state}"}}'.encode()

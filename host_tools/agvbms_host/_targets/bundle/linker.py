@@ -73,10 +73,6 @@ def _path(node: ast.ImportFrom) -> str:
     return f"{node.module}".replace(".", "/") + ".py"
 
 
-def _expression(code: str) -> ast.expr:
-    return ast.parse(code, mode="eval").body
-
-
 def _reached(statements: list[ast.stmt], exported: Set[str]) -> list[ast.stmt]:
     """The statements, less the definitions that nothing exported comes to use."""
     definitions: dict[str, list[ast.stmt]] = {}
@@ -202,5 +198,5 @@ class _Inliner(ast.NodeTransformer):
 
     def visit_Name(self, node: ast.Name) -> ast.AST:
         if node.id in self._numbers and isinstance(node.ctx, ast.Load):
-            return _expression(repr(self._numbers[node.id]))
+            return ast.parse(repr(self._numbers[node.id]), mode="eval").body
         return node
