@@ -33,7 +33,7 @@ print([compiled(5.0), len(compiled.stats.cache_hits)])
 
 # Numba's own modules keep what they have imported already.
 LATER_NUMBA = """
-import numba
+import numba.core.ccallback
 numba.__version__ = "0.99.0"
 del numba.core.caching.FunctionCache
 numba.core.codegen = None
