@@ -3,8 +3,10 @@
 import ast
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+
+import numpy as np
 
 from agvbms._kernels.base.language import NestedField, State, Vector, VectorField, field_names
 from agvbms._records import as_record, state_dtype
@@ -21,7 +23,7 @@ from agvbms_host._targets.cgen.spelling import (
 )
 
 # The record type with a struct's layout in memory, and a state as an array of one such.
-struct_dtype = partial(state_dtype, word_bytes=4)
+struct_dtype: Callable[[type[State]], np.dtype[np.void]] = partial(state_dtype, word_bytes=4)
 to_struct = partial(as_record, word_bytes=4)
 
 
