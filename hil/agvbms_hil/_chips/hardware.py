@@ -3,7 +3,7 @@
 import math
 
 from agvbms_hil._chips import analog
-from agvbms_hil._chips.ina import I2cBus, Ina226Chip, Ina228Chip
+from agvbms_hil._chips.ina import I2cBus, Ina228Chip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,6 +18,8 @@ TICKS_MASK = (1 << 30) - 1
 class Hardware:
     """Time passes only in `elapse`. It also serves as the `ports` of the real drivers."""
 
+    chip_classes = {"ina228": Ina228Chip}  # noqa: RUF012
+
     def __init__(
         self, wiring: "dict[str, Any]", next_row: "Callable[[], Row]", ticks_ms: int = 0
     ) -> None:
@@ -28,12 +30,11 @@ class Hardware:
         self._next_row = next_row
         self._row: Row = (0, 0.0, 0.0, 0.0)
         self._left_ms = 0
-        kind = sensor["type"]
         self.chip: Any = None
         self.bus = I2cBus({})
         self.pins: dict[int, analog.AdcPin] = {}
-        if kind in ("ina226", "ina228"):
-            self.chip = (Ina226Chip if kind == "ina226" else Ina228Chip)(sensor["shunt_ohm"])
+        if chip_class := self.chip_classes.get(sensor["type"]):
+            self.chip = chip_class(sensor["shunt_ohm"])
             self.chip.offset_v = sensor.get("offset_v", 0.0)
             self.bus.chips[sensor.get("address", 0x40)] = self.chip
         if self._thermistor:

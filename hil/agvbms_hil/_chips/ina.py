@@ -1,4 +1,4 @@
-"""The INA226 and INA228 at the level of their registers, and an I2C bus to put them on."""
+"""The INA228 at the level of its registers, what its family shares, and an I2C bus."""
 
 import errno
 
@@ -6,10 +6,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_AVERAGES = (1, 4, 16, 64, 128, 256, 512, 1024)
+AVERAGES = (1, 4, 16, 64, 128, 256, 512, 1024)
 
 
-class _Chip:
+class InaChip:
     """Converts without end, each result being the mean of its inputs over one cycle."""
 
     _DEFAULTS: "dict[int, int]"
@@ -85,36 +85,12 @@ class _Chip:
         raise NotImplementedError
 
 
-def _clipped(value: float, bits: int) -> int:
+def clipped(value: float, bits: int) -> int:
+    """The nearest signed integer of so many bits."""
     return max(-(1 << bits - 1), min((1 << bits - 1) - 1, round(value)))
 
 
-class Ina226Chip(_Chip):
-    """16 bits."""
-
-    _DEFAULTS = {0: 0x4127, 1: 0, 2: 0, 3: 0, 4: 0, 5: 0, 6: 0, 0xFE: 0x5449, 0xFF: 0x2260}  # noqa: RUF012
-    _WRITABLE = (0x00, 0x05)
-    _FLAGS, _READY = 0x06, 1 << 3
-    _CONVERSIONS_US = (140, 204, 332, 588, 1100, 2100, 4200, 8300)
-
-    def _stored(self, register: int, value: int) -> int:
-        return value & 0x0FFF | 0x4000 if register == 0x00 else value & 0x7FFF
-
-    def _configured_cycle_us(self) -> int:
-        setup = self.registers[0x00]
-        if setup & 7 != 7:
-            return 0
-        both_us = self._CONVERSIONS_US[setup >> 6 & 7] + self._CONVERSIONS_US[setup >> 3 & 7]
-        return both_us * _AVERAGES[setup >> 9 & 7]
-
-    def _convert(self, shunt_v: float, bus_v: float) -> None:
-        shunt = _clipped(shunt_v / 2.5e-6, 16)
-        self.registers[0x01] = shunt & 0xFFFF
-        self.registers[0x02] = max(0, _clipped(bus_v / 1.25e-3, 16))
-        self.registers[0x04] = _clipped(shunt * self.registers[0x05] / 2048, 16) & 0xFFFF
-
-
-class Ina228Chip(_Chip):
+class Ina228Chip(InaChip):
     """20 bits, at the top of three bytes."""
 
     _DEFAULTS = {0: 0, 1: 0xFB68, 2: 0x1000, 4: 0, 5: 0, 7: 0, 0x0B: 1, 0x3E: 0x5449, 0x3F: 0x2281}  # noqa: RUF012
@@ -135,14 +111,14 @@ class Ina228Chip(_Chip):
         if setup >> 12 & 0xB != 0xB:  # only the continuous modes with both shunt and bus
             return 0
         codes = [setup >> 9 & 7, setup >> 6 & 7] + [setup >> 3 & 7] * (setup >> 14 & 1)
-        return sum(self._CONVERSIONS_US[code] for code in codes) * _AVERAGES[setup & 7]
+        return sum(self._CONVERSIONS_US[code] for code in codes) * AVERAGES[setup & 7]
 
     def _convert(self, shunt_v: float, bus_v: float) -> None:
         registers = self.registers
-        shunt = _clipped(shunt_v / (78.125e-9 if registers[0x00] & 0x10 else 312.5e-9), 20)
-        current = _clipped(shunt * 4096.0 / registers[0x02], 20) if registers[0x02] else 0
+        shunt = clipped(shunt_v / (78.125e-9 if registers[0x00] & 0x10 else 312.5e-9), 20)
+        current = clipped(shunt * 4096.0 / registers[0x02], 20) if registers[0x02] else 0
         registers[0x04] = (shunt & 0xFFFFF) << 4
-        registers[0x05] = max(0, _clipped(bus_v / 195.3125e-6, 20)) << 4
+        registers[0x05] = max(0, clipped(bus_v / 195.3125e-6, 20)) << 4
         registers[0x07] = (current & 0xFFFFF) << 4
 
 

@@ -6,10 +6,11 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.support.chips.ina226 import Ina226Chip
 
 from agvbms._sensors.ina import Ina226, Ina228
 from agvbms._sensors.sensor import SensorError
-from agvbms_hil._chips.ina import I2cBus, Ina226Chip, Ina228Chip
+from agvbms_hil._chips.ina import I2cBus, Ina228Chip
 from agvbms_host._vehicle.config.schema import SAMPLE_RATES_HZ
 
 SHUNT_OHM = 0.0005

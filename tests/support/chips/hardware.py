@@ -1,14 +1,18 @@
 """The sensors that only tests fit to an emulated board. This runs under MicroPython too."""
 
+from tests.support.chips.ina226 import Ina226Chip
 from tests.support.chips.smart_bms import BOARDS
 from tests.support.chips.vedirect import VeDirectShunt
 
 from agvbms_hil._chips import hardware
 from agvbms_hil._chips.analog import AdcPin
+from agvbms_hil._chips.ina import Ina228Chip
 
 
 class Hardware(hardware.Hardware):
     """The wiring's `script` lists seconds, attributes of the serial device, and values to set."""
+
+    chip_classes = {"ina226": Ina226Chip, "ina228": Ina228Chip}  # noqa: RUF012
 
     def __init__(self, wiring, next_row, ticks_ms=0):
         super().__init__(wiring, next_row, ticks_ms)
