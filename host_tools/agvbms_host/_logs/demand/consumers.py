@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
+from agvbms_host._files.rules import number, read_table
 from agvbms_host._files.toml import read_toml
 from agvbms_host._logs.demand.demand import Demand
 
 FORMAT_VERSION = 1
 
-_LARGEST = 1e6
 _EXAMPLE = "wheels = { current_a = 2.16 } or wheels = { power_w = 26 }"
 
 
@@ -53,7 +53,4 @@ def demand_of(
 def _consumer(entry: Any, place: str) -> Consumer:
     if not isinstance(entry, dict) or list(entry) not in (["current_a"], ["power_w"]):
         raise InputError(f"{place}: needs one of current_a and power_w, as in {_EXAMPLE}.")
-    ((key, value),) = entry.items()
-    if type(value) not in (int, float) or not 0 <= value <= _LARGEST:
-        raise InputError(f"{place}: {key} must be a number from 0 to {_LARGEST:g}, not {value!r}.")
-    return Consumer(**{key: float(value)})
+    return Consumer(**read_table(entry, dict.fromkeys(entry, number(0.0, 1e6)), place))

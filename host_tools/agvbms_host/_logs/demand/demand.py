@@ -6,9 +6,7 @@ import numpy as np
 
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
-from agvbms_host._logs.table.log import Log
-
-_LONGEST_GAP_S = 600.0
+from agvbms_host._logs.table.log import DEFAULT_MAX_GAP_S, Log
 
 
 @dataclass(frozen=True)
@@ -42,11 +40,11 @@ def demand_from_log(log: Log) -> Demand:
     recorded_a = log.current_a[1:]
     known = np.isfinite(recorded_a)
     latest_known = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
-    gaps = np.diff(log.time_s) > _LONGEST_GAP_S
+    gaps = np.diff(log.time_s) > DEFAULT_MAX_GAP_S
     notes = list(log.notes)
     if not known.all():
         notes.append(f"{np.sum(~known)} row(s) without a current keep the one before")
     if gaps.any():
-        notes.append(f"{gaps.sum()} gap(s) of over {_LONGEST_GAP_S:g} s are taken as rests")
+        notes.append(f"{gaps.sum()} gap(s) of over {DEFAULT_MAX_GAP_S:g} s are taken as rests")
     current_a = np.where(gaps, 0.0, recorded_a[latest_known])
     return Demand(log.name, log.time_s, current_a, np.zeros(len(known)), tuple(notes))

@@ -1,5 +1,6 @@
 """Times written as dates or as hours, minutes and seconds."""
 
+from functools import partial
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -8,7 +9,7 @@ import polars as pl
 from agvbms_host._arrays import Floats
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.blocks import DATE, TIME, Places, quoted
-from agvbms_host._logs.table.log import UNIX_TIME_FROM_S
+from agvbms_host._logs.table.log import UNIX_TIME_FROM_S, UNIX_TIME_UNTIL_S
 from agvbms_host._logs.table.options import LogOptions
 from agvbms_host._logs.table.sheet import Cells
 
@@ -30,7 +31,6 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 # Only abbreviations that mean one thing the world over.
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
 _SAMPLE_ROWS = 200
-_UNIX_TIME_UNTIL_S = 4.2e9
 
 
 def written_seconds(
@@ -71,7 +71,7 @@ def unix_offset_s(wall_clock: pl.Series, time_s: Floats, options: LogOptions) ->
     except InputError:
         return 0.0
     unix_s = _numbers(cells) if unix_s is None else unix_s
-    dated = (unix_s >= UNIX_TIME_FROM_S) & (unix_s < _UNIX_TIME_UNTIL_S)
+    dated = (unix_s >= UNIX_TIME_FROM_S) & (unix_s < UNIX_TIME_UNTIL_S)
     dated &= time_s[rows] < UNIX_TIME_FROM_S
     return float((unix_s - time_s[rows])[dated][0]) if dated.any() else 0.0
 
@@ -185,15 +185,11 @@ def _year_month_day(
 def _offsets_s(wall_s: Floats, timezone: str, origin: str) -> Floats:
     whole_s = np.floor(wall_s)
     wall = pl.Series(whole_s * 1000).cast(pl.Int64).cast(pl.Datetime("ms"))
+    zoned = partial(wall.dt.replace_time_zone, timezone, non_existent="null")
     try:
         ZoneInfo(timezone)
         first, second = (
-            whole_s
-            - _numbers(
-                wall.dt.replace_time_zone(timezone, ambiguous=which, non_existent="null").dt.epoch(
-                    "s"
-                )
-            )
+            whole_s - _numbers(zoned(ambiguous=which).dt.epoch("s"))
             for which in ("earliest", "latest")
         )
     except (ZoneInfoNotFoundError, ValueError, OSError, pl.exceptions.PolarsError) as error:

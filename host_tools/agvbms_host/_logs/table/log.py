@@ -7,6 +7,7 @@ from agvbms_host._arrays import Floats
 
 DEFAULT_MAX_GAP_S = 600.0  # rows further apart than this have a gap between them
 UNIX_TIME_FROM_S = 6e8  # 1989; a smaller time counts from some start of the log's own
+UNIX_TIME_UNTIL_S = 4.2e9  # 2103
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

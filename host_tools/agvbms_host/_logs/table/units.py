@@ -7,6 +7,7 @@ import numpy as np
 
 from agvbms_host._arrays import Floats
 from agvbms_host._logs.table.blocks import CURRENT, TEMPERATURE, TIME, VOLTAGE
+from agvbms_host._logs.table.log import UNIX_TIME_FROM_S, UNIX_TIME_UNTIL_S
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,7 @@ UNITS = {
 
 _SYMBOLS = str.maketrans({"µ": "u", "μ": "u", "℃": "c", "℉": "f", "é": "e", "ó": "o"})
 _NOT_LETTERS = re.compile("[^a-z0-9\u4e00-\u9fff]")
-_UNIX_S = (6e8, 4.2e9)  # 1989 to 2103
-_SPREADSHEET_DAYS = (32_000, 75_000)  # the same years
+_SPREADSHEET_DAYS = (32_000, 75_000)  # 1989 to 2103, as for Unix time
 
 
 def squashed(text: str) -> str:
@@ -102,7 +102,8 @@ def _likely_time_unit(values: Floats, middle: float) -> Unit | None:
     step = float(np.median(steps[steps > 0])) if steps.any() else 1.0
     for unit in UNITS[TIME][:4]:
         # A count of microseconds since boot passes through the range of Unix seconds.
-        if _UNIX_S[0] < middle / unit.per < _UNIX_S[1] and 1e-4 < step / unit.per < 5000:
+        dated = UNIX_TIME_FROM_S < middle / unit.per < UNIX_TIME_UNTIL_S
+        if dated and 1e-4 < step / unit.per < 5000:
             return None if unit.per == 1 and step > 900 else unit
     if _SPREADSHEET_DAYS[0] < middle < _SPREADSHEET_DAYS[1] and step < 0.1:
         return None
