@@ -1,12 +1,14 @@
 """Prints the tables of the health figures: `python -m tests.host.analysis.health.tables`."""
 
 import sys
+from functools import partial
 
 import numpy as np
 from fixtures import duty
 from fixtures.measured_cells import MEASURED_CELLS, Part
 from fixtures.plant import PACKS
 from fixtures.sensors import measure, vehicle_sensors
+from tests.accuracy import field
 from tests.accuracy.suites import DATA
 from tests.host.analysis.health import trials
 from tests.host.analysis.health.aged_plant import AgedPlant, Wear, slow_test, working_cycle
@@ -16,6 +18,7 @@ from tests.support.table import print_head, print_row
 
 from agvbms import Profile
 from agvbms_host._logs.reader import log_from_columns
+from agvbms_host._profiles.datasheet import datasheet_document
 from agvbms_host._profiles.fit.fitting import FitSettings, fit_profile
 from agvbms_host._profiles.store import resolve_profile
 
@@ -96,6 +99,17 @@ def other_cells():
     whole_and_cut("Panasonic aged", profile, [columns(aged)], 2.354 / 2.752)
 
 
+def datasheets():
+    print_head("From a datasheet", *HEADINGS, "Mean error")
+    for trial in (*field.ageing(), *field._three_days()):
+        log, profile = field.as_log(trial.rows), Profile(datasheet_document(trial.sheet))
+        true_soh = np.broadcast_to(trial.rows["true_ah"], log.time_s.shape) / profile.capacity_ah
+        truth = partial(np.interp, xp=log.time_s, fp=true_soh)
+        health = assess_health(profile, *columns(log))
+        error = np.mean([one.soh - truth(one.time_s) for one in health.answered])
+        print_row(trial.name, *cells(score(health.windows, truth)), f"{100 * error:+.1f}")
+
+
 def as_rows(log, later_s):
     rows = np.array([log[name] for name in ("time_s", "current_a", "voltage_v", "temperature_c")])
     rows[0] += later_s
@@ -162,6 +176,7 @@ def lfp():
 
 
 PARTS = {
+    "datasheets": datasheets,
     "b0005": lambda: nasa("b0005"),
     "b0006": lambda: nasa("b0006"),
     "siblings": siblings,

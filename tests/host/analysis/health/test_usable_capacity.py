@@ -50,6 +50,6 @@ def test_they_rank_by_usable_capacity(ranking):
     assert (high_ah - low_ah).max() / 2 <= 0.08 * RATED_AH
 
 
-@pytest.mark.xfail(reason="the intervals are 6.1 to 7.5 points either way")
+@pytest.mark.xfail(reason="the intervals are 6.1 to 7.4 points either way")
 def test_their_intervals_are_within_six_points(ranking):
     assert (ranking[2] - ranking[1]).max() / 2 <= 0.06 * RATED_AH
