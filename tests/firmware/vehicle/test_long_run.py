@@ -66,3 +66,4 @@ def test_only_what_is_configured_is_imported(program, tmp_path):
     assert "agvbms._sensors.ina" in modules
     unused = ("mqtt", "wifi", "backlog", "vedirect", "analog", "recorded", "_vehicle.stream")
     assert not [name for name in modules if any(word in name for word in unused)]
+    assert "agvbms._typing" not in modules

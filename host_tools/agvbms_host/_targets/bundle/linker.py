@@ -19,6 +19,7 @@ _FOLDER = "agvbms/_kernels/"
 _LINKED = "agvbms/_kernels.py"
 _TRIP = "agvbms/_route/trip.py"
 _NATIVE = "agvbms._native"
+_TYPING = "agvbms._typing"
 
 
 def imported_names(sources: dict[str, bytes]) -> set[str]:
@@ -131,6 +132,8 @@ class _Redirector(ast.NodeTransformer):
         return node
 
     def visit_ImportFrom(self, node: ast.ImportFrom) -> list[ast.ImportFrom]:
+        if node.module == _TYPING:  # only annotations use it, and each name would cost RAM
+            return []
         if node.module != _PACKAGE:
             return [node]
         return [
