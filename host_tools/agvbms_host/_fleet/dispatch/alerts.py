@@ -124,8 +124,8 @@ class AlertRules:
         now_s, watch = reading.time_s, self._watches[reading.vehicle_id]
         self.expect(reading.vehicle_id, now_s)
         limit_s, gap_s = self._settings.silence_s, now_s - watch.read_s
-        if self._ticked_s - now_s >= limit_s:
-            return []  # from a backlog: it says nothing about the present
+        if self._is_backlog(reading):
+            return []  # it says nothing about the present
         if gap_s < 0:  # a clock was set back
             watch.fault_s, watch.gain = watch.fault_s + gap_s, None
         if gap_s < 0 or gap_s >= limit_s:
@@ -146,7 +146,7 @@ class AlertRules:
         if not (is_docked or is_sent) or soc >= settings.charge_to_soc - _STALL_BELOW_SOC:
             watch.gain = None
             return self._clear(reading.vehicle_id, "not_charging", now_s)
-        if isnan(soc) or self._ticked_s - now_s >= settings.silence_s:
+        if isnan(soc):
             return []
         if watch.gain is None or is_docked > watch.gain[2]:
             watch.gain = now_s, soc, is_docked
@@ -160,7 +160,8 @@ class AlertRules:
             watch.gain = since_s, soc, False  # the way there costs charge
         limit_s = max(_STALL_S, 0.03 * 3600 / settings.charge_soc_per_h) * (1 if is_docked else 2)
         is_losing = is_docked and soc <= from_soc - _STALL_LOSS_SOC and not reading.current_a < 0
-        if not (is_losing or now_s - since_s >= limit_s or "not_charging" in watch.open):
+        is_stalled = is_losing or now_s - since_s >= limit_s or "not_charging" in watch.open
+        if not is_stalled or self._is_backlog(reading):  # which counts once it has caught up
             return []
         return self._raise(
             reading.vehicle_id,
@@ -323,6 +324,9 @@ class AlertRules:
             {"soc": reading.soc, "soc_low": reading.soc_low},
             f"no fault has been reported for {duration(_FAULT_FREE_S)}",
         )
+
+    def _is_backlog(self, reading: Reading) -> bool:
+        return self._ticked_s - reading.time_s >= self._settings.silence_s
 
     def _is_missing(self, watch: _Watch, known_s: float, fault: str) -> bool:
         if isnan(known_s):  # after a restart, only the open alert remembers that it was given

@@ -1,6 +1,7 @@
 """Charges that come to nothing, and full charges that a gauge asks for."""
 
 import pytest
+from tests.host.fleet.server.messages import telemetry
 
 DUE = {"alerts": ["full_charge_due"]}
 
@@ -39,6 +40,20 @@ def test_one_that_gains_nothing_raises_an_alert_and_hands_on_the_charger(rig, so
 def test_a_sound_charge_raises_none(rig, socs, current_a):
     dock(rig, socs, current_a=current_a)
     assert rig.alerts("") == []
+
+
+@pytest.mark.parametrize("gain", [0.0, 0.005])
+def test_a_stall_out_of_radio_range_is_told_as_soon_as_the_backlog_is_in(rig, gain):
+    rig.now_s += 3600
+    rig.tick()
+    docked = {"charging": True, "current_a": None}
+    messages = [
+        telemetry("a", rig.now_s - 30 * (60 - k), 0.3 + gain * k, **docked) for k in range(61)
+    ]
+    rig.store(messages[:50])
+    assert ("a", "not_charging") not in rig.alerts("")
+    rig.store(messages[50:])
+    assert (("a", "not_charging") in rig.alerts()) == (gain == 0)
 
 
 def test_one_that_never_reaches_its_charger_raises_it_too(rig):
