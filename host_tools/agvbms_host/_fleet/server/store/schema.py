@@ -1,5 +1,7 @@
 """The tables as they are today. A change here needs a revision in migrations/versions."""
 
+from typing import Any
+
 from sqlalchemy import (
     JSON,
     BigInteger,
@@ -70,33 +72,26 @@ summaries = Table(
     sqlite_with_rowid=False,
 )
 
-vehicles = Table(
-    "vehicles",
-    metadata,
-    Column("id", Text, primary_key=True),
-    Column("record", JSON, nullable=False),
-)
 
-missions = Table(
+def _records(name: str, *found_by: Column[Any] | Index) -> Table:
+    key, record = Column("id", Text, primary_key=True), Column("record", JSON, nullable=False)
+    return Table(name, metadata, key, *found_by, record)
+
+
+vehicles = _records("vehicles")
+missions = _records(
     "missions",
-    metadata,
-    Column("id", Text, primary_key=True),
     Column("state", Text, nullable=False),
     Column("vehicle_id", Text),
     Column("created_s", Double, nullable=False, index=True),
     Column("closed_s", Double, index=True),
-    Column("record", JSON, nullable=False),
     Index("missions_by_vehicle", "vehicle_id", "created_s"),
 )
-
-alerts = Table(
+alerts = _records(
     "alerts",
-    metadata,
-    Column("id", Text, primary_key=True),
     Column("vehicle_id", Text, nullable=False, index=True),
     Column("raised_s", Double, nullable=False, index=True),
     Column("closed_s", Double, index=True),
-    Column("record", JSON, nullable=False),
 )
 
 # Alerts as they were raised or cleared, until the webhook has taken them.
@@ -111,9 +106,4 @@ outbox = Table(
 )
 
 # The control switch, the learned energy model, each pack's health report, and the like.
-documents = Table(
-    "documents",
-    metadata,
-    Column("id", Text, primary_key=True),
-    Column("record", JSON, nullable=False),
-)
+documents = _records("documents")

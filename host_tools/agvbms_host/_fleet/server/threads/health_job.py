@@ -1,5 +1,6 @@
 """One pack's health from its summaries. This runs in a worker process."""
 
+from contextlib import closing
 from dataclasses import dataclass
 from math import isfinite
 from typing import Any
@@ -45,23 +46,15 @@ class Assessment:
 
 def assess(question: Question) -> Assessment:
     """What `agvbms health` would say of the stored means."""
-    database = Database(question.database)
-    try:
-        parts = history.minutes(database, question.vehicle_id, question.from_s, question.now_s)
-        rows = np.concatenate(
-            [
-                np.empty((0, 1 + len(history.LOG_COLUMNS))),
-                *(np.array(part, float) for part in parts),
-            ]
-        )
-    finally:
-        database.close()
-    if len(rows) < _LEAST_MINUTES:
+    with closing(Database(question.database)) as database:
+        stored = history.minutes(database, question.vehicle_id, question.from_s, question.now_s)
+        parts = [np.array(part, float) for part in stored]
+    if sum(map(len, parts)) < _LEAST_MINUTES:
         return Assessment("Too little of this pack's history is stored so far.")
 
     from agvbms_host._analysis.health.assessment.assess import assess_log
 
-    time_s, current_a, voltage_v, temperature_c, low_v, high_v = np.ascontiguousarray(rows.T[:6])
+    time_s, current_a, voltage_v, temperature_c, low_v, high_v = np.vstack(parts).T[:6].copy()
     readings = time_s, current_a, voltage_v, temperature_c
     log = Log("history", *readings, lowest_cell_v=low_v, highest_cell_v=high_v)
     found = assess_log(Profile(question.profile, "the profile"), log, question.threshold)

@@ -28,6 +28,7 @@ class Request(BaseModel):
 class Plan(BaseModel):
     """What a mission asks for."""
 
+    id: Id | None = Field(None, description="Give one, and the request is safe to repeat.")
     name: Text = ""
     kind: Text = Field("", description="Missions of one kind cost alike.")
     duration_s: Amount | None = None
@@ -46,7 +47,6 @@ class Plan(BaseModel):
 class NewMission(Plan, Request):
     """A round trip, as planned. Give its figures, or a `kind` that has been driven before."""
 
-    id: Id | None = Field(None, description="Give one, and the request is safe to repeat.")
     vehicle_id: VehicleId | None = Field(None, description="Where the plant has queued it")
 
 
