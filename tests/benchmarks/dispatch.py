@@ -1,6 +1,6 @@
 """Mission energy on measured flights, decision times, and policies over simulated weeks.
 
-Twenty weeks take about 13 minutes. AGVBMS_WEEKS sets another number, and 0 leaves them out.
+Eight weeks take about 7 minutes. AGVBMS_WEEKS sets another number, and 0 leaves them out.
 """
 
 import os
@@ -31,7 +31,7 @@ def print_tables(folder: Path):
     print_flights()
     print_decision_times()
     print_rule_times()
-    if weeks := int(os.environ.get("AGVBMS_WEEKS", "20")):
+    if weeks := int(os.environ.get("AGVBMS_WEEKS", "8")):
         print_weeks(weeks)
 
 

@@ -18,7 +18,7 @@ _NARROWEST_PERCENT = 10  # a shorter charge is mostly docking
 
 
 def tuned_thresholds(chargers: int) -> dict[str, Threshold]:
-    """For the default plant and 20 weeks from seed 1000. Only seven top-ups were tried."""
+    """Presets for the default plant. See docs/validation/fleet.md for how far they are tuned."""
     return {
         "threshold": Threshold(chargers, 0.65, 0.9),
         "top-up": Threshold(chargers, 0.65, 0.9, 0.8),
