@@ -13,8 +13,7 @@ from agvbms_host._logs.table.bms_columns import BMS_COLUMNS
 from agvbms_host._logs.table.log import Log
 from agvbms_host._profiles.store import parameters_of
 
-POSSIBLE_C = (screen.SCREEN_LOWEST_C, screen.SCREEN_HIGHEST_C)
-
+_POSSIBLE_C = (screen.SCREEN_LOWEST_C, screen.SCREEN_HIGHEST_C)
 _LOWEST_CELL_SHARE = 0.3  # of its limit: a failing cell falls further than a pack can
 
 _Table = TypeVar("_Table", bound=Any)  # a dataclass whose arrays have an entry for each row
@@ -37,15 +36,15 @@ def screened(log: Log, profile: Profile) -> Log:
     ranges = {
         "current_a": (-most_a, most_a),
         "voltage_v": (screen.SCREEN_LOWEST_SHARE * profile.min_v, most_v),
-        **dict.fromkeys(("temperature_c", "highest_temperature_c"), POSSIBLE_C),
+        **dict.fromkeys(("temperature_c", "highest_temperature_c"), _POSSIBLE_C),
         **dict.fromkeys(("lowest_cell_v", "highest_cell_v", "cells_v"), cell_v),
     }
-    columns: dict[str, Any] = {
-        name: np.where((lowest < values) & (values < highest), values, np.nan)
-        for name, (lowest, highest) in ranges.items()
-        if (values := getattr(log, name)) is not None
-    }
-    return replace(log, **columns)
+    mended: dict[str, Any] = {}
+    for name, (lowest, highest) in ranges.items():
+        values = getattr(log, name)
+        if values is not None and (wild := (values <= lowest) | (values >= highest)).any():
+            mended[name] = np.where(wild, np.nan, values)
+    return replace(log, **mended)
 
 
 def bridged(values: Floats, time_s: Floats, otherwise: float) -> Floats:
