@@ -53,7 +53,7 @@ def field_runs():
 
 
 def print_table():
-    counts = Counter()
+    counts, of_cycles = Counter(), Counter()
     for runs in (laboratory_runs, field_runs):
         for log, document, soc0, slack in runs():
             readings = {name: log[name] for name in READINGS}
@@ -66,9 +66,12 @@ def print_table():
             out |= {"soc_low": out["soc_low"] - slack, "soc_high": out["soc_high"] + slack}
             held = scoring.scored(log, out).held
             counts[next(name for name, top in BANDS.items() if held < top), result.verdict] += 1
+            if np.nansum(-np.diff(log["soc_true"]).clip(max=0)) >= 2.5:
+                of_cycles[result.verdict] += 1
     print_head("The interval really held", *(f"`{verdict}`" for verdict in VERDICTS))
     for band in BANDS:
         print_row(band, *(str(counts[band, verdict]) for verdict in VERDICTS))
+    print_row("Any, in a log of three cycles", *(str(of_cycles[one]) for one in VERDICTS))
 
 
 if __name__ == "__main__":
