@@ -16,6 +16,7 @@ from agvbms_host._profiles.datasheet import datasheet_document
 from agvbms_host._profiles.scaling import scale_document
 
 OTHER_MAKES = {"nca": "lg-18650hg2", "nmc": "panasonic-18650pf", "lfp": "a123-18650"}
+EXTREMES = ("lowest_cell_v", "highest_cell_v")
 BANDS = {"Under 80 %": 0.8, "80 to 97 %": 0.97, "97 % or more": np.inf}
 
 
@@ -52,11 +53,24 @@ def field_runs():
             yield log, document, None, trial.slack
 
 
+def vehicle_runs():
+    """From a datasheet, against the vehicle's own SOC."""
+    for trial in (*field.buses(), field.car()[0]):
+        log = trial.rows | {"soc_true": trial.rows["bms_soc"]}
+        yield log, datasheet_document(trial.sheet), None, trial.slack
+
+
+def emptyings(soc):
+    """How often a log goes below 20 %, with a charge to over 80 % between."""
+    low = np.append(False, soc[(soc < 0.2) | (soc > 0.8)] < 0.2)
+    return np.sum(low[1:] & ~low[:-1])
+
+
 def print_table():
     counts, of_cycles = Counter(), Counter()
-    for runs in (laboratory_runs, field_runs):
+    for runs in (laboratory_runs, field_runs, vehicle_runs):
         for log, document, soc0, slack in runs():
-            readings = {name: log[name] for name in READINGS}
+            readings = {name: log[name] for name in (*READINGS, *EXTREMES) if name in log}
             try:
                 with warnings.catch_warnings(action="ignore"):
                     result = agvbms_host.replay(readings, Profile(document), soc0=soc0)
@@ -66,7 +80,7 @@ def print_table():
             out |= {"soc_low": out["soc_low"] - slack, "soc_high": out["soc_high"] + slack}
             held = scoring.scored(log, out).held
             counts[next(name for name, top in BANDS.items() if held < top), result.verdict] += 1
-            if np.nansum(-np.diff(log["soc_true"]).clip(max=0)) >= 2.5:
+            if emptyings(log["soc_true"]) >= 3:
                 of_cycles[result.verdict] += 1
     print_head("The interval really held", *(f"`{verdict}`" for verdict in VERDICTS))
     for band in BANDS:
