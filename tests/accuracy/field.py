@@ -92,16 +92,21 @@ def to_cut_off(rows):
     return take(rows, slice(start + int(np.argmax(later_ah > later_ah.max() - 1e-4)) + 1))
 
 
+def installed(trial, sign, begun_soc=0.65):
+    """As it is met on a vehicle: begun at work, with a cheap shunt and cables."""
+    rows, rated_ah = trial.rows, trial.sheet.capacity_ah
+    deep = rows["drawn_ah"] > (1 - begun_soc) * rows["true_ah"]
+    rows = take(rows, slice(np.argmax(deep & (rows["current_a"] > 0)), None))
+    cables_v = 0.02 * trial.sheet.cells_series * rows["current_a"] / rated_ah
+    rows["voltage_v"] = rows["voltage_v"] * (1 + 0.002 * sign) - cables_v
+    rows["current_a"] = rows["current_a"] * (1 + 0.02 * sign) + 0.01 * sign * rated_ah
+    return replace(trial, name=f"{trial.name}, installed at {begun_soc}", rows=rows)
+
+
 def as_installed(trials):
-    """Each also as it is met on a vehicle: begun at work at 65 %, with a cheap shunt and cables."""
+    """Each as it is, and installed."""
     for index, trial in enumerate(trials):
-        rows, rated_ah, sign = trial.rows, trial.sheet.capacity_ah, -1 if index % 2 else 1
-        begun = np.argmax((rows["drawn_ah"] > 0.35 * rows["true_ah"]) & (rows["current_a"] > 0))
-        rows = take(rows, slice(begun, None))
-        cables_v = 0.02 * trial.sheet.cells_series * rows["current_a"] / rated_ah
-        rows["voltage_v"] = rows["voltage_v"] * (1 + 0.002 * sign) - cables_v
-        rows["current_a"] = rows["current_a"] * (1 + 0.02 * sign) + 0.01 * sign * rated_ah
-        yield from (trial, replace(trial, name=f"{trial.name}, installed", rows=rows))
+        yield from (trial, installed(trial, (-1) ** index))
 
 
 def refined_by(rows, sheet):
@@ -152,6 +157,23 @@ def other_make():
     ]
 
 
+def other_starts():
+    """All those drives again, installed at other levels: one start may be right by luck."""
+    drives = (first_day() + more_first_days())[::2] + _third_drives()
+    return [
+        installed(drive, (-1) ** (index + turn), soc)
+        for index, drive in enumerate(drives)
+        for turn, soc in enumerate((0.8, 0.6, 0.45))
+    ]
+
+
+def _third_drives():
+    return [
+        replace(day, rows=to_cut_off(take(day.rows, slice(departures(day.rows)[2], None))))
+        for day in _three_days()
+    ]
+
+
 def third_day():
     return list(
         as_installed(
@@ -166,16 +188,27 @@ def third_day():
 def refined():
     """Fitted to one cycle between 100 and 30 %, and scored on a drive of another kind."""
     trials = []
-    for day in _three_days():
-        _, second, third = departures(day.rows)
+    for day, later in zip(_three_days(), _third_drives(), strict=True):
+        second = departures(day.rows)[1]
         cycle = take(day.rows, slice(second))
         deep = cycle["drawn_ah"] >= 0.7 * cycle["true_ah"]
         row, bottom = np.arange(second), np.argmax(cycle["drawn_ah"])
         cycle = take(cycle, (row < np.argmax(deep)) | ((row >= bottom) & ~deep))
         turn = np.argmax(deep)
         cycle["time_s"][turn:] -= cycle["time_s"][turn] - cycle["time_s"][turn - 1] - 1
-        later = to_cut_off(take(day.rows, slice(third, None)))
-        trials.append(replace(day, rows=later, fit=refined_by(cycle, day.sheet)))
+        trials.append(replace(later, fit=refined_by(cycle, day.sheet)))
+    return list(as_installed(trials))
+
+
+def more_refined():
+    """Fitted to one drive down to 30 %, without a charge, and scored on another."""
+    lg, a123, a123_warm, lg_cold, nca_cool, nca, samsung = more_first_days()[::2]
+    pairs = ((samsung, first_day()[6]), (lg, lg_cold), (a123, a123_warm), (nca, nca_cool))
+    trials = []
+    for fitted, scored in pairs:
+        rows = fitted.rows
+        rows = take(rows, slice(np.argmax(rows["drawn_ah"] > 0.7 * rows["true_ah"])))
+        trials.append(replace(scored, fit=refined_by(rows, fitted.sheet)))
     return list(as_installed(trials))
 
 
@@ -247,16 +280,20 @@ def _built_packs():
     return list(map(_with_stronger_cells, _three_days(), map(read, slow), (7, 16)))
 
 
+def _small_lfp():
+    rows = read("field/lfp_4s/cycle")
+    rows["drawn_ah"] -= rows["drawn_ah"].min()
+    return Trial("12 V LFP", to_cut_off(rows), Datasheet("lfp", 4, 90, 10, 14.6), ends_empty=True)
+
+
 def weak_cell():
     """Discharges that one cell ends. Each of the Leaf's two is scored on a fit to the other."""
     sheet = Datasheet("nmc", 6, 65, 18.0, 25.2)
     slow, fast = (to_cut_off(read(f"field/leaf_6s/discharge_{rate}")) for rate in ("0p3c", "2p0c"))
-    small = read("field/lfp_4s/cycle")
-    small["drawn_ah"] -= small["drawn_ah"].min()
     return [
         Trial("Leaf at 0.3C", slow, sheet, fit=refined_by(fast, sheet), ends_empty=True),
         Trial("Leaf at 2C", fast, sheet, fit=refined_by(slow, sheet), ends_empty=True),
-        Trial("12 V LFP", to_cut_off(small), Datasheet("lfp", 4, 90, 10, 14.6), ends_empty=True),
+        _small_lfp(),
         *_built_packs(),
     ]
 
@@ -266,6 +303,20 @@ def hidden_cell():
         replace(trial, rows={key: rows for key, rows in trial.rows.items() if "cell" not in key})
         for trial in _built_packs()
     ]
+
+
+def lfp_knees():
+    """First LFP discharges, from full and from the plateau, at the nameplate and a sixth under."""
+    small = _small_lfp()
+    rows = take(small.rows, slice(np.argmin(small.rows["drawn_ah"]), None))
+    rows["true_ah"] = np.full(len(rows["time_s"]), rows["drawn_ah"][-1])
+    trials = []
+    for drive in (first_day()[2], _third_drives()[1], replace(small, rows=rows)):
+        for start in (drive, *(installed(drive, 1, soc) for soc in (0.85, 0.65, 0.45))):
+            for rated_ah in (drive.sheet.capacity_ah, 1.2 * drive.sheet.capacity_ah):
+                sheet = replace(drive.sheet, capacity_ah=rated_ah)
+                trials.append(replace(start, sheet=sheet, ends_empty=True))
+    return trials
 
 
 def other_cars():
@@ -314,6 +365,18 @@ def weekly_full():
     return [replace(_simulated(kind, 33, weekly_full=True), from_s=7 * DAY_S) for kind in PACKS]
 
 
-MEASURED = (first_day, more_first_days, other_make, third_day, refined, worn, ageing, buses, car)
-TO_CUT_OFF = (weak_cell, hidden_cell)
+MEASURED = (
+    first_day,
+    more_first_days,
+    other_starts,
+    other_make,
+    third_day,
+    refined,
+    more_refined,
+    worn,
+    ageing,
+    buses,
+    car,
+)
+TO_CUT_OFF = (weak_cell, hidden_cell, lfp_knees)
 SIMULATED = (never_full, never_full_refined, weekly_full)

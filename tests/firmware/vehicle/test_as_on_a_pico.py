@@ -61,7 +61,9 @@ def test_no_sample_is_missed_in_ten_minutes(emulator, tmp_path):
     assert [message["sequence"] for message in messages] == list(range(len(messages)))
     assert (messages[-1]["uptime_s"] >= 600, messages[-1]["overruns"]) == (True, 0)
     assert not [message for message in messages if message["problems"]]
-    assert messages[-1]["soc"] == pytest.approx(from_c(600)[-1, 0], abs=0.005)
+    settled = [message for message in messages if message["uptime_s"] >= 60]
+    expected = from_c(610)[[message["uptime_s"] - 1 for message in settled], 0]
+    assert [message["soc"] for message in settled] == pytest.approx(expected, abs=0.001)
 
 
 def test_a_lost_cable_stalls_nothing_even_on_a_release_that_would_hang(emulator, tmp_path):

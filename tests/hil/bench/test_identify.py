@@ -36,6 +36,12 @@ def test_an_unknown_nicd_pack_is_identified_and_finishes_the_route(cli, tmp_path
     verdict = cli("route", "forklift-route", "--profile", profile, "--soc0", 1, "--json").json()
     assert 0.44 < verdict["soc_needed"] < 0.57  # from 0.43, the pack does not quite get there
 
+    # Under the route's load, this pack shows the same voltage at 70 % as when it is full.
+    part_used = ("--simulate", "--soc0", 0.7, "--max-error", 0.2, "-o", tmp_path / "part", "--json")
+    assert cli("bench", "replay", "forklift-route", "--profile", profile, *part_used).json()[
+        "passed"
+    ]
+
 
 def test_a_24_v_lfp_pack_does_the_same_with_the_gauge_on_micropython(cli, tmp_path, require_tool):
     require_tool("micropython")

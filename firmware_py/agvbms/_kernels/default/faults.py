@@ -30,13 +30,12 @@ from agvbms._kernels.default.monitor import (
 )
 from agvbms._kernels.default.priors import prior_offset_variance, priors_new_pack
 from agvbms._kernels.default.restart import restart_hold, restart_search
-from agvbms._kernels.default.state import HOLDING, Default
+from agvbms._kernels.default.state import DOUBTED_COUNT, HOLDING, NO_COUNT, SHORT_GAP, Default
 from agvbms._kernels.default.tuning import (
     ALARM,
     ALARM_S,
     FILTER_BLOCK_S,
     FULL_ODDS,
-    HINT_ODDS,
     OTHER_PACK_SOC,
     PATIENCE,
     RIVAL_CHANCE,
@@ -91,14 +90,14 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         restart_hold(state, step_v)
         return
     rival = state.rival_above if step_v > 0.0 else state.rival_below
-    doubted = state.search.count_odds > HINT_ODDS and state.search.count_chance < 1.0 - RIVAL_CHANCE
+    doubted = state.search.grounds >= SHORT_GAP and state.search.count_chance < 1.0 - RIVAL_CHANCE
     if doubted and rival > OTHER_PACK_SOC:  # the last search's loser was right after all
         priors_new_pack(state, profile)
-        restart_search(state, 0.0, FULL_ODDS)
+        restart_search(state, NO_COUNT, FULL_ODDS)
         state.search.unseen_v = 0.5 * abs(step_v)
         return
     if best == by_voltage and abs(step_v) < SENSOR_STEP_CELL_V * profile.pack.cells_series:
-        restart_search(state, HINT_ODDS, FULL_ODDS)
+        restart_search(state, DOUBTED_COUNT, FULL_ODDS)
         return
     if best == by_string:
         hypothesis_admit(monitor.lost_string, state.kalman, 1.0)

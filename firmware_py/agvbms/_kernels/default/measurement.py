@@ -102,11 +102,9 @@ def measurement_shift_v(state: Default, profile: Parameters, surface: float) -> 
 
 
 @kernel
-def measurement_ripple_v(state: Default, model: Model) -> float:
-    """The error that a changing load leaves in a block's mean, whatever the mean current."""
-    load_error = model_load_error(model, state.history.temperature_c)
-    drop_v = state.kalman.jacobian[CURRENT_OFFSET] * math.sqrt(state.sums.square_a2)
-    return load_error * drop_v
+def measurement_ripple_a(state: Default, model: Model) -> float:
+    """The error that a changing load leaves in a block's voltage, for each quick ohm."""
+    return model_load_error(model, state.history.temperature_c) * math.sqrt(state.sums.square_a2)
 
 
 @kernel

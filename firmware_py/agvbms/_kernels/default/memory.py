@@ -49,8 +49,8 @@ from agvbms._kernels.default.output import default_report, default_show
 from agvbms._kernels.default.priors import priors_new_pack, priors_new_sensors, priors_publish
 from agvbms._kernels.default.restart import restart_after_gap, restart_place
 from agvbms._kernels.default.search import search_best_soc
-from agvbms._kernels.default.state import SEARCHING, TRACKING, Default
-from agvbms._kernels.default.tuning import HINT_ODDS, HINT_SIGMA, OTHER_PACK_SOC, UNKNOWN_GAP_S
+from agvbms._kernels.default.state import SEARCHING, SHORT_GAP, TRACKING, Default
+from agvbms._kernels.default.tuning import HINT_SIGMA, OTHER_PACK_SOC, UNKNOWN_GAP_S
 from agvbms._kernels.profile.parameters import Parameters
 
 
@@ -81,7 +81,7 @@ def default_save(state: Default, estimate: Estimate, memory: Vector) -> None:
     for entry in range(COVARIANCES):
         memory[SAVED_COVARIANCE + entry] = kalman.covariance[entry]
     emptier = (
-        state.search.count_odds > HINT_ODDS
+        state.search.grounds >= SHORT_GAP
         and estimate.soc_high < state.counter.total - OTHER_PACK_SOC
     )
     if estimate.faults & WRONG_PACK != 0 or (parted and emptier):

@@ -94,7 +94,6 @@ def predict_scale(state: Default, model: Model) -> None:
     every cycle, and the filter would take them for ever more evidence against that.
     """
     kalman = state.kalman
-    state.scale_sigma = min(state.scale_sigma, max(state.counter.total, 0.0) + 0.01)
     variance = state.scale_sigma * state.scale_sigma - kalman_variance(kalman, SOC)
     if variance < 0.1 * kalman_variance(kalman, SOC):
         return

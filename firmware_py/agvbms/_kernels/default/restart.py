@@ -37,11 +37,15 @@ from agvbms._kernels.default.search import (
 )
 from agvbms._kernels.default.state import (
     DAY_S,
+    DOUBTED_COUNT,
     HOLDING,
+    LONG_GAP,
     MAX_SOC_VARIANCE,
     NEAR_FULL_SOC,
+    NO_COUNT,
     QUIET_LOAD,
     SEARCHING,
+    SHORT_GAP,
     TRACKING,
     Default,
 )
@@ -52,12 +56,12 @@ from agvbms._kernels.default.tuning import (
     FILTER_BLOCK_S,
     FULL_ODDS,
     FULL_SIGMA,
-    HINT_ODDS,
     INTERVAL_SIGMAS,
     LOADED_FULL_ODDS,
     OTHER_PACK_CELL_V,
     OTHER_PACK_SOC,
     PAST_LOAD_SIGMA,
+    POWER_UP_S,
     RIVAL_CHANCE,
     SELF_DISCHARGE_PER_DAY,
     SHORTEST_CHARGE_S,
@@ -65,8 +69,6 @@ from agvbms._kernels.default.tuning import (
     SWAP_NOISE,
     UNKNOWN_GAP_S,
     UNREAD_LOAD,
-    UNSWAPPED_ODDS,
-    UNTOUCHED_ODDS,
     WATCH_S,
 )
 from agvbms._kernels.model.dynamics import history_rest, quick_drop_v
@@ -75,17 +77,17 @@ from agvbms._kernels.profile.parameters import Parameters
 
 
 @kernel
-def restart_search(state: Default, count_odds: float, full_odds: float) -> None:
+def restart_search(state: Default, grounds: int, full_odds: float) -> None:
     """Doubt the count. What has been learned is kept."""
     search = state.search
     if state.phase != SEARCHING:
         search.watched_s = 0.0
         search.mean_a = 0.0
         search.unseen_v = 0.0
-        search.count_odds = count_odds
-    search.count_odds = min(search.count_odds, count_odds)
+        search.grounds = grounds
+    search.grounds = min(search.grounds, grounds)
     search.full_odds = full_odds
-    search.count_chance = 1.0 if search.count_odds > 0.0 else NAN
+    search.count_chance = NAN if search.grounds == NO_COUNT else 1.0
     search.full_chance = 0.0
     search.soc = NAN
     state.phase = SEARCHING
@@ -120,9 +122,9 @@ def restart_after_gap(state: Default, profile: Parameters, seconds: float) -> No
         predict_unread_charge(state, leaked)
         state.steady_v = NAN
     if gap_s > SHORTEST_CHARGE_S:
-        restart_search(state, UNTOUCHED_ODDS, CHARGED_ODDS)
-    elif gap_s > FILTER_BLOCK_S:  # too short for a charge, but not for a swap
-        restart_search(state, UNSWAPPED_ODDS, FULL_ODDS)
+        restart_search(state, LONG_GAP, CHARGED_ODDS)
+    elif gap_s > FILTER_BLOCK_S:
+        restart_search(state, SHORT_GAP, FULL_ODDS)
 
 
 @kernel
@@ -147,7 +149,7 @@ def restart_settle(state: Default, profile: Parameters) -> None:
     above = search_reach(state, soc, 1.0)
     past_v = search_past_sigma_v(state, profile.model)
     risen = soc - state.counter.total
-    if search.count_odds > HINT_ODDS:
+    if search.grounds >= SHORT_GAP:
         restart_doubt_pack(state, profile, risen)
     if soc == state.counter.total:
         kalman_add_noise(kalman, SOC, search_losers_variance(state, soc))
@@ -161,7 +163,7 @@ def restart_settle(state: Default, profile: Parameters) -> None:
         history.hysteresis_low = 1.0
         history.hysteresis_high = 1.0
         history.lag4_a = 0.0
-        state.scale_sigma = min(state.scale_sigma, math.sqrt(kalman_variance(kalman, SOC)))
+        state.scale_sigma *= 1.0 - search.full_chance
         past_v *= 0.2  # so little was drawn that it has no past
     if may_have_surface_charge(state, profile.model):
         below = max(below, INTERVAL_SIGMAS * SURFACE_CHARGE_SOC)
@@ -203,7 +205,7 @@ def restart_follow_search(state: Default, profile: Parameters, seconds: float) -
     search.mean_a += (sums.current_a - search.mean_a) * seconds / search.watched_s
     watched = search.watched_s >= WATCH_S
     rested = state.quiet_s >= search.watched_s - 0.01 and search.watched_s >= FILTER_BLOCK_S
-    counted = search.count_odds > HINT_ODDS and search.count_chance > 0.5
+    counted = search.grounds >= SHORT_GAP and search.count_chance > 0.5
     if watched and not (rested or first or counted):
         restart_guess_past(state, profile)
     search_weigh(state, profile)
@@ -211,7 +213,10 @@ def restart_follow_search(state: Default, profile: Parameters, seconds: float) -
     state.steady_v = sums.voltage_v + quick_drop_v(state.circuit, sums.loads)
     if first and state.quiet_s == 0.0:
         search.full_odds *= LOADED_FULL_ODDS
-    if watched or rested or (full and first and search.count_odds <= HINT_ODDS):
+    elif state.quiet_s >= POWER_UP_S and search.grounds < SHORT_GAP:
+        # Under the load to come, a full pack's higher resistance may hide what this rest shows.
+        search.full_odds = min(search.full_odds, search.full_chance / RIVAL_CHANCE)
+    if watched or rested or (full and first and search.grounds < SHORT_GAP):
         restart_settle(state, profile)
     else:
         search.variance += (0.5 * PAST_LOAD_SIGMA) ** 2  # that load is still left out
@@ -242,7 +247,7 @@ def restart_review(state: Default, profile: Parameters, excess_v: float) -> None
             state.monitor.alarm_s = ALARM_S
         if state.counter.total > 0.25 or excess_v > 0.0:
             priors_new_pack(state, profile)
-        restart_search(state, 1.0, FULL_ODDS)
+        restart_search(state, DOUBTED_COUNT, FULL_ODDS)
 
 
 @kernel
@@ -251,5 +256,5 @@ def restart_follow_hold(state: Default, model: Model) -> None:
     state.held_v = max(state.held_v, state.sums.voltage_v * 0.997)
     if state.quiet_s == 0.0 or state.sums.voltage_v < state.held_v:
         filled = state.held_v > 0.99 * model.charged_v
-        restart_search(state, 0.5, FULL_ODDS if filled else 0.0)
+        restart_search(state, DOUBTED_COUNT, FULL_ODDS if filled else 0.0)
         state.search.unseen_v = SURFACE_CHARGE_SOC * model_span_v(model)

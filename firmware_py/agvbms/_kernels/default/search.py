@@ -4,6 +4,7 @@ import math
 
 from agvbms._kernels.base.language import kernel
 from agvbms._kernels.default.kalman import (
+    CURRENT_OFFSET,
     FIRST_KNOT,
     POLARISATION,
     SOC,
@@ -14,18 +15,26 @@ from agvbms._kernels.default.kalman import (
 from agvbms._kernels.default.measurement import (
     measurement_linearise,
     measurement_passing_variance,
-    measurement_ripple_v,
+    measurement_ripple_a,
     measurement_shift_v,
     relaxed_full_v,
     surface_depletion,
 )
-from agvbms._kernels.default.state import NEAR_FULL_SOC, Default
+from agvbms._kernels.default.state import (
+    DOUBTED_COUNT,
+    LONG_GAP,
+    NEAR_FULL_SOC,
+    NO_COUNT,
+    SHORT_GAP,
+    Default,
+)
 from agvbms._kernels.default.tuning import (
+    DOUBTED_ODDS,
     GAP_NOISE,
-    HINT_ODDS,
     PAST_LOAD_SIGMA,
     RIVAL_CHANCE,
     UNSWAPPED_ODDS,
+    UNTOUCHED_ODDS,
 )
 from agvbms._kernels.model.dynamics import ohmic_drop_v
 from agvbms._kernels.model.learned import correction_soc, learned_correction_v, learned_ocv
@@ -43,6 +52,14 @@ def likelihood(miss_v: float, variance: float) -> float:
     density = 1.0 / (1.0 + miss_v * miss_v / (TAIL * variance))
     density *= density
     return density * density / math.sqrt(variance) + 1e-25
+
+
+@kernel
+def count_odds(grounds: int) -> float:
+    """That the count still holds, before the voltage is heard."""
+    if grounds >= SHORT_GAP:
+        return UNTOUCHED_ODDS if grounds == LONG_GAP else UNSWAPPED_ODDS
+    return 0.0 if grounds == NO_COUNT else DOUBTED_ODDS
 
 
 @kernel
@@ -65,13 +82,15 @@ def search_past_sigma_v(state: Default, model: Model) -> float:
 
 
 @kernel
-def search_variance(state: Default, model: Model, shared: float, knot: int) -> float:
+def search_variance(
+    state: Default, model: Model, shared: float, ripple_a: float, knot: int
+) -> float:
     """Of the voltage at one of the correction's knots, whose tables have just been read."""
     kalman = state.kalman
     index = FIRST_KNOT + knot
     lasting = max(shared + 2.0 * kalman.p_ht[index] + kalman_variance(kalman, index), 0.0)
     past_v = search_past_sigma_v(state, model)
-    ripple_v = measurement_ripple_v(state, model)
+    ripple_v = ripple_a * kalman.jacobian[CURRENT_OFFSET]
     return lasting + measurement_passing_variance(state) + past_v * past_v + ripple_v * ripple_v
 
 
@@ -93,7 +112,8 @@ def search_weigh(state: Default, profile: Parameters) -> None:
         kalman.jacobian[index] = 0.0
     shared = kalman_project(kalman)
     rested_v = voltage_v - measurement_shift_v(state, profile, 0.0)
-    variance = search_variance(state, model, shared, 0)
+    ripple_a = measurement_ripple_a(state, model)
+    variance = search_variance(state, model, shared, ripple_a, 0)
 
     # The tables are read at every other knot of the correction, so that no step is slow.
     knot = 0
@@ -111,7 +131,7 @@ def search_weigh(state: Default, profile: Parameters) -> None:
             width = correction_soc(knot) - upper_soc
             upper_soc += width
             upper_v = voltage_v - measurement_shift_v(state, profile, upper_soc)
-            upper_variance = search_variance(state, model, shared, knot)
+            upper_variance = search_variance(state, model, shared, ripple_a, knot)
             rested_slope_v = (upper_v - rested_v) / width
             variance_slope = (upper_variance - variance) / width
             rested_v = upper_v
@@ -135,7 +155,7 @@ def search_weigh(state: Default, profile: Parameters) -> None:
 
     # No voltage is too high for a full pack, and the chemistry sets the lowest.
     relaxed_v = relaxed_full_v(state, profile)
-    least_v = relaxed_v if search.count_odds > UNSWAPPED_ODDS else model.rested_full_v
+    least_v = relaxed_v if search.grounds == LONG_GAP else model.rested_full_v
     miss_v = rested_v - learned_ocv(learned, model, search_full_soc(state) - depletion)
     miss_v = min(max(miss_v, voltage_v + ohmic_drop_v(state.circuit, sums.loads) - least_v), 0.0)
     below_full = abs(variance - variance_slope * (1.0 - correction_soc(CORRECTION_KNOTS - 2)))
@@ -147,7 +167,9 @@ def search_weigh(state: Default, profile: Parameters) -> None:
     miss_v = rested_v - learned_ocv(learned, model, counted)
     if counted > NEAR_FULL_SOC:
         miss_v = min(max(miss_v, rested_v - relaxed_v), 0.0)
-    count = search.count_odds * (1.0 + search.full_odds) * likelihood(miss_v, count_variance)
+    count = (
+        count_odds(search.grounds) * (1.0 + search.full_odds) * likelihood(miss_v, count_variance)
+    )
     search.count_chance = count / (count + full + total)
     search.full_chance = full / (count + full + total)
 
@@ -187,7 +209,6 @@ def search_losers_variance(state: Default, soc: float) -> float:
     search = state.search
     chance = 1.0 - search.count_chance - search.full_chance
     square = (search.soc - soc) ** 2 + search.variance
-    hearsay = 0.0 < search.count_odds <= HINT_ODDS
-    near = square if hearsay else min(square, (1.0 - NEAR_FULL_SOC) ** 2)
+    near = square if search.grounds == DOUBTED_COUNT else min(square, (1.0 - NEAR_FULL_SOC) ** 2)
     far = chance * square + search.full_chance * (search_full_soc(state) - soc) ** 2
     return chance * near + GAP_NOISE * far

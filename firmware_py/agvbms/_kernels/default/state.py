@@ -19,6 +19,12 @@ SEARCHING = 0  # counting, while the voltage is set against every SOC
 TRACKING = 1  # the Kalman filter runs
 HOLDING = 2  # the terminals show a charger that the current sensor does not
 
+# What a search has to go on, from the least to the most.
+NO_COUNT = 0
+DOUBTED_COUNT = 1  # a mere hint, or a count that the voltage has disputed
+SHORT_GAP = 2  # a count from before a gap that was too short for a charge, but not for a swap
+LONG_GAP = 3  # ... or from before a longer one, in which nearly always nothing happens
+
 
 class Sums(State):
     """A block's readings: sums while it runs, and means once it has ended."""
@@ -36,7 +42,7 @@ class Sums(State):
 class Search(State):
     """What is known before the voltage is heard, and what has been seen since."""
 
-    count_odds: float = 0.0  # that the count still holds; 0 if there is none
+    grounds: int = NO_COUNT
     full_odds: float = 0.0  # that the pack is full, against its being anywhere
     watched_s: float = 0.0
     mean_a: float = 0.0

@@ -33,7 +33,9 @@ from agvbms._kernels.default.restart import (
 )
 from agvbms._kernels.default.state import (
     DAY_S,
+    DOUBTED_COUNT,
     HOLDING,
+    NO_COUNT,
     QUIET_LOAD,
     SEARCHING,
     TRACKING,
@@ -43,7 +45,6 @@ from agvbms._kernels.default.state import (
 from agvbms._kernels.default.tuning import (
     FILTER_BLOCK_S,
     FULL_ODDS,
-    HINT_ODDS,
     HINT_SIGMA,
     UNKNOWN_GAP_S,
     UNREAD_LOAD,
@@ -81,7 +82,7 @@ def default_start(state: Default, profile: Parameters, soc0: float) -> None:
     hinted = not math.isnan(soc0)
     restart_place(state, soc0 if hinted else 0.5, HINT_SIGMA**2)
     state.phase = TRACKING
-    restart_search(state, HINT_ODDS if hinted else 0.0, FULL_ODDS)
+    restart_search(state, DOUBTED_COUNT if hinted else NO_COUNT, FULL_ODDS)
     if hinted:
         state.soc_shift = 0.0
 

@@ -7,6 +7,7 @@ Each comment ends in the setting's origin. `make tune` chooses those marked sear
 # Time
 FILTER_BLOCK_S = 20.0  # between two updates of the filter; policy
 WATCH_S = 62.0  # for which a load is watched before a search is settled; searched
+POWER_UP_S = 4.0  # for which the voltage may still be rising through a precharge; physical
 BRIEF_GAP_S = 150.0  # a vehicle may work on through this, and is parked in a longer one; policy
 SHORTEST_CHARGE_S = 900.0  # a gap must be longer to hide a full charge; physical
 UNKNOWN_GAP_S = 259200.0  # stands for a gap of unknown length: a long weekend; policy
@@ -16,7 +17,7 @@ ALARM_S = 1800.0  # for which an alarm that names no sensor is shown; policy
 OFFSET_SIGMA = 0.7  # declared tolerances; searched
 CAPACITY_SIGMA = 0.06  # a fraction; searched
 RESISTANCE_SIGMA = 0.05  # a fraction; searched
-RESISTANCE_CORRELATION = 0.9  # between the quick resistances and the slow; searched
+RESISTANCE_CORRELATION = 0.97  # between the quick resistances and the slow; searched
 OCV_SIGMA_CELL_V = 0.0034  # searched
 OCV_CORRELATION_KNOTS = 1.4  # over which two makes' curves differ alike; searched
 BIAS_SIGMA = 0.22  # declared tolerances; searched
@@ -33,7 +34,7 @@ SCALE_SIGMA = 0.96  # of the prior's worth in SOC, which no voltage can narrow; 
 # Process noise Q, as standard deviations
 COUNT_NOISE = 0.003  # of SOC, over a sweep; searched
 OFFSET_NOISE = 0.02  # declared tolerances, over a day; searched
-CAPACITY_NOISE = 0.013  # a fraction, over a sweep; searched
+CAPACITY_NOISE = 0.011  # a fraction, over a sweep; searched
 RESISTANCE_NOISE = 0.056  # a fraction, over a sweep; searched
 OCV_NOISE_CELL_V = 0.0002  # over a sweep; searched
 SCALE_NOISE = 0.01  # the share of SCALE_SIGMA that comes back, over a sweep; searched
@@ -48,10 +49,11 @@ CHARGE_ERROR = 0.55  # of the drop in a long charge, which logs seldom show; sea
 
 # Measurement noise R
 NOISE_OCV = 1.3  # of the OCV's passing error; searched
-NOISE_CURVATURE = 2.5  # of what a straight line misses of the curve; searched
+NOISE_CURVATURE = 2.3  # of what a straight line misses of the curve; searched
+MEAN_CURVATURE = 0.1  # ... and the share of it that is expected of the voltage; searched
 SLOPE_SIGMAS = 2.2  # the OCV's slope is taken across this many deviations of SOC ...; searched
 SLOPE_SOC = 0.026  # ... and this much more; searched
-COARSE_CELL_V = 0.025  # with this doubt of the curve, only its broad slope counts; searched
+COARSE_CELL_V = 0.03  # with this doubt of the curve, only its broad slope counts; searched
 HUBER_THRESHOLD = 2.2  # deviations, past which an innovation counts by its sign; searched
 
 # Anchors at full and empty
@@ -61,6 +63,7 @@ EMPTY_DROP = 2.0  # times the modelled drop, that a load may hide of the OCV; se
 EMPTY_SOC = 0.018  # a voltage below this SOC's, even so, is an anchor; searched
 KNEE_SOC = 0.1  # a voltage surely below this SOC's is a loose anchor ...; searched
 KNEE_SIGMAS = 2.0  # ... "surely" by so many deviations of the drop ...; searched
+KNEE_SOC_SIGMA = 0.03  # ... and which puts SOC there, to within this; policy
 KNEE_COUNT = 1.6  # ... where the count is this many times as high; searched
 FULL_SIGMA = 0.004  # of SOC; physical
 
@@ -68,7 +71,7 @@ FULL_SIGMA = 0.004  # of SOC; physical
 FULL_ODDS = 1.1  # that a pack in an unknown state is full; searched
 LOADED_FULL_ODDS = 0.2  # times that, if it is already at work; searched
 CHARGED_ODDS = 10.0  # ... and one that changed in a gap; searched
-HINT_ODDS = 2.0  # that a hint is right; policy
+DOUBTED_ODDS = 2.0  # that a hint, or a count in dispute, is right; policy
 UNTOUCHED_ODDS = 84.0  # that nothing happened in a gap; searched
 UNSWAPPED_ODDS = 10.0  # ... and in one too short for a charge; policy
 PAST_LOAD_SIGMA = 0.08  # working currents; searched
@@ -89,9 +92,9 @@ VOLTAGE_FAULT_SPAN = 0.17  # likewise, of the OCV's rise from 10 to 90 %; search
 SENSOR_STEP_CELL_V = 0.055  # a smaller step is rather the pack's doing; searched
 MIN_FAULT = 0.56  # of that size; searched
 EVIDENCE_CELL_V = 0.04  # evidence fades where the model's error is above this; searched
-MAX_EVIDENCE = 3.5  # the most that one reading can say, in variances; searched
+MAX_EVIDENCE = 6.0  # the most that one reading can say, in variances; searched
 MISFIT_RATE = 0.00091  # a block, at which the usual innovation is learned; searched
-EVIDENCE_PRIOR = 100.0  # variances of discount for each 1 of doubt about capacity; searched
+EVIDENCE_PRIOR = 300.0  # variances of discount for each 1 of doubt about capacity; searched
 SUSPICION = 1.4  # the log-likelihood ratio at which the interval allows for a fault; searched
 ALARM = 7.6  # ... and at which the fault is taken for a fact; searched
 PATIENCE = 1.5  # times that, while a lost string fits as well as a sensor; policy

@@ -28,7 +28,7 @@ from agvbms._kernels.default.measurement import (
     measurement_errors_v,
     measurement_linearise,
     measurement_passing_variance,
-    measurement_ripple_v,
+    measurement_ripple_a,
     measurement_shift_v,
     relaxed_full_v,
     surface_depletion,
@@ -51,8 +51,10 @@ from agvbms._kernels.default.tuning import (
     KNEE_COUNT,
     KNEE_SIGMAS,
     KNEE_SOC,
+    KNEE_SOC_SIGMA,
     MAX_EVIDENCE,
     MAX_TAPER_SOC,
+    MEAN_CURVATURE,
     MISFIT_RATE,
     NOISE_CURVATURE,
     NOISE_OCV,
@@ -165,7 +167,9 @@ def filter_anchor_empty(
         doubt = kalman_variance(kalman, OHMIC_SCALE) / state.learned.ohmic_scale**2
         sigma_v = math.sqrt(doubt * drop_v * drop_v + measurement_passing_variance(state))
         if voltage_v + drop_v + KNEE_SIGMAS * sigma_v < model_ocv(model, KNEE_SOC):
-            filter_pin(state, estimate, KNEE_SOC + depletion, 0.6 * KNEE_SOC)
+            scale_sigma = min(state.scale_sigma, KNEE_SOC)  # a make's knee may lie far higher
+            filter_pin(state, estimate, KNEE_SOC + depletion, KNEE_SOC_SIGMA)
+            state.scale_sigma = scale_sigma
 
 
 @kernel
@@ -180,7 +184,7 @@ def filter_update(state: Default, profile: Parameters, estimate: Estimate, secon
     model_v = learned_ocv(state.learned, model, surface)
     model_v += measurement_shift_v(state, profile, surface)
     curvature_v = measurement_linearise(state, profile, surface, depletion)
-    ripple_v = measurement_ripple_v(state, model)
+    ripple_v = measurement_ripple_a(state, model) * jacobian[CURRENT_OFFSET]
     resting_full = state.quiet_s > 0.0 and sums.soc > 0.98 and curve_sinks(profile)
     if resting_full and sums.voltage_v > relaxed_full_v(state, profile):
         if sums.voltage_v > model.rested_full_v:
@@ -189,7 +193,7 @@ def filter_update(state: Default, profile: Parameters, estimate: Estimate, secon
         return 0.0
 
     residual_v = sums.voltage_v - model_v
-    innovation_v = residual_v - measurement_errors_v(state) - curvature_v / 3.0
+    innovation_v = residual_v - measurement_errors_v(state) - MEAN_CURVATURE * curvature_v
     noise = (NOISE_OCV * jacobian[OCV_ERROR]) ** 2 + ripple_v * ripple_v
     noise += jacobian[OVERPOTENTIAL_ERROR] ** 2
     noise += (NOISE_CURVATURE * curvature_v) ** 2 + profile.sensors.voltage_step_v**2 / 12.0

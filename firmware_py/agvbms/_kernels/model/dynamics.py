@@ -106,11 +106,11 @@ def curve_error_v(
 ) -> float:
     """The error to expect here: `scale` times the table's, and a fraction of a charge's drop."""
     unsure = 0.5 * (history.hysteresis_high - history.hysteresis_low)
-    charging = min(max(-history.lag4_a / (0.02 * model.working_a), 0.0), 1.0)
-    quick_ohm = circuit.ohmic_ohm + circuit.transfer_ohm + circuit.branch2_ohm + circuit.branch3_ohm
-    charge_v = charging * model.charge_error_v + charge_error * quick_ohm * max(
-        -history.lag4_a, 0.0
-    )
+    charge_v = 0.0
+    if history.lag4_a < 0.0:
+        charging = min(-history.lag4_a / (0.02 * model.working_a), 1.0)
+        ohm = circuit.ohmic_ohm + circuit.transfer_ohm + circuit.branch2_ohm + circuit.branch3_ohm
+        charge_v = charging * model.charge_error_v - charge_error * ohm * history.lag4_a
     beyond_c = model_beyond_c(model, history.temperature_c)
     return math.sqrt(
         (scale * circuit.error_v) ** 2

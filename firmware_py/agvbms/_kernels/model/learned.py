@@ -37,7 +37,9 @@ def learned_copy(target: Learned, source: Learned) -> None:
 @kernel
 def correction_place(soc: float) -> float:
     """Where a SOC lies among the correction's knots: the whole part is the knot below it."""
-    return max(min(min(16.0 * soc, 1.0 + 8.0 * soc), CORRECTION_KNOTS - 1.001), 0.0)
+    if soc < 0.125:
+        return max(16.0 * soc, 0.0)
+    return min(1.0 + 8.0 * soc, CORRECTION_KNOTS - 1.001)
 
 
 @kernel

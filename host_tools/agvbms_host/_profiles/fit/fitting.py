@@ -39,6 +39,7 @@ _DECLARED = {  # by a datasheet, and kept through a fit
     "sensors": ("current_dead_band_a", "current_step_a", "voltage_step_v"),
 }
 _WORST_CELL_ERROR_V = 0.15
+_QUICK_TABLES = TABLE_NAMES[:3]
 
 
 def fit_profile(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
@@ -61,12 +62,13 @@ def _fit(logs: Sequence[Log], settings: FitSettings) -> dict[str, Any]:
             sigma = max(placement.capacity_sigma, base["prior"]["capacity_sigma"])
             placement = replace(placement, capacity_sigma=sigma)
     else:
-        sigma = _HEAVY_TAIL * prior_of(base)["capacity_sigma"]
-        placement = place_logs(survey, capacity_ah or base["pack"]["capacity_ah"], sigma)
+        sigma = prior_of(base)["capacity_sigma"]
+        expected_ah = capacity_ah or base["pack"]["capacity_ah"]
+        placement = place_logs(survey, expected_ah, _HEAVY_TAIL * sigma)
         if not (capacity_ah or sigma):
             placement = replace(placement, capacity_source="the base profile's")
         elif placement.capacity_source == "estimated":
-            placement = replace(placement, capacity_sigma=placement.capacity_sigma / _HEAVY_TAIL)
+            placement = replace(placement, capacity_sigma=min(placement.capacity_sigma, sigma))
     working_a = survey.chemistry.working_rate * placement.capacity_ah
     gassing_v = np.inf
     if placement.charge_efficiency < 1:
@@ -137,7 +139,10 @@ def _with_logs_resistance(base: dict[str, Any], survey: Survey, samples: Samples
     guessed_ohm = step_resistance_of(model, float(np.median(samples.temperature_c)))
     ratio = float(np.median(survey.step_resistance_ohm)) / guessed_ohm
     return model | {
-        name: [[rounded(ratio * ohm, 3) for ohm in row] for row in table]
+        name: [
+            [rounded(ratio ** (1.0 if name in _QUICK_TABLES else 0.5) * ohm, 3) for ohm in row]
+            for row in table
+        ]
         for name, table in model.items()
         if name.endswith("_ohm")
     }

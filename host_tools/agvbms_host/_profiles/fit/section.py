@@ -28,6 +28,7 @@ _UNLOADED_CELL_ERROR_V = 0.03
 _UNSEEN_CHARGE_CELL_ERROR_V = 0.04
 _LEAST_CELL_SLOPE_V = 0.01
 _SEEN_WITHIN_SOC = 0.04
+_DEEP_SOC = 0.2
 
 
 def model_section(
@@ -94,7 +95,8 @@ def prior_section(
     sigma_v = np.array(before["ocv_sigma_v"])
     resistance_sigma = before["resistance_sigma"]
     if saw_real_load(samples, model["working_a"]):
-        resistance_sigma *= 0.0 if placement.anchored and saw_load_change(samples) else 0.5
+        whole = placement.anchored and samples.soc.min() < _DEEP_SOC
+        resistance_sigma *= 0.0 if whole and saw_load_change(samples) else 0.5
     if placement.anchored:
         # The curve is known against the charge drawn since full, so a wrong capacity stretches it.
         moved = placement.capacity_sigma * (1 - CORRECTION_SOC)
