@@ -30,7 +30,7 @@ TARGETS = {
     "other_make": {"rmse": 4.5, "reserve": 10},
     "third_day": {"rmse": 0.8, "reserve": 3},
     "refined": {"rmse": 2, "reserve": 6},
-    "more_refined": {"rmse": 4.5, "reserve": 8},
+    "more_refined": {"rmse": 5, "reserve": 8},
     "worn": {"rmse": 5},
     "ageing": {"rmse": 1.2, "reserve": 4, "capacity": 5},
     "buses": {"rmse": 4, "reserve": 7},

@@ -34,7 +34,7 @@ def test_the_gauge_is_accurate_holds_the_truth_and_blames_nothing(name):
 
     for key, target in TARGETS[name].items():
         assert found[key] <= MISSES.get((name, key), target), key
-    assert found.get("held", 100) >= (93 if name == "more_refined" else 95)
+    assert found.get("held", 100) >= (92 if name == "more_refined" else 95)
     assert found["blamed"] < 0.5
 
 

@@ -47,14 +47,7 @@ def test_further_logs_raise_no_fault_and_stay_inside_the_interval(name):
 
     assert not whole.faults
     assert whole.rmse < 4.5
-    assert whole.held >= (0.83 if name == "lfp-cold" else 0.9)
-
-
-@pytest.mark.xfail(
-    strict=True, reason="at −15 °C the fit has seen no load, and the model is too sure"
-)
-def test_the_interval_holds_on_lfp_far_colder_than_its_fit():
-    assert Score.over(score_suite(FURTHER_SUITES["lfp-cold"]).values()).held >= 0.9
+    assert whole.held >= 0.9
 
 
 @pytest.mark.parametrize("sensor", trials.STEPS)

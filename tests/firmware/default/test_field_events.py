@@ -114,13 +114,14 @@ def test_a_night_that_hides_a_full_charge_costs_no_reserve_on_other_nights(gauge
 
 
 @each_chemistry
-def test_the_loss_of_a_parallel_pack_halves_the_time_promised(gauged, chemistry):
+@pytest.mark.parametrize(("soc", "mean_a", "seed"), [(0.8, 48, 0), (0.8, 48, 1), (0.6, 30, 4)])
+def test_the_loss_of_a_parallel_pack_halves_the_time_promised(gauged, chemistry, soc, mean_a, seed):
     """pulquero/BatteryAggregator#120."""
-    before = from_full(0.8, chemistry)
-    after = simulate(working(3600, 48.0), before["soc_true"][-1], chemistry)
+    before = from_full(soc, chemistry)
+    after = simulate(working(3600, mean_a, seed), before["soc_true"][-1], chemistry)
     after["current_a"] /= 2
     out = gauged(joined(before, after), chemistry)
-    left_s = after["soc_true"] * CAPACITY_AH * HOUR / 48
+    left_s = after["soc_true"] * CAPACITY_AH * HOUR / mean_a
 
     assert np.mean(out["time_to_empty_low_s"][-2700:] > left_s[-2700:]) < 0.1
     assert out["soh"][-1] == pytest.approx(0.5, abs=0.1)

@@ -13,6 +13,7 @@ from agvbms._kernels.base.faults import (
 from agvbms._kernels.base.language import kernel
 from agvbms._kernels.default.kalman import (
     CURRENT_OFFSET,
+    DIFFUSION_SCALE,
     INVERSE_CAPACITY,
     SOC,
     VOLTAGE_OFFSET,
@@ -37,9 +38,9 @@ from agvbms._kernels.default.tuning import (
     FILTER_BLOCK_S,
     FULL_ODDS,
     OTHER_PACK_SOC,
-    PATIENCE,
     RIVAL_CHANCE,
     SENSOR_STEP_CELL_V,
+    STRING_CHANCE,
     SUSPICION,
     VOLTAGE_FAULT_SPAN,
 )
@@ -81,8 +82,10 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         blocks = monitor.lost_string.blocks
     if best < ALARM or blocks < MIN_FAULT_BLOCKS:
         return
-    if CLEAR_LEAD * CLEAR_LEAD * best < by_string < best < PATIENCE * ALARM:
-        return  # more changes of load will tell a sensor from a lost string
+    if (
+        0.5 * best < by_string < best
+    ):  # changes of load will show the filter if it is this after all
+        hypothesis_admit(monitor.lost_string, state.kalman, STRING_CHANCE)
     step_v = (
         VOLTAGE_FAULT_SPAN * model_span_v(profile.model) * hypothesis_size(monitor.voltage_step)
     )
@@ -103,6 +106,7 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         hypothesis_admit(monitor.lost_string, state.kalman, 1.0)
         # A loose joint raises the resistance too, and leaves the capacity as it was.
         kalman_add_noise(state.kalman, INVERSE_CAPACITY, 0.1)
+        kalman_add_noise(state.kalman, DIFFUSION_SCALE, state.learned.diffusion_scale**2)
     else:
         lead = by_current - by_voltage
         chance = 0.5 + 0.5 * lead / math.sqrt(1.0 + lead * lead)  # that it is the current

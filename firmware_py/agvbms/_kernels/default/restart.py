@@ -110,7 +110,8 @@ def restart_after_gap(state: Default, profile: Parameters, seconds: float) -> No
     """Pass over a time without readings; NaN if its length is unknown."""
     model = profile.model
     gap_s = UNKNOWN_GAP_S if math.isnan(seconds) else seconds
-    history_rest(state.history, state.loads, model, gap_s)
+    if gap_s > FILTER_BLOCK_S:  # through a shorter one, the load has most likely gone on
+        history_rest(state.history, state.loads, model, gap_s)
     predict_offset(state, profile.sensors, gap_s)
     state.quiet_s = 0.0
     state.charging_s = 0.0

@@ -49,8 +49,8 @@ CHARGE_ERROR = 0.55  # of the drop in a long charge, which logs seldom show; sea
 
 # Measurement noise R
 NOISE_OCV = 1.3  # of the OCV's passing error; searched
-NOISE_CURVATURE = 2.3  # of what a straight line misses of the curve; searched
-MEAN_CURVATURE = 0.1  # ... and the share of it that is expected of the voltage; searched
+NOISE_CURVATURE = 2.4  # of what a straight line misses of the curve; searched
+MEAN_CURVATURE = 0.13  # ... and the share of it that is expected of the voltage; searched
 SLOPE_SIGMAS = 2.2  # the OCV's slope is taken across this many deviations of SOC ...; searched
 SLOPE_SOC = 0.026  # ... and this much more; searched
 COARSE_CELL_V = 0.03  # with this doubt of the curve, only its broad slope counts; searched
@@ -71,7 +71,7 @@ FULL_SIGMA = 0.004  # of SOC; physical
 FULL_ODDS = 1.1  # that a pack in an unknown state is full; searched
 LOADED_FULL_ODDS = 0.2  # times that, if it is already at work; searched
 CHARGED_ODDS = 10.0  # ... and one that changed in a gap; searched
-DOUBTED_ODDS = 2.0  # that a hint, or a count in dispute, is right; policy
+DOUBTED_ODDS = 1.0  # that a hint, or a count in dispute, is right; policy
 UNTOUCHED_ODDS = 84.0  # that nothing happened in a gap; searched
 UNSWAPPED_ODDS = 10.0  # ... and in one too short for a charge; policy
 PAST_LOAD_SIGMA = 0.08  # working currents; searched
@@ -97,7 +97,7 @@ MISFIT_RATE = 0.00091  # a block, at which the usual innovation is learned; sear
 EVIDENCE_PRIOR = 300.0  # variances of discount for each 1 of doubt about capacity; searched
 SUSPICION = 1.4  # the log-likelihood ratio at which the interval allows for a fault; searched
 ALARM = 7.6  # ... and at which the fault is taken for a fact; searched
-PATIENCE = 1.5  # times that, while a lost string fits as well as a sensor; policy
+STRING_CHANCE = 0.1  # of a lost string that fits nearly as well as a sensor's fault; policy
 
 # The interval
 INTERVAL_SIGMAS = 2.3  # searched

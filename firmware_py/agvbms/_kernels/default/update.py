@@ -7,7 +7,6 @@ from agvbms._kernels.base.faults import FILTER_REPAIRED, VOLTAGE_BIAS
 from agvbms._kernels.base.language import kernel
 from agvbms._kernels.default.kalman import (
     CURRENT_OFFSET,
-    DIFFUSION_SCALE,
     INVERSE_CAPACITY,
     OCV_ERROR,
     OHMIC_SCALE,
@@ -93,13 +92,11 @@ def update_monitor(
     onset_v = VOLTAGE_FAULT_SPAN * model_span_v(profile.model)
     if hypothesis_weigh(monitor.voltage_step, kalman, onset_v, innovation_v, weight, filter_weight):
         monitor.voltage_step.error[VOLTAGE_OFFSET] += onset_v
-    # With half of the pack gone, its resistances and its inverse capacity all double.
-    onset_v = 0.0
-    for index in range(INVERSE_CAPACITY, DIFFUSION_SCALE + 1):
-        onset_v += jacobian[index] * kalman.mean[index]
+    # With half of the pack gone, its inverse capacity and ohmic drop double. The slow drop lags.
+    onset_v = jacobian[OHMIC_SCALE] * kalman.mean[OHMIC_SCALE]
     if hypothesis_weigh(monitor.lost_string, kalman, onset_v, innovation_v, weight, filter_weight):
-        for index in range(INVERSE_CAPACITY, DIFFUSION_SCALE + 1):
-            monitor.lost_string.error[index] += kalman.mean[index]
+        monitor.lost_string.error[INVERSE_CAPACITY] += kalman.mean[INVERSE_CAPACITY]
+        monitor.lost_string.error[OHMIC_SCALE] += kalman.mean[OHMIC_SCALE]
 
 
 @kernel

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from agvbms._kernels.model.dynamics import BEYOND_CELL_V
 from agvbms_host._arrays import Floats
 from agvbms_host._profiles.fit.signals import Samples
 from agvbms_host._profiles.fit.tables import Solution
@@ -49,7 +50,11 @@ def tabulate_error(samples: Samples, solution: Solution, unseen_v: Floats | floa
 
     error_v = typical(solution.residual_v) ** (1 - _HELD_OUT_SHARE)
     error_v *= typical(solution.held_out_residual_v) ** _HELD_OUT_SHARE
-    return np.hypot(error_v, _LEAST_CELL_ERROR_V * cells)
+    # A slow test fits well at any temperature, but says nothing of work there.
+    knots_c = solution.shape.temperature_knots_c[:, None]
+    worked_c = samples.temperature_c[samples.current_a > 0.2 * solution.shape.working_a]
+    beyond_c = knots_c - knots_c.clip(worked_c.min(), worked_c.max()) if len(worked_c) else 0.0
+    return np.hypot(error_v, cells * np.hypot(_LEAST_CELL_ERROR_V, BEYOND_CELL_V * beyond_c))
 
 
 def charge_error_v(samples: Samples, solution: Solution, unseen_v: float) -> float:
