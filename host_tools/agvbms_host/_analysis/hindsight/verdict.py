@@ -226,7 +226,7 @@ def _compare(
     seconds: Floats, known_s: Floats, bms_soc: Floats, soc: Floats, truth: Floats
 ) -> Bms | None:
     both = ~np.isnan(bms_soc - soc)
-    if not both.any():
+    if not np.any(seconds[both] > 0.0):
         return None
     theirs, ours = (math.sqrt(_mean((one - truth) ** 2, known_s * both)) for one in (bms_soc, soc))
     favoured = ("gauge" if ours < theirs else "bms") if abs(ours - theirs) > _FAVOURED else None

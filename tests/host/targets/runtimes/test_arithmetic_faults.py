@@ -68,7 +68,7 @@ def test_variances_stay_positive_for_ten_million_float32_steps(shift, needs_runt
             outputs = runner.run(np.zeros(steps), current_a, voltage_v, np.full(steps, 25.0))
             assert np.all(outputs["soc_high"] > outputs["soc_low"])
             assert np.all(np.abs(outputs["soc"][1000:] - 0.6) < 0.15)
-            state = runner._c.state[0]
+            state = runner.state[0]
             assert state["trend"]["slope_weight"] > 0.0
             if estimator == "ekf":
                 assert 0.0 < state["ekf"]["variance"] < 1.0
