@@ -226,10 +226,11 @@ def _compare(
     seconds: Floats, known_s: Floats, bms_soc: Floats, soc: Floats, truth: Floats
 ) -> Bms | None:
     both = ~np.isnan(bms_soc - soc)
-    if not np.any(seconds[both] > 0.0):
+    if not both.any():
         return None
     theirs, ours = (math.sqrt(_mean((one - truth) ** 2, known_s * both)) for one in (bms_soc, soc))
     favoured = ("gauge" if ours < theirs else "bms") if abs(ours - theirs) > _FAVOURED else None
     apart = (bms_soc - soc)[both]
     widest = float(apart[np.argmax(np.abs(apart))])
-    return Bms(_mean(apart, seconds[both]), widest, float(apart[-1]), theirs, ours, favoured)
+    mean = _mean(apart, seconds[both]) if seconds[both].any() else float(apart.mean())
+    return Bms(mean, widest, float(apart[-1]), theirs, ours, favoured)

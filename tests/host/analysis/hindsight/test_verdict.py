@@ -92,6 +92,12 @@ def test_hindsight_chooses_between_the_gauge_and_the_bms(ours, theirs, favoured)
     assert "hindsight favours" in verdict_fields(found)["Pack's BMS"]
 
 
+def test_a_log_of_seconds_still_gives_the_bmss_difference():
+    log = take(cycles("lfp"), slice(2))
+    found = judge(replace(log, bms_soc=log.reference - 0.1), log.reference)
+    assert found.bms.mean_difference == pytest.approx(-0.1)
+
+
 @pytest.mark.parametrize("column", ["current_a", "voltage_v"])
 @pytest.mark.parametrize("value", [np.nan, 0.0, 1e30])
 def test_a_dead_sensor_confirms_nothing(column, value):
