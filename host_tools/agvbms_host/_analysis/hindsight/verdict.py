@@ -133,7 +133,7 @@ class Judge:
         missed_share = seconds[missed].sum() / max(known_s.sum(), seconds.sum() / 4.0)
         if self._absurd or missed_share > _SURELY_MISSED:
             verdict = CONTRADICTED
-        elif all(self._ends.values()) and least_held >= _SURELY_HELD:
+        elif all(self._ends.values()) and least_held >= _SURELY_HELD and not self._misrated():
             verdict = CONFIRMED
         elif self._cycles >= _WHOLE_CYCLES and known_s.sum() > seconds.sum() / 3.0:
             # More of the same would settle nothing, so the likeliest history decides.
@@ -197,16 +197,21 @@ class Judge:
             if band_ah[1] < 1.5 * band_ah[0]:
                 self._capacity_ah = [float(histories.capacity_ah[0]), *band_ah.tolist()]
 
+    def _misrated(self) -> bool:
+        """Whether the log rules out the profile's capacity. The voltage may still keep SOC near."""
+        _, low_ah, high_ah = self._capacity_ah
+        return (
+            self._profile.capacity_ah < 0.95 * low_ah or self._profile.capacity_ah > 1.05 * high_ah
+        )
+
     def _next_step(self, verdict: str, known_share: float) -> str:
         if verdict == CONFIRMED:
             return "dispatch on this gauge, and keep a full charge in the routine"
-        capacity_ah, low_ah, high_ah = self._capacity_ah
         if self._absurd:
             return "check the profile's chemistry and capacity, and the unit of the current"
+        if self._misrated():
+            return f"give the profile the pack's capacity: about {self._capacity_ah[0]:.3g} Ah"
         if verdict == CONTRADICTED:
-            given_ah = self._profile.capacity_ah
-            if given_ah < 0.95 * low_ah or given_ah > 1.05 * high_ah:
-                return f"give the profile the pack's capacity: about {capacity_ah:.3g} Ah"
             return "refine the profile on this log with `agvbms fit --from`, then test on another"
         if not self._ends["top"]:
             return "charge to full once"

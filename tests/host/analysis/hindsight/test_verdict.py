@@ -92,6 +92,14 @@ def test_hindsight_chooses_between_the_gauge_and_the_bms(ours, theirs, favoured)
     assert "hindsight favours" in verdict_fields(found)["Pack's BMS"]
 
 
+def test_one_cycle_does_not_confirm_a_profile_of_the_wrong_capacity():
+    log = SeriesPack("lfp", 4).cycle(1).log()
+    assert judge(log, log.reference, 0.08).verdict == "confirmed"
+    found = judge(log, log.reference, 0.08, rated_ah=0.7 * RATED_AH)
+    assert found.verdict == "untested"
+    assert "capacity: about" in found.next_step
+
+
 def test_a_log_of_seconds_still_gives_the_bmss_difference():
     log = take(cycles("lfp"), slice(2))
     found = judge(replace(log, bms_soc=log.reference - 0.1), log.reference)
