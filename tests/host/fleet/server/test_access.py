@@ -34,6 +34,17 @@ def test_every_route_in_the_openapi_document_needs_its_own_right(make_rig):
                     )
 
 
+def test_tokens_do_not_change_the_answer_where_there_is_no_route(make_rig):
+    rig = make_rig(tokens=TOKENS)
+    for token in ("", *TOKENS.values()):
+        rig.http.headers["Authorization"] = f"Bearer {token}"
+        assert rig.http.get("/favicon.ico").status_code == 404
+        rig.post("nothing", status=404)
+        rig.post("fleet", status=405)
+    del rig.http.headers["Authorization"]
+    rig.get("fleet/", 401)  # once it has been redirected
+
+
 def test_with_a_read_token_alone_nobody_can_command(make_rig):
     rig = make_rig(tokens={"read": TOKENS["read"]})
     for token, status in ((TOKENS["read"], 403), ("", 401)):

@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.requests import Request
 from starlette.responses import JSONResponse
+from starlette.routing import Match
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from agvbms_host._errors import InputError
@@ -102,7 +103,10 @@ class Guard:
             await send(message)
 
         request, app = Request(scope), self._app
-        if refusal := self._check_form(request.method, request.headers) or self._admit(request):
+        refusal = self._check_form(request.method, request.headers)
+        if not refusal and (barred := self._admit(request)) and _has_route(scope):
+            refusal = barred  # without a route it is a 404 or a 405, whoever asks
+        if refusal:
             challenge = {"WWW-Authenticate": "Bearer"} if refusal[0] == 401 else None
             app = JSONResponse({"detail": refusal[1]}, refusal[0], challenge)
         return await app(scope, receive, send_with_headers)
@@ -146,6 +150,10 @@ class Guard:
         if content_type != "application/json" and length != "0":
             return 415, "send Content-Type: application/json."
         return None
+
+
+def _has_route(scope: Scope) -> bool:
+    return any(route.matches(scope)[0] is Match.FULL for route in scope["app"].routes)
 
 
 def _host_name(header: str) -> str:
