@@ -439,6 +439,11 @@ def test_vedirect_survives_any_checksum_byte_hex_frames_and_a_damaged_block(read
     assert "1 block(s) with a wrong checksum" in log.notes[1]
 
 
+def test_vedirect_has_no_vehicle_to_choose(read):
+    with pytest.raises(InputError, match="leave out --vehicle"):
+        read(CAPTURE, vehicle="agv-1")
+
+
 def write_bag(folder, kind, topics=("/battery",)):
     store = get_typestore(Stores.ROS1_NOETIC if kind == "bag" else Stores.ROS2_HUMBLE)
     name, types, none = "sensor_msgs/msg/BatteryState", store.types, np.zeros(0, np.float32)

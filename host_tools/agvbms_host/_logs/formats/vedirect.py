@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -47,4 +48,5 @@ def vedirect_sheet(pieces: Iterator[bytes], origin: str) -> Sheet:
     values = np.array(rows).reshape(-1, len(_HEADER)).T
     values[-1] /= 10  # from thousandths
     columns = {"time [s]": np.arange(len(rows)), **dict(zip(_HEADER.values(), values, strict=True))}
-    return recorded_sheet("text protocol", VE_DIRECT, pl.DataFrame(columns), "block", notes)
+    sheet = recorded_sheet("text protocol", VE_DIRECT, pl.DataFrame(columns), "block", notes)
+    return replace(sheet, is_one_vehicle=False)  # --vehicle chooses nothing here, so it is refused
