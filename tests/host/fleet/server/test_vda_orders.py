@@ -118,6 +118,52 @@ def test_a_plant_may_tell_of_such_an_order_afterwards(robot):
     assert (mission["state"], mission["soc_drop"]) == ("done", None)
 
 
+def drive(rig, order_id, percent, ahead=(), **more):
+    rig.now_s += 5
+    rig.post("vda5050/state", vda_state("v", rig.now_s, percent, order=(order_id, ahead), **more))
+
+
+def submit_late(rig, **more):
+    """With another vehicle at hand, which must not get it."""
+    rig.report("other")
+    rig.control()
+    mission = rig.post("missions", {"id": "m", "distance_m": 240, **more})
+    rig.plan()
+    assert rig.order("other")["action"] != "run"
+    rig.post("missions/m/start", {"vehicle_id": "other"}, 409)
+    assert rig.post("missions", {"id": "m", "distance_m": 240, **more}) == mission
+    return mission["state"], mission["vehicle_id"]
+
+
+@pytest.mark.parametrize("queue", [None, "other"])
+@pytest.mark.parametrize(("first_seen_at", "drop"), [(0, pytest.approx(0.03)), (1, None)])
+def test_a_mission_submitted_after_its_order_began_takes_it_over(rig, queue, first_seen_at, drop):
+    drive(rig, "m", 80, ["shelf"], lastNodeSequenceId=first_seen_at)
+    (recorded,) = rig.get("missions")
+    rig.restart()
+    assert submit_late(rig, vehicle_id=queue) == ("running", "v")
+    rig.post("missions/m/start", {"vehicle_id": "v"})
+    rig.restart()
+    drive(rig, "m", 77)
+    mission = rig.get("missions/m")
+    assert (mission["state"], mission["soc_drop"]) == ("done", drop)
+    assert mission["started_s"] == recorded["started_s"]
+    assert rig.get(f"missions/{recorded['id']}")["state"] == "cancelled"
+    assert rig.get("vehicles/v")["missions_done"] == 1
+
+
+@pytest.mark.parametrize("was_seen", [True, False], ids=["and replaced", "unseen, and still named"])
+def test_a_mission_submitted_after_its_order_ended_is_held(rig, was_seen):
+    if was_seen:
+        drive(rig, "m", 80, ["shelf"])
+    drive(rig, "m", 77)
+    if was_seen:
+        drive(rig, "next", 77, ["shelf"])
+    rig.restart()
+    assert submit_late(rig) == ("held", "v")
+    assert rig.post("missions/m/release")["state"] == "waiting"
+
+
 def test_an_order_that_a_caller_has_closed_is_not_recorded_again(robot):
     robot.at(0)
     robot.rig.post("missions/m/finish", {"outcome": "failed"})

@@ -10,6 +10,7 @@ from agvbms_host._fleet.server.state.missions import MOST_OPEN
 from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, VehicleRecord
 from agvbms_host._fleet.server.state.refusals import ConflictError
 from agvbms_host._fleet.server.state.rules import mismatch, obstacle
+from agvbms_host._fleet.server.state.vda_orders import link_late
 
 CONTROL = "control"
 
@@ -26,7 +27,7 @@ def set_control(fleet: Fleet, enabled: bool, now_s: float) -> None:
                 fleet.end(mission, "cancelled", now_s, "Control was turned off.")
 
 
-def submit(fleet: Fleet, missions: Sequence[MissionRecord]) -> list[MissionRecord]:
+def submit(fleet: Fleet, missions: Sequence[MissionRecord], now_s: float) -> list[MissionRecord]:
     """Add all of them or none. An id that is known already gives the mission that has it."""
     book = fleet.missions
     new = [mission for mission in missions if mission.id not in book.by_id]
@@ -40,9 +41,12 @@ def submit(fleet: Fleet, missions: Sequence[MissionRecord]) -> list[MissionRecor
             raise ConflictError(
                 f"{mission.vehicle_id} is a MiR, so mir_mission_id must be one of its missions."
             )
+    added = []
     for mission in new:
         if mission.id not in book.by_id:
             book.put(mission, "queued" if mission.vehicle_id else "waiting", mission.vehicle_id)
+            added.append(mission)
+    link_late(fleet, added, now_s)
     return [book[mission.id] for mission in missions]
 
 

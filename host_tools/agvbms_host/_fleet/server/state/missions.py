@@ -7,7 +7,7 @@ from agvbms_host._fleet.server.state.records import FINISHED, MissionRecord, Mis
 from agvbms_host._fleet.server.state.refusals import NotFoundError
 
 MOST_OPEN = 20_000
-_KEEP_FINISHED_S = 600.0  # after which only the database has a mission
+KEEP_FINISHED_S = 600.0  # after which only the database has a mission
 
 
 class MissionBook:
@@ -88,7 +88,7 @@ class MissionBook:
     def drop_finished(self, now_s: float) -> None:
         """Leave to the database those that ended a while ago."""
         for mission in self:
-            old = (mission.finished_s or now_s) < now_s - _KEEP_FINISHED_S
+            old = (mission.finished_s or now_s) < now_s - KEEP_FINISHED_S
             if old and not mission.is_open and mission.id not in self.unsaved:
                 del self.by_id[mission.id]
 

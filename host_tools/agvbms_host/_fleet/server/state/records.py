@@ -195,6 +195,7 @@ class MissionRecord:
     movable: bool = True
     order_id: str = ""  # in VDA 5050
     course: OrderCourse | None = None
+    set_out_unseen: bool = False  # its order was first heard of on the way
 
     state: MissionState = "waiting"
     vehicle_id: str | None = None

@@ -5,6 +5,7 @@ over by hand. So an order is done only at its last node, with each of its own ac
 """
 
 import hashlib
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from agvbms_host._fleet.server.state.records import MissionRecord, MissionState, OrderCourse
@@ -54,9 +55,30 @@ def follow_order(fleet: "Fleet", report: Report, last: Report | None) -> None:
     if not running:
         fleet.begin(mission, fleet.vehicles[report.vehicle_id], now_s)
         was_heard = last and now_s - last.time_s <= fleet.stale_s
-        if mission.origin != "vda5050" and order.at[1] and not was_heard:
-            mission.start = None  # it set out unseen, so its drop would be too small
+        mission.set_out_unseen = bool(order.at[1]) and not was_heard
+        if mission.origin != "vda5050" and mission.set_out_unseen:
+            mission.start = None  # its drop would be too small
     _follow(fleet, mission, order, now_s)
+
+
+def link_late(fleet: "Fleet", missions: Sequence[MissionRecord], now_s: float) -> None:
+    """Keep from dispatch those new missions whose orders came before them."""
+    book = fleet.missions
+    recorded = [record for record in book if record.origin == "vda5050"]
+    under_way = {record.order_id: record for record in recorded if record.is_open}
+    drivers = {record.order_id: record.vehicle_id for record in recorded}
+    for vehicle in fleet.vehicles.values():
+        if vehicle.robot and vehicle.robot.order:
+            drivers[vehicle.robot.order.order_id] = vehicle.id
+    for mission in missions:
+        if record := under_way.get(mission.id):
+            mission.order_id, mission.course = record.order_id, record.course
+            mission.started_s, mission.charged = record.started_s, record.charged
+            mission.start = None if record.set_out_unseen else record.start
+            fleet.end(record, "cancelled", now_s, f"Its order goes on as mission {mission.id}.")
+            book.put(mission, "running", record.vehicle_id)
+        elif vehicle_id := drivers.get(mission.id):
+            book.hold(mission, vehicle_id, "had its order before it was submitted")
 
 
 def _follow(fleet: "Fleet", mission: MissionRecord, order: OrderProgress, now_s: float) -> None:

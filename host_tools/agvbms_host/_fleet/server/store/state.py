@@ -12,7 +12,7 @@ from agvbms_host._fleet.dispatch.energy import EnergyModel
 from agvbms_host._fleet.dispatch.settings import Settings
 from agvbms_host._fleet.server.state.control import CONTROL
 from agvbms_host._fleet.server.state.fleet import Fleet
-from agvbms_host._fleet.server.state.missions import MissionBook
+from agvbms_host._fleet.server.state.missions import KEEP_FINISHED_S, MissionBook
 from agvbms_host._fleet.server.state.records import MissionRecord, VehicleRecord
 from agvbms_host._fleet.server.store import documents, energy, schema
 from agvbms_host._fleet.server.store.database import insert
@@ -46,6 +46,7 @@ class Records(Generic[T]):
         ids: Collection[str] | None = None,
         state: str | None = None,
         vehicle_id: str | None = None,
+        closed_within_s: tuple[float, float] | None = None,
         after: str | None = None,
         limit: int | None = None,
     ) -> list[T]:
@@ -60,6 +61,8 @@ class Records(Generic[T]):
             query = query.where(table.c.state == state)
         if vehicle_id is not None:
             query = query.where(table.c.vehicle_id == vehicle_id)
+        if closed_within_s:
+            query = query.where(table.c.closed_s.between(*closed_within_s))
         if after is not None:
             # By id as well, since the missions of one request share their time.
             last = sa.select(order).where(table.c.id == after).correlate(None).scalar_subquery()
@@ -90,6 +93,8 @@ def load_fleet(
         energy.from_json(learned) if learned else EnergyModel(),
         bool(documents.read(connection, CONTROL)),
     )
+    lately_s = now_s - KEEP_FINISHED_S, now_s
+    fleet.missions.recall(MISSIONS.find(connection, closed_within_s=lately_s))
     for vehicle in fleet.vehicles.values():
         stored_s = newest_s(connection, vehicle.id, now_s)
         if stored_s > max((report.time_s for report in vehicle.reports), default=0.0):

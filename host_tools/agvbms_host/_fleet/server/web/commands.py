@@ -50,13 +50,13 @@ async def submit_missions(server: Server, body: Annotated[NewMissions, Body()]) 
     records = [_record(item, now_s) for item in (body if isinstance(body, list) else [body])]
     stored = await _stored(server, [record.id for record in records])
 
-    def submit(fleet: Fleet, _now_s: float) -> list[views.View]:
+    def submit(fleet: Fleet, now_s: float) -> list[views.View]:
         fleet.missions.recall(stored)
         first: dict[str, MissionRecord] = {}
         for record in records:
             earlier = fleet.missions.by_id.get(record.id) or first.setdefault(record.id, record)
             _check_repeat(earlier, record)
-        return list(map(views.mission, control.submit(fleet, records)))
+        return list(map(views.mission, control.submit(fleet, records, now_s)))
 
     missions = await server.command(submit)
     return missions if isinstance(body, list) else missions[0]
