@@ -54,7 +54,8 @@ def tabulate_error(samples: Samples, solution: Solution, unseen_v: Floats | floa
     knots_c = solution.shape.temperature_knots_c[:, None]
     worked_c = samples.temperature_c[samples.current_a > 0.2 * solution.shape.working_a]
     beyond_c = knots_c - knots_c.clip(worked_c.min(), worked_c.max()) if len(worked_c) else 0.0
-    return np.hypot(error_v, cells * np.hypot(_LEAST_CELL_ERROR_V, BEYOND_CELL_V * beyond_c))
+    least_v: Floats = cells * np.hypot(_LEAST_CELL_ERROR_V, BEYOND_CELL_V * beyond_c)
+    return np.hypot(error_v, least_v)
 
 
 def charge_error_v(samples: Samples, solution: Solution, unseen_v: float) -> float:
