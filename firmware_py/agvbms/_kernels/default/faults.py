@@ -82,9 +82,7 @@ def faults_answer_alarm(state: Default, profile: Parameters) -> None:
         blocks = monitor.lost_string.blocks
     if best < ALARM or blocks < MIN_FAULT_BLOCKS:
         return
-    if (
-        0.5 * best < by_string < best
-    ):  # changes of load will show the filter if it is this after all
+    if 0.5 * best < by_string < best:  # later changes of load will tell
         hypothesis_admit(monitor.lost_string, state.kalman, STRING_CHANCE)
     step_v = (
         VOLTAGE_FAULT_SPAN * model_span_v(profile.model) * hypothesis_size(monitor.voltage_step)

@@ -63,8 +63,8 @@ EMPTY_DROP = 2.0  # times the modelled drop, that a load may hide of the OCV; se
 EMPTY_SOC = 0.018  # a voltage below this SOC's, even so, is an anchor; searched
 KNEE_SOC = 0.1  # a voltage surely below this SOC's is a loose anchor ...; searched
 KNEE_SIGMAS = 2.0  # ... "surely" by so many deviations of the drop ...; searched
-KNEE_SOC_SIGMA = 0.03  # ... and which puts SOC there, to within this; policy
 KNEE_COUNT = 1.6  # ... where the count is this many times as high; searched
+KNEE_SOC_SIGMA = 0.03  # of the SOC that this anchor gives; policy
 FULL_SIGMA = 0.004  # of SOC; physical
 
 # Searches, after a start or a gap

@@ -78,6 +78,11 @@ def diagnose(log: Log, profile: Profile, soc0: float | None = None) -> Diagnosis
     examiner = _Examiner(steps, parameters_of(profile))
     result = examiner.result
     result.warnings += voltage_check.warnings() + current_check.warnings()
+    if parameters_of(profile).prior.hysteresis_sigma_v > 0.0:  # no fit has seen the whole curve
+        result.warnings.append(
+            "this profile's curve is only a guess, which can pass for a drifting sensor. "
+            "Refine it first with `agvbms fit --from`, on a log of sound sensors"
+        )
     for start, stop in steps.stretches:
         if (
             stop - start < _SHORTEST_STEPS

@@ -128,6 +128,14 @@ def test_slow_rows_without_a_temperature_are_no_fault(run, shift, rows):
     assert run(slow.drop("time_s").rename({"end_s": "time_s"})).exit_code == 0
 
 
+def test_only_a_guessed_profile_is_warned_of(cli, run, shift, tmp_path):
+    assert "only a guess" not in run(shift[:1000]).stderr
+    sheet = ("--chemistry", "nmc", "--cells-series", 7, "--capacity-ah", 40)
+    cli("profiles", *sheet, "-o", tmp_path / "sheet.json")
+    done = cli("diagnose", tmp_path / "log.csv", "--profile", tmp_path / "sheet.json")
+    assert "only a guess" in done.stderr
+
+
 def test_a_wrong_soc0_is_ignored_with_a_warning(run, shift):
     finished = run(shift, "--soc0", 0.3)
     assert finished.exit_code == 0
