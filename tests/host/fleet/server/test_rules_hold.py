@@ -240,6 +240,10 @@ def test_the_rules_hold_whatever_happens(make_rig, tmp_path):
     assert sum(len(plant.finished) for plant in plants) >= 3
 
 
+def test_a_late_state_does_not_hide_a_restart_that_a_jumped_clock_left_in_dispute(make_rig):
+    live_through(make_rig(chargers=0), 84, 100)
+
+
 @pytest.mark.soak
 @pytest.mark.parametrize("seed", range(4, 104))
 def test_they_hold_in_many_more_histories(make_rig, seed):

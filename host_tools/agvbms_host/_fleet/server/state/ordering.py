@@ -67,12 +67,14 @@ def dispute(disputes: list[Dispute], report: Report, verdict: Verdict, stale_s: 
 def settle(disputes: list[Dispute], report: Report, last: Report, stale_s: float) -> None:
     """`report` has followed `last`. If it came late itself, it may be older than a dispute."""
     is_current = report.is_live or _keeps_time(report, last)
-    disputes[:] = [
-        (first, latest)
-        for first, latest in disputes
-        if report.received_s - latest.received_s <= stale_s
-        and not (is_current and latest.source == report.source)
-    ]
+
+    def stands(latest: Report) -> bool:
+        is_recent = report.received_s - latest.received_s <= stale_s
+        if latest.source != report.source:
+            return is_recent
+        return not is_current and (is_recent or _later_s(latest, report) > 0)
+
+    disputes[:] = [(first, latest) for first, latest in disputes if stands(latest)]
 
 
 def _keeps_time(report: Report, earlier: Report) -> bool:
