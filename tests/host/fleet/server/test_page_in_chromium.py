@@ -114,7 +114,7 @@ def test_markup_in_any_name_stays_text(rig, visit):
         state["agvPosition"]["mapId"] = MARKUP
         rig.post("vda5050/state", state)
     mission = {"name": MARKUP, "distance_m": 1000}
-    rig.post("missions", mission | {"id": MARKUP, "vehicle_id": "plain"})
+    rig.post("missions", mission | {"id": f"m{MARKUP}", "vehicle_id": "plain"})
     rig.post("missions", mission | {"distance_m": 1e6})
     rig.post("telemetry", telemetry("plain", rig.now_s, soh=MARKUP), 422)
     rig.plan()
