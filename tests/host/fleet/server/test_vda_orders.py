@@ -164,6 +164,25 @@ def test_a_mission_submitted_after_its_order_ended_is_held(rig, was_seen):
     assert rig.post("missions/m/release")["state"] == "waiting"
 
 
+@pytest.mark.parametrize("queue", [None, "other"])
+def test_an_order_that_begins_amid_a_callers_mission_is_not_dispatched_again(rig, queue):
+    rig.report("other")
+    drive(rig, "", 80)
+    rig.post("missions", {"id": "first", "distance_m": 240})
+    rig.post("missions", {"id": "m", "distance_m": 240, "vehicle_id": queue})
+    rig.post("missions/first/start", {"vehicle_id": "v"})
+    drive(rig, "m", 80, ["shelf"])
+    rig.report("other")
+    rig.control()
+    rig.plan()
+    assert rig.order("other")["action"] != "run"
+    rig.post("missions/m/start", {"vehicle_id": "other"}, 409)
+    assert [rig.get(f"missions/{name}")["state"] for name in ("first", "m")] == ["running", "held"]
+    rig.post("missions/first/finish")
+    drive(rig, "m", 77)
+    assert rig.post("missions/m/finish")["state"] == "done"
+
+
 def test_an_order_that_a_caller_has_closed_is_not_recorded_again(robot):
     robot.at(0)
     robot.rig.post("missions/m/finish", {"outcome": "failed"})

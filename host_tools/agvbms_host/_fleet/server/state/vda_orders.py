@@ -35,11 +35,10 @@ def follow_order(fleet: "Fleet", report: Report, last: Report | None) -> None:
     is_unbegun = (
         mission and mission.state in ("waiting", "queued", "held") and not mission.placement
     )
-    if order.finished:
-        if mission and is_unbegun:  # its states were lost, and it must not be dispatched again
-            fleet.missions.hold(mission, report.vehicle_id, "ended its order unseen")
-        return
-    if running and running is not mission:
+    if order.finished or (running and running is not mission):
+        if mission and is_unbegun:  # it cannot be followed, and must not be dispatched again
+            what = "ended its order unseen" if order.finished else "took its order amid another"
+            fleet.missions.hold(mission, report.vehicle_id, what)
         return
     if not mission or not (running or is_unbegun):
         key = f"{report.vehicle_id} {report.boot} {report.sequence}".encode()
