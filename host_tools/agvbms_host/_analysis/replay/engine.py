@@ -1,12 +1,12 @@
 """One log through one gauge, in batches of bounded size. No files are written here."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agvbms_host._analysis.hindsight.text import iso_date
-from agvbms_host._analysis.hindsight.verdict import Judge, Observer
+from agvbms_host._analysis.hindsight.verdict import CONFIRMED, Judge, Observer
 from agvbms_host._analysis.replay.reference import Scorer
 from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.replay.summary import Summariser, Summary
@@ -104,8 +104,11 @@ class Replayer:
     def finish(self, notes: Sequence[str]) -> Summary:
         """The totals, with the reader's `notes` among the warnings."""
         summary = self.summary
-        summary.hindsight = hindsight = self._judge.finish()
-        summary.verdict = hindsight.verdict
+        hindsight, current_warnings = self._judge.finish(), self._current_check.warnings()
+        if current_warnings and hindsight.verdict != CONFIRMED:
+            # Any other advice would rest on that current.
+            hindsight = replace(hindsight, next_step="settle the warning about the current first")
+        summary.hindsight, summary.verdict = hindsight, hindsight.verdict
         summary.start_date, summary.end_date = (
             iso_date(at_s + summary.unix_offset_s)
             for at_s in (summary.start_time_s, summary.end_time_s)
@@ -114,7 +117,7 @@ class Replayer:
         summary.warnings = [
             *notes,
             *(self._voltage_check.warnings() if self._voltage_check else ()),
-            *self._current_check.warnings(),
+            *current_warnings,
             *(self._scorer.warnings if self._scorer else ()),
         ]
         if summary.gaps > summary.rows / 2:

@@ -48,10 +48,11 @@ def test_voltage_that_is_wrong_for_a_part_of_the_log_is_a_warning(replay, save, 
     ],
 )
 def test_wrong_sign_and_scale_are_warned_of(replay, save, hour, factor, expected):
-    warnings = warnings_for(replay, save(hour.with_columns(pl.col("current_a") * factor)))
-    assert len(warnings) == len(expected)
-    for warning, words in zip(warnings, expected, strict=True):
+    log = save(hour.with_columns(pl.col("current_a") * factor))
+    (summary,) = replay(log, "--json").json()["logs"]
+    for warning, words in zip(summary["warnings"], expected, strict=True):
         assert words in warning
+    assert ("about the current" in summary["hindsight"]["next_step"]) == bool(expected)
 
 
 def test_noise_at_rest_is_no_evidence(replay, save, hour):
