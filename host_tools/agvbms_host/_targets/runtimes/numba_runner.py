@@ -35,6 +35,11 @@ class NumbaRunner(Runner):
         self._states = to_record(started_state(profile, options))
         self._profiles = to_record(parameters_of(profile))
 
+    @property
+    def learned_cutoff_soc(self) -> float:
+        """Where the gauge has seen this pack cut off, less the load's part. 0 until it has."""
+        return float(self._states[0]["cutoffs"]["early"])
+
     def run_batch(self, rows: Floats) -> NDArray[np.void]:
         estimates = np.empty(len(rows), ESTIMATE_DTYPE)
         compiled_run_steps(self._states, self._profiles, rows, estimates)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from tests.host.analysis.health.series_pack import RATED_AH, SeriesPack, profile
 
+import agvbms_host
 from agvbms_host._analysis.health.assessment.findings import PackHealth, Window
 from agvbms_host._analysis.health.cells.blocks import CellRecorder
 from agvbms_host._analysis.health.cells.findings import cell_health
@@ -42,6 +43,22 @@ def test_an_offset_is_told_from_a_small_cell(chemistry, differs, problem, action
         assert found.action == action
         assert found.balancing_ah == pytest.approx(pack.balanced_ah - pack.capacity_ah, abs=3.0)
         assert found.new_cell_ah == pytest.approx(RATED_AH - pack.balanced_ah, abs=3.0)
+
+
+@pytest.mark.parametrize(
+    ("low", "has_cells", "action"),
+    [(0.2, False, "test"), (0.2, True, "balance"), (0, False, "keep")],
+)
+def test_a_low_cell_is_suspected_where_the_log_hides_it(low, has_cells, action):
+    log = SeriesPack("lfp", 16, offset={5: -low}).cycle(3).log()
+    names = ["time_s", "current_a", "voltage_v", "temperature_c"]
+    names += ["lowest_cell_v", "highest_cell_v"] * has_cells
+    table = {name: getattr(log, name) for name in names}
+    sheet = agvbms_host.datasheet_profile("lfp", 16, RATED_AH)
+    (found,) = agvbms_host.health(table, sheet).packs
+    warnings = {warning["name"] for warning in found["warnings"]}
+    assert (found["action"], "stops_early" in warnings) == (action, action == "test")
+    assert action == "test" or "never_near_empty" not in warnings
 
 
 def test_a_cell_that_leaks_is_named_as_sinking():

@@ -113,6 +113,8 @@ class PackHealth:
             return cells.action, cells.advice
         if {"no_longer_fits", "running_hot", "high_resistance"} & self.warnings.keys():
             return "inspect", "Inspect the pack, as the warnings say."
+        if "stops_early" in self.warnings:
+            return "test", "Log a cycle from full to empty, with cell voltages: it may stop early."
         if not latest or "out_of_date" in self.warnings:
             return (
                 "test",

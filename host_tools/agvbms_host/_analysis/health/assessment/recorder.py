@@ -21,8 +21,7 @@ from agvbms_host._analysis.replay.settings import ReplaySettings
 from agvbms_host._analysis.rows import take
 from agvbms_host._errors import InputError
 from agvbms_host._logs.table.log import Log
-from agvbms_host._targets.runtimes import open_runner
-from agvbms_host._targets.runtimes.runner import Runner
+from agvbms_host._targets.runtimes.numba_runner import NumbaRunner
 
 _OVERLAP_S = 60.0  # so much of one file may come again in the next
 _RESTART_S = 86_400.0  # the time that is taken to have passed where a log's clock starts again
@@ -46,8 +45,8 @@ def assess_packs(
     settings, found = ReplaySettings(profile, max_gap_s=max(max_gap_s, profile.step_s)), {}
     air_c = math.nan if ambient_c is None else ambient_c
     for name, logs in packs.items():
-        with threadpool_limits(1), open_runner("numba", profile, settings.options()) as runner:
-            recorder = _Recorder(settings, runner)
+        with threadpool_limits(1):
+            recorder = _Recorder(settings)
             records = list(records_of(recorder.passing(logs), profile, max_gap_s))
             found[name] = assess(profile, records, threshold, air_c, cell_health(recorder.cells))
             notes += [f"{name}: {note}" for note in recorder.complete(found[name])]
@@ -57,10 +56,11 @@ def assess_packs(
 class _Recorder:
     """Gathers all but the windows, on a clock that never goes back."""
 
-    def __init__(self, settings: ReplaySettings, runner: Runner) -> None:
+    def __init__(self, settings: ReplaySettings) -> None:
         self.cells = CellRecorder(settings.profile, settings.max_gap_s)
         self._usage = UsageRecorder(settings.profile, settings.max_gap_s)
-        self._gauge = Replayer(None, "pack", settings, runner, self._usage.add_section)
+        self._runner = NumbaRunner(settings.profile, settings.options())
+        self._gauge = Replayer(None, "pack", settings, self._runner, self._usage.add_section)
         self._last_s, self._shift_s = -math.inf, 0.0
         self._unix_offsets_s: set[float] = set()
 
@@ -86,7 +86,8 @@ class _Recorder:
         figures = (summary.final[f"capacity{name}"] for name in ("_ah", "_sigma_ah", "_age_s"))
         health.gauge = GaugeView(summary.verdict, summary.hindsight.next_step, *figures)
         health.usage = self._usage.usage
-        health.warnings |= gauge_concerns(health, self._last_s - self._shift_s)
+        end_s = self._last_s - self._shift_s
+        health.warnings |= gauge_concerns(health, end_s, self._runner.learned_cutoff_soc)
         if len(self._unix_offsets_s) == 1:
             health.unix_offset_s = max(self._unix_offsets_s)
         return summary.warnings

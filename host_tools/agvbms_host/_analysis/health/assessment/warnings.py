@@ -17,6 +17,7 @@ _RESISTANCE_GROWTH = 2.5
 _DEEP_SOC = 0.2
 _DEEP_WINDOWS = 100
 _STALE_WINDOWS = 2
+_EARLY_SOC = 0.07  # a cut-off below this is within the error of the count
 STALE_S = 30 * 86_400.0
 
 
@@ -73,7 +74,10 @@ def concerns(health: PackHealth, answered: Sequence[Window], blind: BlindSpots) 
             "no recent charge runs to its end, and LFP's usual fade shows only near "
             "full: the figure may be too high until a full charge is logged"
         )
-    if (lowest := min(window.lowest_soc for window in answered[-_DEEP_WINDOWS:])) > _DEEP_SOC:
+    lowest = min(window.lowest_soc for window in answered[-_DEEP_WINDOWS:])
+    if health.cells:  # that SOC is the mean cell's, which never gets to empty
+        lowest -= np.nan_to_num(health.cells.below_mean_ah) / latest.capacity_ah
+    if lowest > _DEEP_SOC:
         found["never_near_empty"] = (
             f"no recent window goes below {100 * lowest:.0f} % SOC, and capacity that is lost at "
             "the empty end alone does not show above that: log a cycle from full to empty"
@@ -86,13 +90,18 @@ def concerns(health: PackHealth, answered: Sequence[Window], blind: BlindSpots) 
     return found
 
 
-def gauge_concerns(health: PackHealth, end_s: float) -> dict[str, str]:
+def gauge_concerns(health: PackHealth, end_s: float, cutoff_soc: float) -> dict[str, str]:
     """Whether the last answer still stands at the logs' end, and the gauge agrees with it."""
     found, latest, gauge = {}, health.latest, health.gauge
     if latest and end_s - latest.end_s > STALE_S:
         found["out_of_date"] = (
             f"the last answer is from {duration(end_s - latest.end_s)} before the logs' end: log a "
             "deeper cycle"
+        )
+    if cutoff_soc > _EARLY_SOC and health.cells is None:
+        found["stops_early"] = (
+            f"its load stops dead with about {percent(cutoff_soc, 0)} left, which the capacity "
+            "includes: unless the vehicle was parked there, a weak cell ends the discharge"
         )
     if latest and gauge:
         nearest_ah = np.clip(gauge.capacity_ah, latest.capacity_low_ah, latest.capacity_high_ah)
