@@ -150,7 +150,7 @@ def default_end_block(
     read_a = sums.current_a + kalman.mean[CURRENT_OFFSET]
     state.quiet_s = state.quiet_s + seconds if abs(read_a) < QUIET_LOAD * model.working_a else 0.0
     # Once begun, a charge may taper to less than the sensor can tell from nothing.
-    begun_a = profile.sensors.current_offset_a
+    begun_a = 1.001 * profile.sensors.current_offset_a  # so that no rounding decides a tie
     begun = state.charging_s > 2.0 * FILTER_BLOCK_S or model.charge_efficiency < 1.0
     tapering = sums.readings > 0 and sums.voltage_v > 0.99 * model.charged_v * sums.readings
     charging = read_a < -begun_a or (begun and tapering and read_a < begun_a)

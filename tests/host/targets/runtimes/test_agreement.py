@@ -15,6 +15,7 @@ from tests.support import workloads
 from tests.support.workloads import everything_on
 
 from agvbms._kernels.gauge import ESTIMATOR_NAMES
+from agvbms_host._profiles.store import read_document
 
 OTHERS = ["python", "micropython", "c"]
 each_estimator = pytest.mark.parametrize("estimator", ESTIMATOR_NAMES)
@@ -81,6 +82,18 @@ def test_runtimes_agree_on_a_measured_log(
     workload = workloads.measured_sample(chemistry).first(8000)
     options = everything_on(estimator)
     assert_agree(workload.run(other, options), workload.run("numba", options))
+
+
+def test_runtimes_agree_on_a_reading_of_exactly_the_sensors_tolerance(needs_runtime):
+    needs_runtime("c")
+    document = read_document("panasonic-18650pf")
+    time_s, steady = np.arange(1200.0), np.ones(1200)
+    for offset_a in np.arange(0.05, 0.15, 0.01):
+        document["sensors"]["current_offset_a"] = offset_a
+        columns = -offset_a * steady, 4.18 + 0.001 * (time_s % 2), 25.0 * steady
+        workload = workloads.from_log(document, log_from_arrays("rest", time_s, *columns))
+        options = everything_on("default")
+        assert_agree(workload.run("c", options), workload.run("numba", options))
 
 
 @pytest.mark.soak
