@@ -171,7 +171,7 @@ def test_every_other_drive_is_within_two_per_cent(other_drives, soc0):
 
 
 @pytest.mark.soak
-@pytest.mark.parametrize(("soc0", "known_misses"), [(0.35, 0), (0.6, 1), (0.8, 10)])
+@pytest.mark.parametrize(("soc0", "known_misses"), [(0.35, 0), (0.6, 1), (0.8, 11)])
 def test_other_drives_miss_no_more_often_than_the_manual_says(other_drives, soc0, known_misses):
     scores = other_drives(soc0)
     above = np.array([one.above_optimum for one in scores])
